@@ -1,0 +1,33 @@
+import { type Coordinate, squaredDistance } from './plane.js'
+
+export type NodeId = string
+
+export interface Placed {
+  readonly id: NodeId
+  readonly at: Coordinate
+}
+
+/** What one node needs to know of another. */
+export interface Member extends Placed {
+  readonly name: string
+  /** Where to dial it. Only the transport reads these. */
+  readonly addresses: readonly string[]
+}
+
+/** The order on which all nodes agree: by distance from `target`, then by id. */
+export function isCloser(a: Placed, b: Placed, target: Coordinate): boolean {
+  const lead = squaredDistance(b.at, target) - squaredDistance(a.at, target)
+  return lead > 0 || (lead === 0 && a.id < b.id)
+}
+
+/** The `count` nodes closest to `target`, the closest first. */
+export function closest<Node extends Placed>(nodes: Iterable<Node>, target: Coordinate, count: number): Node[] {
+  const best: Node[] = []
+  for (const node of nodes) {
+    const rank = best.findIndex((other) => isCloser(node, other, target))
+    if (rank >= 0) best.splice(rank, 0, node)
+    else best.push(node)
+    if (best.length > count) best.pop()
+  }
+  return best
+}

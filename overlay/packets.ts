@@ -1,0 +1,78 @@
+import type { Member } from './member.js'
+import type { Coordinate } from './plane.js'
+
+/** What crosses a link. With neither `route` nor `wave`, it is meant for the node at the other end. */
+export interface Packet<Message> {
+  readonly message: OverlayMessage | Message
+  readonly route?: Route
+  readonly wave?: Wave
+}
+
+/** Forwarded greedily. Where the ways to several destinations part, the packet is copied. */
+export interface Route {
+  readonly from: Coordinate
+  readonly to: readonly Coordinate[]
+  /** Whether only a node exactly at a destination may take it, rather than the node whose cell holds it. */
+  readonly exact: boolean
+  readonly hops: number
+}
+
+/** Marks a survey's question. */
+export interface Wave {
+  readonly asker: Coordinate
+  /** Chosen at random by the asker. */
+  readonly survey: number
+  /** How many more times the question may be passed on. */
+  readonly reach: number
+}
+
+/** Why a node keeps a link: not at all, for its triangulation, or as a long link or direct connection. */
+export type LinkUse = 'none' | 'neighbour' | 'shortcut'
+
+export type OverlayMessage = Heartbeat | Neighbours | Introduce | Seek | Found | Echo | Answered
+
+export interface Heartbeat {
+  readonly type: 'heartbeat'
+  readonly use: LinkUse
+}
+
+/** The sender's Delaunay neighbours. */
+export interface Neighbours {
+  readonly type: 'neighbours'
+  readonly members: readonly Member[]
+}
+
+/** Travels towards `member` without touching it, to the node that ought to be its neighbour. */
+export interface Introduce {
+  readonly type: 'introduce'
+  readonly member: Member
+  /** Keeps to Delaunay edges, since a shortcut might lead into another triangulation that is yet to merge. */
+  readonly thorough: boolean
+}
+
+/** Asks who owns the coordinate that the packet is routed to. */
+export interface Seek {
+  readonly type: 'seek'
+  readonly target: Coordinate
+}
+
+export interface Found {
+  readonly type: 'found'
+  readonly target: Coordinate
+  readonly member: Member
+}
+
+/** Tells whoever passed a survey on that it has run its course on this side, and how many answers were sent. */
+export interface Echo {
+  readonly type: 'echo'
+  readonly asker: Coordinate
+  readonly survey: number
+  readonly answers: number
+}
+
+/** Tells the asker how many answers were sent in all. */
+export interface Answered {
+  readonly type: 'answered'
+  readonly survey: number
+  readonly answers: number
+}

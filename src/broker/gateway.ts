@@ -1,0 +1,87 @@
+import type { Cancel } from '../../overlay/runtime.js'
+import type { Origin } from './run.js'
+
+/** What the broker offers to the clients of this node. The MQTT adapter, the library and the simulator all use it. */
+export interface Gateway {
+  /** One for each connection. Its messages on a topic are delivered in the order given. */
+  publisher(): Publisher
+  /** Throws an `InputError` for a bad filter, and a `LimitError` when the gateway has all the subscriptions it can take. */
+  subscribe(filter: string, window: HistoryWindow, sink: Sink): Reader
+  /** Whether so much waits for the replicas' disks that publishers must stop reading their input. */
+  readonly isFull: boolean
+  /** Calls `resume` once, when the gateway is no longer full. */
+  whenRoom(resume: () => void): Cancel
+}
+
+export interface Publisher {
+  /**
+   * Throws an `InputError` for a bad topic or too large a message. `acknowledged` is called, in a later turn, once the
+   * message is synced on the topic's replicas: in order within a topic, but not across topics. The payload must stay
+   * unchanged until the end of this turn.
+   */
+  publish(topic: string, content: Content, acknowledged?: () => void): void
+}
+
+export interface Content {
+  readonly payload: Uint8Array
+  readonly qos: 0 | 1 | 2
+  readonly retain?: boolean
+  readonly properties?: Properties
+}
+
+/** The MQTT 5 properties that travel with a message. */
+export interface Properties {
+  readonly payloadIsText?: boolean
+  /** On delivery, what remains of it. */
+  readonly expirySeconds?: number
+  readonly contentType?: string
+  readonly responseTopic?: string
+  readonly correlationData?: Uint8Array
+  readonly user?: readonly (readonly [name: string, value: string])[]
+}
+
+/** In Unix milliseconds, by the clock of each message's origin. With neither bound, a subscription is live only. */
+export interface HistoryWindow {
+  /** 0 reads from the start. */
+  readonly fromMs?: number
+  /** The subscription ends by itself there. `now` means all that the mesh held when it began. Needs `fromMs`. */
+  readonly untilMs?: number | 'now'
+}
+
+/** Where a subscription's events go. None is raised from inside a call to the gateway. */
+export interface Sink {
+  /** The first event: every message published from now on will be delivered. */
+  started(): void
+  /** Returning false pauses the subscription, which then costs no memory. What was already fetched still follows. */
+  deliver(messages: readonly Delivery[]): boolean
+  missed(gap: Gap): void
+  /** The last event of a subscription with `untilMs`. */
+  ended(): void
+}
+
+export interface Reader {
+  /** Goes on after `deliver` returned false. */
+  resume(): void
+  close(): void
+}
+
+export interface Delivery extends Content {
+  readonly topic: string
+  readonly origin: Origin
+  readonly sequence: number
+  readonly timeMs: number
+  /** Numbers the publisher's connection at its origin. */
+  readonly connection: number
+  /** The message's place on that connection, counted from 1 across all topics. */
+  readonly ordinal: number
+  /** It was out of reach when its turn came, so later ones have gone before it. */
+  readonly late: boolean
+}
+
+/** Messages that a subscription had to pass over. Unreachable ones follow, marked as late, if they turn up. */
+export interface Gap {
+  readonly topic: string
+  readonly origin: Origin
+  readonly count: number
+  readonly reason: 'expired' | 'unreachable'
+}

@@ -1,0 +1,232 @@
+import type { Member, NodeId } from '../../overlay/member.js'
+import type { Coordinate } from '../../overlay/plane.js'
+import type { Counters } from './counters.js'
+import type { Ranges } from './ranges.js'
+import type { Copy, Origin, Run } from './run.js'
+
+/** What brokers say to each other. `src/network/wire.proto` gives the bytes. */
+export type BrokerMessage =
+  | Publish
+  | Replicate
+  | Stored
+  | Rewind
+  | Push
+  | Heads
+  | Noted
+  | Interests
+  | Subscribe
+  | Holdings
+  | Pull
+  | Pulled
+  | Digest
+  | Differs
+  | Offer
+  | Covered
+  | Census
+  | Report
+  | Locate
+  | Located
+
+/** What one node holds of a topic, on disk. */
+export interface Summary {
+  readonly topic: string
+  /** Only the origins that still have messages. */
+  readonly tracks: readonly TrackSummary[]
+}
+
+export interface TrackRanges {
+  readonly origin: Origin
+  readonly ranges: Ranges
+}
+
+export interface TrackSummary extends TrackRanges {
+  /** The age of the last run. */
+  readonly ageMs: number
+}
+
+// Publishing: origin → primary → secondary, and from both back to the origin.
+
+export interface Publish {
+  readonly type: 'publish'
+  readonly run: Run
+  readonly ageMs: number
+  /** Everything up to here is safe somewhere, so a replica that lacks it may still take this run. */
+  readonly acknowledged: number
+  /** Rises with each resend, so that the origin can tell which try an answer belongs to. */
+  readonly round: number
+}
+
+export interface Replicate {
+  readonly type: 'replicate'
+  readonly copy: Copy
+  readonly acknowledged: number
+  readonly round: number
+  readonly gateway: Coordinate
+}
+
+/** The run that ends at `last` is synced at the sender. It is safe once `partner`, if any, says the same. */
+export interface Stored {
+  readonly type: 'stored'
+  readonly topic: string
+  readonly origin: Origin
+  readonly last: number
+  readonly round: number
+  readonly partner?: Coordinate
+}
+
+/** A run was refused because an unacknowledged one before it is missing. */
+export interface Rewind {
+  readonly type: 'rewind'
+  readonly topic: string
+  readonly origin: Origin
+  readonly round: number
+}
+
+// Subscribing.
+
+/** A gateway's wish for the topics that match `filter`. It lapses unless it is renewed. */
+export interface Interest {
+  readonly filter: string
+  readonly gateway: Coordinate
+  /** The gateway's boot, within which `version` rises. */
+  readonly boot: Origin
+  readonly version: number
+  readonly withdrawn: boolean
+  readonly remainingMs: number
+}
+
+export interface Interests {
+  readonly type: 'interests'
+  readonly interests: readonly Interest[]
+}
+
+/** A survey: registers the interest, and asks who holds what of the matching topics. */
+export interface Subscribe {
+  readonly type: 'subscribe'
+  readonly interest: Interest
+}
+
+export interface Holdings {
+  readonly type: 'holdings'
+  readonly summaries: readonly Summary[]
+}
+
+export interface Push {
+  readonly type: 'push'
+  readonly copy: Copy
+}
+
+/** The topics that changed since the gateway last answered. It is how a lost last push comes to light. */
+export interface Heads {
+  readonly type: 'heads'
+  readonly serial: number
+  readonly summaries: readonly Summary[]
+}
+
+export interface Noted {
+  readonly type: 'noted'
+  readonly serial: number
+}
+
+// Repair.
+
+export interface Pull {
+  readonly type: 'pull'
+  readonly id: number
+  readonly asker: Coordinate
+  readonly topic: string
+  readonly wanted: readonly Wanted[]
+  readonly enoughBytes: number
+  /** How many of the next closest nodes to try, if this one has nothing to give. */
+  readonly fallbacks: number
+}
+
+/** A reader that has yet to find its start in a track sets one of the two bounds. */
+export interface Wanted extends TrackRanges {
+  readonly maxAgeMs?: number
+  readonly fromMs?: number
+}
+
+export interface Pulled {
+  readonly type: 'pulled'
+  readonly id: number
+  /** In the order of their stamps, and of their sequences within a track. */
+  readonly copies: readonly Copy[]
+  readonly bounds: readonly Bound[]
+}
+
+/** Why the start of what was wanted does not come. */
+export interface Bound {
+  readonly origin: Origin
+  /** Everything up to here has expired at the sender. */
+  readonly floor: number
+  /** Everything up to here is older than the reader asked for. */
+  readonly tooOld: number
+}
+
+/** Hashes of the topics that the sender shares with the receiver, in buckets by name. */
+export interface Digest {
+  readonly type: 'digest'
+  readonly buckets: readonly number[]
+  readonly stamp: number
+}
+
+export interface Differs {
+  readonly type: 'differs'
+  readonly buckets: readonly number[]
+}
+
+/** Invites the receiver to pull what it lacks from `holder`. */
+export interface Offer {
+  readonly type: 'offer'
+  readonly holder: Coordinate
+  readonly summaries: readonly Summary[]
+  /** Set by a holder that is no longer a replica. It lets go once the replicas have answered this number. */
+  readonly handover?: number
+}
+
+/** The sender is a replica, and has on disk all that the handover offered. So must `partner`, if any. */
+export interface Covered {
+  readonly type: 'covered'
+  readonly topic: string
+  readonly handover: number
+  readonly partner?: Coordinate
+}
+
+// Looking.
+
+/** A survey of every node. */
+export interface Census {
+  readonly type: 'census'
+}
+
+export interface Report {
+  readonly type: 'report'
+  readonly member: Member
+  readonly neighbours: readonly NodeId[]
+  readonly settled: boolean
+  readonly topics: number
+  readonly bytes: number
+  /** The topics that this node is the primary of, summed by their closest three nodes. */
+  readonly shares: readonly Share[]
+  /** How many of those are not known to have all their copies. */
+  readonly shortfall: number
+  readonly counters: Counters
+}
+
+export interface Share {
+  readonly nodes: readonly NodeId[]
+  readonly load: number
+}
+
+/** A survey of the node whose cell holds the topic. */
+export interface Locate {
+  readonly type: 'locate'
+  readonly topic: string
+}
+
+export interface Located {
+  readonly type: 'located'
+  /** The closest three, the primary first. */
+  readonly nodes: readonly NodeId[]
+}

@@ -1,0 +1,60 @@
+import type { Ranges } from './ranges.js'
+import type { Origin, Run } from './run.js'
+
+/** A node's disk. The broker has one commit in flight at a time, and groups whatever waits into the next. */
+export interface Store {
+  /** Everything but the runs. A new store has no `ledger`. */
+  load(): Promise<{ readonly ledger: Ledger | undefined; readonly tracks: readonly TrackRecord[] }>
+  /** All or nothing, and synced before it resolves. */
+  commit(commit: Commit): Promise<void>
+  /**
+   * The track's runs in order, from the first one that ends at or after `from`. It stops at the end of the track, or
+   * with the run that brings their `bytesOf` to `enoughBytes`. A record that cannot be decoded is left out.
+   */
+  read(track: TrackName, from: number, enoughBytes: number): Promise<StoredRun[]>
+}
+
+/** Applied in the order of its fields. */
+export interface Commit {
+  readonly ledger: Ledger
+  readonly addRuns: readonly StoredRun[]
+  readonly removeRuns: readonly RunName[]
+  readonly putTracks: readonly TrackRecord[]
+  readonly removeTracks: readonly TrackName[]
+}
+
+/** The node's own counters. */
+export interface Ledger {
+  readonly boots: number
+  /** How long the node has run, over all its boots. Ages are measured on this clock. */
+  readonly uptimeMs: number
+  /** The highest stamp that the node has seen. */
+  readonly stamp: number
+}
+
+/** A track is what one origin published on one topic. Neither name contains U+0000. */
+export interface TrackName {
+  readonly topic: string
+  readonly origin: Origin
+}
+
+export interface RunName extends TrackName {
+  readonly last: number
+}
+
+export interface TrackRecord extends TrackName {
+  readonly held: Ranges
+  /** Everything up to here has expired on this node, and is not taken in again. */
+  readonly floor: number
+  readonly bytes: number
+  /** When the first and the last held run were published, as `StoredRun.bornMs`. */
+  readonly oldestMs: number
+  readonly newestMs: number
+}
+
+export interface StoredRun {
+  readonly run: Run
+  readonly stamp: number
+  /** This node's uptime when the run's age was zero. Negative if the run is older than the node. */
+  readonly bornMs: number
+}

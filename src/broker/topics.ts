@@ -1,0 +1,53 @@
+import { InputError } from '../../overlay/errors.js'
+
+const maxNameBytes = 65_535
+const maxLevels = 128
+const utf8 = new TextEncoder()
+
+/** Throws unless a client may publish to `topic` (MQTT 5, section 4.7). */
+export function checkTopic(topic: string): void {
+  checkName('topic', topic)
+  if (isWildcard(topic)) throw new InputError(`The topic ${quote(topic)} has + or #, which only a filter may have.`)
+  if (topic.startsWith('$')) throw new InputError(`The topic ${quote(topic)} starts with $, which is the broker's own.`)
+}
+
+export function checkFilter(filter: string): void {
+  checkName('filter', filter)
+  const levels = filter.split('/')
+  if (levels.some((level) => level.length > 1 && isWildcard(level))) {
+    throw new InputError(`In the filter ${quote(filter)}, + and # must each stand alone between slashes.`)
+  }
+  if (levels.slice(0, -1).includes('#')) throw new InputError(`In the filter ${quote(filter)}, # must come last.`)
+}
+
+export function isWildcard(filter: string): boolean {
+  return filter.includes('+') || filter.includes('#')
+}
+
+export function matches(filter: string, topic: string): boolean {
+  if (topic.startsWith('$') && !filter.startsWith('$')) return false
+  const wanted = filter.split('/')
+  const levels = topic.split('/')
+  for (const [depth, level] of wanted.entries()) {
+    if (level === '#') return true
+    if (depth >= levels.length || (level !== '+' && level !== levels[depth])) return false
+  }
+  return wanted.length === levels.length
+}
+
+function checkName(kind: string, name: string): void {
+  if (name === '') throw new InputError(`A ${kind} cannot be empty.`)
+  if (/[\0\p{Surrogate}]/u.test(name)) {
+    throw new InputError(`The ${kind} ${quote(name)} has a null character or is not valid Unicode.`)
+  }
+  if (name.length * 3 > maxNameBytes && utf8.encode(name).length > maxNameBytes) {
+    throw new InputError(`The ${kind} ${quote(name)} is longer than ${maxNameBytes} bytes.`)
+  }
+  if (name.length >= maxLevels && name.split('/').length > maxLevels) {
+    throw new InputError(`The ${kind} ${quote(name)} has more than ${maxLevels} levels.`)
+  }
+}
+
+function quote(name: string): string {
+  return JSON.stringify(name.length > 80 ? `${name.slice(0, 80)}…` : name)
+}
