@@ -1,0 +1,53 @@
+import { type Command, InvalidArgumentError } from 'commander'
+import { InputError } from '../overlay/errors.js'
+import { type Site, type SiteOptions, readSites } from '../src/formats/sites.js'
+
+/** What the flags of {@link addSiteOptions} parse to. */
+export type SiteFlags = SiteOptions
+
+const characterNames = new Map([
+  ['tab', '\t'],
+  ['\\t', '\t'],
+  ['space', ' '],
+  ['comma', ','],
+  ['semicolon', ';'],
+])
+
+/** Adds the flags that settle what a site file leaves open. */
+export function addSiteOptions(command: Command): Command {
+  return command
+    .option('--encoding <name>', "the site file's encoding, such as windows-1250 (default: detected)")
+    .option('--separator <character>', 'its separator: a character, tab or space (default: detected)', parseCharacter)
+    .option('--quote <character>', 'its quote character (default: detected)', parseCharacter)
+    .option('--name-column <column>', 'the heading or number of the column of names')
+    .option('--latitude-column <column>', 'the heading or number of the column of latitudes')
+    .option('--longitude-column <column>', 'the heading or number of the column of longitudes')
+    .option('--swap-axes', 'read its latitudes as longitudes, and the reverse')
+}
+
+/** The first `limit` valid sites of a file. Warnings go to standard error. */
+export async function loadSites(path: string, flags: SiteFlags & { limit?: number }): Promise<Site[]> {
+  const { limit } = flags
+  if (limit !== undefined && !(Number.isInteger(limit) && limit >= 1)) {
+    throw new InputError(`--limit takes a whole number of at least 1, but this is ${limit}.`)
+  }
+  const { sites, warnings } = await readSites(path, flags).catch((error: unknown) => {
+    throw error instanceof InputError ? new InputError(printable(error.message), { cause: error }) : error
+  })
+  for (const warning of warnings) process.stderr.write(`warning: ${printable(warning)}\n`)
+  return sites.slice(0, limit)
+}
+
+function parseCharacter(value: string): string {
+  const character = characterNames.get(value.toLowerCase()) ?? value
+  if (!/^[^\r\n]$/.test(character)) throw new InvalidArgumentError('Give one character, or tab or space.')
+  return character
+}
+
+/** Messages quote the file, which must not be able to steer the terminal. */
+function printable(text: string): string {
+  return text.replace(
+    /[\p{Cc}\p{Bidi_Control}]/gu,
+    (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  )
+}

@@ -1,0 +1,79 @@
+import { createReadStream } from 'node:fs'
+import { buffer } from 'node:stream/consumers'
+import iconv from 'iconv-lite'
+import { InputError, messageOf } from '../../overlay/errors.js'
+import { decode, fallbackEncoding } from './encoding.js'
+
+export interface TextOptions {
+  /** Any name that iconv-lite knows. Without it, the encoding is detected. */
+  readonly encoding?: string
+  /** Told when the encoding had to be guessed. */
+  readonly warn?: (warning: string) => void
+}
+
+export const maxTextBytes = 64 * 2 ** 20
+
+const containers = [
+  ['504b0304', 'a workbook (xlsx, ods) or a zip archive. Save the sheet as CSV, or unpack the archive'],
+  ['d0cf11e0', 'an Excel workbook or another Office file. Save it as CSV or plain text'],
+  ['1f8b', 'compressed with gzip. Unpack it first'],
+] as const
+
+/** Reads a user's text file, however it was saved. The result has no byte-order mark, and its lines end in `\n`. */
+export async function readText(path: string, { encoding, warn }: TextOptions = {}): Promise<string> {
+  if (encoding !== undefined) checkEncoding(encoding)
+  const bytes = await readBytes(path)
+  const container = containers.find(([signature]) => bytes.toString('hex', 0, 4).startsWith(signature))
+  if (container) throw new InputError(`${path} is ${container[1]}.`)
+
+  const decoded = decode(bytes, encoding)
+  const text = normalized(decoded.text)
+  if (text.includes('\0')) {
+    throw new InputError(`${path} is not a text file, or not in the encoding expected. Save it as UTF-8 text.`)
+  }
+  if (decoded.guessed) {
+    warn?.(`${path} is not UTF-8, and was read as ${fallbackEncoding}. If names look wrong, give --encoding.`)
+  } else if (text.includes('\ufffd')) {
+    warn?.(`${path} has characters that could not be decoded. Check --encoding, or save the file as UTF-8.`)
+  }
+  return text
+}
+
+function checkEncoding(encoding: string): void {
+  const unknown = `The encoding "${encoding}" is unknown. Give --encoding a name such as utf-8, windows-1250 or shift_jis.`
+  if (!iconv.encodingExists(encoding)) throw new InputError(unknown)
+}
+
+/** Joined files carry byte-order marks within, and DOS programs end a file with Ctrl-Z. */
+function normalized(text: string): string {
+  const lines = text.replaceAll('\ufeff', '').replace(/\r\r\n|\r\n?/g, '\n')
+  return lines.endsWith('\x1a') ? lines.slice(0, -1) : lines
+}
+
+async function readBytes(path: string): Promise<Buffer> {
+  // A bounded stream also holds the limit for pipes, which have no size to ask for.
+  const bytes = await buffer(createReadStream(path, { end: maxTextBytes })).catch((error: unknown) => {
+    throw new InputError(whyUnreadable(path, error), { cause: error })
+  })
+  if (bytes.length > maxTextBytes) {
+    throw new InputError(
+      `${path} is larger than the limit of ${maxTextBytes / 2 ** 20} MiB. Export only what is needed.`,
+    )
+  }
+  return bytes
+}
+
+function whyUnreadable(path: string, error: unknown): string {
+  switch (error instanceof Error && 'code' in error ? error.code : undefined) {
+    case 'ENOENT':
+    case 'ENOTDIR':
+      return `${path} does not exist. Check the path.`
+    case 'EISDIR':
+      return `${path} is a folder. Name a file in it.`
+    case 'EACCES':
+    case 'EPERM':
+      return `${path} may not be read by this user. Check its permissions.`
+    default:
+      return `${path} cannot be read: ${messageOf(error)}`
+  }
+}
