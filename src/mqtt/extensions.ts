@@ -1,0 +1,14 @@
+/** The names by which sedax carries history and notices over plain MQTT. The gateway and `sedax sub` share them. */
+
+/** User properties of a SUBSCRIBE. */
+export const fromProperty = 'sedax-from'
+export const untilProperty = 'sedax-until'
+
+/** A user property of a delivery that comes after its successors. */
+export const lateProperty = 'sedax-late'
+
+/** Follows the last delivery of a subscription with an end. Its payload is `{"filter"}`. */
+export const endTopic = '$sedax/end'
+
+/** Stands where messages were passed over. Its payload is `{"filter","topic","origin","count","reason"}`. */
+export const missedTopic = '$sedax/missed'

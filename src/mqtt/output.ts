@@ -1,0 +1,90 @@
+import { generate, type Packet } from 'mqtt-packet'
+import { Alarm, type Clock } from '../../overlay/runtime.js'
+import type { Version } from './decoder.js'
+import { limits } from './limits.js'
+
+/** All that a connection needs of TCP, or of what stands in for it. */
+export interface Socket {
+  /** After returning false, it owes the connection a call to `drained`. */
+  write(bytes: Buffer): boolean
+  pause(): void
+  resume(): void
+  /** Closes once what was written has left, or after a short while. */
+  end(): void
+}
+
+/** Encodes packets, and gathers those of one turn into one write. */
+export class Output {
+  version: Version = 4
+  /** The client's Maximum Packet Size. */
+  packetBytes = Infinity
+  #waiting: Buffer[] = []
+  #waitingBytes = 0
+  #unreadReplyBytes = 0
+  #isCongested = false
+  readonly #flush: Alarm
+
+  constructor(
+    private readonly socket: Socket,
+    clock: Clock,
+    private readonly onRoom: () => void,
+  ) {
+    this.#flush = new Alarm(clock, () => {
+      this.#isCongested = !this.#write()
+      if (!this.#isCongested) this.drained()
+    })
+  }
+
+  get hasRoomForDeliveries(): boolean {
+    return !this.#isCongested && this.#waitingBytes < limits.writeBytes
+  }
+
+  /** Counted apart from deliveries, so that a slow subscriber can still publish and ping. */
+  get hasRoomForReplies(): boolean {
+    return this.#unreadReplyBytes < limits.unreadReplyBytes
+  }
+
+  /** False if the packet is too large for the client, and so was discarded [MQTT-3.1.2-25]. */
+  deliver(packet: Packet): boolean {
+    return this.#add(this.#encode(packet))
+  }
+
+  reply(packet: Packet): void {
+    let bytes = this.#encode(packet)
+    if (bytes.length > this.packetBytes && 'properties' in packet) {
+      bytes = this.#encode({ ...packet, properties: { ...packet.properties, reasonString: undefined } } as Packet)
+    }
+    if (this.#add(bytes)) this.#unreadReplyBytes += bytes.length
+  }
+
+  drained(): void {
+    this.#isCongested = false
+    this.#unreadReplyBytes = 0
+    this.onRoom()
+  }
+
+  end(): void {
+    this.#flush.cancel()
+    this.#write()
+    this.socket.end()
+  }
+
+  #encode(packet: Packet): Buffer {
+    return generate(packet, { protocolVersion: this.version })
+  }
+
+  #add(bytes: Buffer): boolean {
+    if (bytes.length > this.packetBytes) return false
+    if (this.#waiting.push(bytes) === 1) this.#flush.within(0)
+    this.#waitingBytes += bytes.length
+    return true
+  }
+
+  #write(): boolean {
+    if (this.#waiting.length === 0) return true
+    const bytes = Buffer.concat(this.#waiting, this.#waitingBytes)
+    this.#waiting = []
+    this.#waitingBytes = 0
+    return this.socket.write(bytes)
+  }
+}

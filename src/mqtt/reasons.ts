@@ -1,0 +1,41 @@
+/** MQTT 5's reason codes (section 2.4). They also name the cause internally when a client is too old to be told. */
+export const reasons = {
+  success: 0x00,
+  noSubscriptionExisted: 0x11,
+  unspecified: 0x80,
+  malformedPacket: 0x81,
+  protocolError: 0x82,
+  implementationSpecific: 0x83,
+  unsupportedVersion: 0x84,
+  clientIdInvalid: 0x85,
+  shuttingDown: 0x8b,
+  badAuthenticationMethod: 0x8c,
+  keepAliveTimeout: 0x8d,
+  takenOver: 0x8e,
+  filterInvalid: 0x8f,
+  topicInvalid: 0x90,
+  topicAliasInvalid: 0x94,
+  packetTooLarge: 0x95,
+  quotaExceeded: 0x97,
+  retainNotSupported: 0x9a,
+  qosNotSupported: 0x9b,
+  sharedNotSupported: 0x9e,
+} as const
+
+export type Reason = keyof typeof reasons
+
+/** Why a client does not get what it asked for. Unless it concerns a single filter, it ends the connection. */
+export class Refusal extends Error {
+  override name = 'Refusal'
+
+  constructor(
+    readonly reason: Reason,
+    message: string,
+  ) {
+    super(message)
+  }
+
+  get code(): number {
+    return reasons[this.reason]
+  }
+}
