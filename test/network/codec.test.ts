@@ -1,0 +1,126 @@
+import fc from 'fast-check'
+import protobuf from 'protobufjs'
+import { expect, test } from 'vitest'
+import type { Packet } from '../../overlay/packets.js'
+import { newCounters } from '../../src/broker/counters.js'
+import type { BrokerMessage } from '../../src/broker/messages.js'
+import { withChecksum } from '../../src/broker/run.js'
+import { decodePacket, encodePacket } from '../../src/network/codec.js'
+
+const big = Number.MAX_SAFE_INTEGER
+const at = { x: 0, y: 2 ** 26 - 1 }
+const [topic, origin] = ['süd/⚡', 'a.1.x']
+const member = { id: 'a', at, name: '', addresses: ['/ip4/127.0.0.1/tcp/1'] }
+const body = Uint8Array.of(0, 255)
+const run = withChecksum({ topic, origin, first: big, count: 1, timeMs: 1.7e12, idleMs: 0.5, retain: false, body })
+const copy = { run: { ...run, expirySeconds: 0, body: new Uint8Array() }, stamp: big, ageMs: -0.25 }
+const ranges = [{ first: 1, last: big }]
+const summaries = [
+  { topic, tracks: [{ origin, ranges, ageMs: 1.5 }] },
+  { topic, tracks: [] },
+]
+const interest = { filter: '#', gateway: at, boot: origin, version: big, withdrawn: false, remainingMs: -1.5 }
+const wanted = [
+  { origin, ranges },
+  { origin, ranges: [], maxAgeMs: 0, fromMs: -1 },
+]
+
+const messages: Packet<BrokerMessage>['message'][] = [
+  { type: 'heartbeat', use: 'none' },
+  { type: 'heartbeat', use: 'shortcut' },
+  { type: 'neighbours', members: [member, { ...member, addresses: [] }] },
+  { type: 'introduce', member, thorough: false },
+  { type: 'seek', target: at },
+  { type: 'found', target: at, member },
+  { type: 'echo', asker: at, survey: big, answers: 0 },
+  { type: 'answered', survey: big, answers: 3 },
+  { type: 'publish', run, ageMs: 0.1, acknowledged: big, round: 0 },
+  { type: 'replicate', copy, acknowledged: 0, round: 1, gateway: at },
+  { type: 'stored', topic, origin, last: big, round: 0 },
+  { type: 'stored', topic, origin, last: 1, round: 0, partner: at },
+  { type: 'rewind', topic, origin, round: 2 },
+  { type: 'interests', interests: [interest] },
+  { type: 'subscribe', interest },
+  { type: 'holdings', summaries },
+  { type: 'push', copy },
+  { type: 'heads', serial: big, summaries: [] },
+  { type: 'noted', serial: big },
+  { type: 'pull', id: big, asker: at, topic, wanted, enoughBytes: 2 ** 40, fallbacks: 2 },
+  { type: 'pulled', id: big, copies: [copy], bounds: [{ origin, floor: 0, tooOld: big }] },
+  { type: 'digest', buckets: [0, 2 ** 32 - 1], stamp: big },
+  { type: 'differs', buckets: [] },
+  { type: 'offer', holder: at, summaries },
+  { type: 'offer', holder: at, summaries, handover: 0 },
+  { type: 'covered', topic, handover: big, partner: at },
+  { type: 'census' },
+  {
+    type: 'report',
+    member,
+    neighbours: ['b'],
+    settled: true,
+    topics: 1,
+    bytes: big,
+    shares: [{ nodes: ['a', 'b'], load: 0.3 }],
+    shortfall: 0,
+    counters: { ...newCounters(), published: big },
+  },
+  { type: 'locate', topic },
+  { type: 'located', nodes: ['a'] },
+]
+
+const route = { from: at, to: [at, at], exact: false, hops: 0 }
+const wave = { asker: at, survey: big, reach: 4 }
+
+test('there is a sample of every type in the schema', () => {
+  const { fields } = protobuf.loadSync('src/network/wire.proto').lookupType('Message')
+  expect(new Set(messages.map(({ type }) => type))).toEqual(new Set(Object.keys(fields)))
+})
+
+test.each(messages)('$type comes back as it went', (message) => {
+  for (const packet of [{ message }, { message, route }, { message, wave }]) {
+    expect(decodePacket(encodePacket(packet))).toStrictEqual(packet)
+  }
+})
+
+const noted = '0a0b320909000000000000f03f'
+
+test('the bytes of wire version 1 stay as they are', () => {
+  expect(Buffer.from(encodePacket({ message: { type: 'noted', serial: 1 } })).toString('hex')).toBe(noted)
+})
+
+test('a type or a field from a later release is skipped', () => {
+  expect(decodePacket(Buffer.from('0a03c23e00', 'hex'))).toBeUndefined()
+  expect(decodePacket(Buffer.from(`${noted}7801`, 'hex'))).toEqual({ message: { type: 'noted', serial: 1 } })
+})
+
+test('an incomplete message is refused', () => {
+  expect(() => decodePacket(Buffer.from('0a023200', 'hex'))).toThrow('serial')
+  expect(() => decodePacket(new Uint8Array())).toThrow('message')
+})
+
+test.each([NaN, Infinity, -Infinity])('%d is refused in both directions', (serial) => {
+  expect(() => encodePacket({ message: { type: 'noted', serial } })).toThrow('Noted.serial')
+  const bytes = Buffer.from(noted, 'hex')
+  bytes.writeDoubleLE(serial, 5)
+  expect(() => decodePacket(bytes)).toThrow('Noted.serial')
+})
+
+test.each([-1, 0.5, 2 ** 32])('%d is refused as a uint32, and not rounded', (bucket) => {
+  expect(() => encodePacket({ message: { type: 'differs', buckets: [bucket] } })).toThrow('Differs.buckets')
+})
+
+test('mutated bytes are refused, or give a packet that can be passed on', () => {
+  const edits = fc.array(fc.tuple(fc.nat(), fc.nat(2), fc.array(fc.nat(255), { maxLength: 2 })), { maxLength: 4 })
+  const property = fc.property(fc.constantFrom(...messages), edits, (message, changes) => {
+    const bytes = [...encodePacket({ message, route })]
+    for (const [place, removed, added] of changes) bytes.splice(place % bytes.length, removed, ...added)
+    let packet
+    try {
+      packet = decodePacket(Uint8Array.from(bytes))
+    } catch (error) {
+      expect(error).toBeInstanceOf(Error)
+    }
+    if (packet) expect(decodePacket(encodePacket(packet))).toStrictEqual(packet)
+  })
+  fc.assert(property, { seed: 1, numRuns: 5000 })
+})
