@@ -1,0 +1,129 @@
+import { spawnSync } from 'node:child_process'
+import { mkdtemp, rm, writeFile } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { ClassicLevel } from 'classic-level'
+import { expect, onTestFinished, test } from 'vitest'
+import { SedaxError } from '../../overlay/errors.js'
+import { bytesOf, withChecksum } from '../../src/broker/run.js'
+import type { Commit, StoredRun } from '../../src/broker/store.js'
+import { runKey, trackKey, versionKey } from '../../src/storage/keys.js'
+import { openStore, StoreLockedError } from '../../src/storage/level-store.js'
+
+const track = { topic: 'feeder/7', origin: 'a.1' }
+const record = { ...track, held: [{ first: 1, last: 2 }], floor: 0, bytes: 9, oldestMs: -1.5, newestMs: 2 ** 40 }
+const ledger = { boots: 3, uptimeMs: 0.25, stamp: 2 ** 50 }
+
+function runAt(first: number, name = track): StoredRun {
+  const body = Uint8Array.of(1, 2, 3)
+  const run = withChecksum({ ...name, first, count: 2, timeMs: 1.7e12, idleMs: 0, retain: false, body })
+  return { run, stamp: first, bornMs: -first }
+}
+
+function commitOf(changes: Partial<Commit>): Commit {
+  return { ledger, addRuns: [], removeRuns: [], putTracks: [], removeTracks: [], ...changes }
+}
+
+async function newFolder() {
+  const path = await mkdtemp(join(tmpdir(), 'sedax-store-'))
+  onTestFinished(() => rm(path, { recursive: true }))
+  return path
+}
+
+async function opened(path?: string) {
+  const store = await openStore(path ?? (await newFolder()))
+  onTestFinished(() => store.close())
+  return store
+}
+
+async function overwrite(path: string, key: Buffer, value: string) {
+  const db = new ClassicLevel<Buffer, string>(path, { keyEncoding: 'buffer' })
+  await db.put(key, value)
+  await db.close()
+}
+
+test('a new store is empty', async () => {
+  expect(await (await opened()).load()).toEqual({ ledger: undefined, tracks: [] })
+})
+
+test('closing waits for a commit and a read, and the commit is there on reopening', async () => {
+  const path = await newFolder()
+  const store = await opened(path)
+  await store.commit(commitOf({ addRuns: [runAt(1)] }))
+  const work = Promise.all([
+    store.read(track, 1, 1),
+    store.commit(commitOf({ addRuns: [runAt(3)], putTracks: [record] })),
+  ])
+  await store.close()
+  expect((await work)[0]).toStrictEqual([runAt(1)])
+  await expect(store.load()).rejects.toThrow('closed')
+  const again = await opened(path)
+  expect(await again.load()).toStrictEqual({ ledger, tracks: [record] })
+  expect(await again.read(track, 1, Infinity)).toStrictEqual([runAt(1), runAt(3)])
+})
+
+test('a read starts at the run that holds the sequence, and stops at enough bytes or the end of the track', async () => {
+  const store = await opened()
+  const runs = [1, 9, 255, 257, 2 ** 32, 2 ** 52].map((first) => runAt(first))
+  const lookalikes = [runAt(1, { ...track, origin: 'a.10' }), runAt(1, { ...track, topic: 'feeder/70' })]
+  await store.commit(commitOf({ addRuns: [...runs, ...lookalikes].reverse() }))
+  expect(await store.read(track, 0, Infinity)).toEqual(runs)
+  expect(await store.read(track, 10, Infinity)).toEqual(runs.slice(1))
+  expect(await store.read(track, 11, 2 * bytesOf(runAt(1).run))).toEqual(runs.slice(2, 4))
+  expect(await store.read(track, 2 ** 53, Infinity)).toEqual([])
+})
+
+test('a commit removes after it adds', async () => {
+  const store = await opened()
+  const removeRuns = [{ ...track, last: 2 }]
+  await store.commit(
+    commitOf({ addRuns: [runAt(1), runAt(3)], removeRuns, putTracks: [record], removeTracks: [track] }),
+  )
+  expect(await store.read(track, 1, Infinity)).toEqual([runAt(3)])
+  expect((await store.load()).tracks).toEqual([])
+})
+
+test('a damaged run is left out, and a damaged track is reported', async () => {
+  const path = await newFolder()
+  const store = await opened(path)
+  await store.commit(commitOf({ addRuns: [runAt(1), runAt(3)] }))
+  await store.close()
+  await overwrite(path, runKey({ ...track, last: 2 }), 'noise')
+  await overwrite(path, trackKey(track), 'noise')
+  const again = await opened(path)
+  expect(await again.read(track, 1, 1)).toEqual([runAt(3)])
+  await expect(again.load()).rejects.toThrow(SedaxError)
+})
+
+test('the keys of format 1 stay as they are', () => {
+  expect(trackKey(track).toString()).toBe('t\0feeder/7\0a.1')
+  expect(runKey({ ...track, last: 2 }).toString()).toBe('r\0feeder/7\0a.1\0@\0\0\0\0\0\0\0')
+})
+
+test('a newer format is refused', async () => {
+  const path = await newFolder()
+  await overwrite(path, versionKey, '2')
+  await expect(openStore(path)).rejects.toThrow(/format 2.*Upgrade/)
+})
+
+test('a store in use is refused, and stays locked against other processes', async () => {
+  const path = await newFolder()
+  await opened(path)
+  await expect(openStore(path)).rejects.toThrow(StoreLockedError)
+  const script = `new (require('classic-level').ClassicLevel)(process.argv[1]).open().catch((e) => console.log(e.cause.code))`
+  expect(spawnSync(process.execPath, ['-e', script, path], { encoding: 'utf8' }).stdout).toContain('LEVEL_LOCKED')
+})
+
+test("LevelDB's own lock gives the same error", async () => {
+  const path = await newFolder()
+  const db = new ClassicLevel(path)
+  await db.open()
+  await expect(openStore(path)).rejects.toThrow(StoreLockedError)
+  await db.close()
+})
+
+test('a path that cannot be written names the remedy', async () => {
+  const file = join(await newFolder(), 'file')
+  await writeFile(file, '')
+  await expect(openStore(join(file, 'store'))).rejects.toThrow(/Cannot open the store.*can write to/)
+})
