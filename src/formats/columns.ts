@@ -47,7 +47,7 @@ export function valuesOf<Key extends string>(
     const found = new Set(indices.map((index) => cells[index]?.trim() ?? '').filter((cell) => cell !== ''))
     const { flag } = columns[key]
     if (found.size > 1 && flag !== undefined) {
-      const rivals = indices.map((index) => `"${headings[index] ?? ''}" (column ${index + 1})`).join(' or ')
+      const rivals = indices.map((index) => `"${headings[index] ?? ''}"`).join(' or ')
       throw new InputError(`${place}: the ${key} could be ${rivals}. Pick one with ${flag}.`)
     }
     values[key] = [...found][0]

@@ -23,6 +23,14 @@ export function quoteOf(text: string, separator: string): string {
   return enclosed("'") > enclosed('"') ? "'" : '"'
 }
 
+/** A spreadsheet that opened a table as one column saves each line as one quoted cell. */
+export function withoutLineQuotes(text: string): string {
+  const lines = text.split('\n')
+  const isOneCell = (line: string): boolean => /^"[^"]*(""[^"]*)*"$/.test(line)
+  if (!lines.every((line) => line === '' || isOneCell(line))) return text
+  return lines.map((line) => line.slice(1, -1).replaceAll('""', '"')).join('\n')
+}
+
 /** The records of `lines`, which begin at line `firstLine` of their file. Empty records are left out. */
 export function splitRecords(lines: readonly string[], firstLine: number, dialect: Dialect): Cells[] {
   const records: Cells[] = []

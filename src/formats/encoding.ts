@@ -23,7 +23,15 @@ export function decode(bytes: Buffer, requested?: string): Decoded {
   const start = bytes.toString('hex', 0, 4)
   const marked = byteOrderMarks.find(([, mark]) => start.startsWith(mark))?.[0]
   const stated = marked ?? requested ?? wideEncoding(bytes) ?? (isUtf8(bytes) ? 'utf-8' : declaredEncoding(bytes))
-  return { text: iconv.decode(bytes, stated ?? fallbackEncoding), guessed: stated === undefined }
+  const encoding = stated ?? (isMostlyUtf8(bytes) ? 'utf-8' : undefined)
+  return { text: iconv.decode(bytes, encoding ?? fallbackEncoding), guessed: encoding === undefined }
+}
+
+/** One damaged byte should not garble every other accent. Code pages form valid UTF-8 only by rare accident. */
+function isMostlyUtf8(bytes: Buffer): boolean {
+  const beyondAscii = bytes.toString().replace(/\p{ASCII}+/gu, '')
+  const valid = beyondAscii.replaceAll('\ufffd', '').length
+  return valid > 2 * (beyondAscii.length - valid)
 }
 
 /** Separators, digits and markup are ASCII, which leaves zero bytes at fixed places in UTF-16 and UTF-32. */

@@ -1,4 +1,4 @@
-import { InputError, messageOf } from '../../overlay/errors.js'
+import { parseJsonDocuments } from './json.js'
 
 export interface Feature {
   /** Those with a string or a number for a value. The feature's own `id` is among them. */
@@ -13,22 +13,7 @@ type JsonObject = Readonly<Record<string, unknown>>
 
 /** Accepts a collection, a feature, a geometry or a plain record: alone, in an array, or one to a line. */
 export function parseGeojson(text: string): Feature[] {
-  return parseDocuments(text).flat().flatMap(membersOf).map(featureOf)
-}
-
-function parseDocuments(text: string): unknown[] {
-  try {
-    return [JSON.parse(text)]
-  } catch (error) {
-    try {
-      const lines = text.replaceAll('\x1e', '').split('\n')
-      return lines.filter((line) => line.trim() !== '').map((line): unknown => JSON.parse(line))
-    } catch {
-      const offset = /position (\d+)/.exec(messageOf(error))?.[1]
-      const place = offset === undefined ? '' : `line ${text.slice(0, Number(offset)).split('\n').length}: `
-      throw new InputError(`${place}the JSON is malformed (${messageOf(error)}). Mend it, or export it again.`)
-    }
-  }
+  return parseJsonDocuments(text).flat().flatMap(membersOf).map(featureOf)
 }
 
 function membersOf(value: unknown): unknown[] {

@@ -1,5 +1,6 @@
 import { SaxesParser } from 'saxes'
 import { InputError } from '../../overlay/errors.js'
+import { lineAt } from './text.js'
 
 export interface GraphElement {
   readonly line: number
@@ -59,7 +60,7 @@ function parseElements(text: string): Element[] {
   const parser = new SaxesParser()
   // XML forbids blank lines before its declaration, but pasting adds them.
   const body = text.trimStart()
-  const skippedLines = text.slice(0, text.length - body.length).split('\n').length - 1
+  const skippedLines = lineAt(text, text.length - body.length) - 1
   const append = (characters: string): void => {
     const current = open.at(-1)
     if (current) current.text += characters
@@ -81,6 +82,7 @@ function parseElements(text: string): Element[] {
       : 'Mend it, or export it again'
     throw new InputError(`line ${parser.line + skippedLines}: the XML is malformed (${cause}). ${remedy}.`)
   })
-  parser.write(body).close()
+  // Indentation copied from a web page is made of no-break spaces, which XML does not count as white space.
+  parser.write(body.replaceAll('\u00a0', ' ')).close()
   return elements
 }

@@ -1,8 +1,9 @@
 import { InputError } from '../../overlay/errors.js'
-import { type Columns, type Values, valuesOf } from './columns.js'
+import { type Columns, type Values, matchColumns, valuesOf } from './columns.js'
 import type { Dialect } from './delimited.js'
 import { parseGeojson } from './geojson.js'
 import { parseGraphml } from './graphml.js'
+import { looksLikeJson } from './json.js'
 import { type Row, parseTable } from './table.js'
 
 /** Each column is a heading, an attribute's name, or a table's column number from 1. */
@@ -13,6 +14,7 @@ export interface RecordOptions extends Partial<Dialect> {
 }
 
 type Field = 'name' | 'latitude' | 'longitude' | 'geometry'
+type Attributes = ReadonlyMap<string, string>
 
 /** A site as its file spells it. */
 export type SiteRecord = Row<Field>
@@ -23,13 +25,15 @@ export const columnRemedy =
 /** Tells the formats apart by content, as file names often lie. */
 export function siteRecords(text: string, options: RecordOptions): SiteRecord[] {
   const columns = siteColumns(options)
-  const start = text.replace('\x1e', '').trimStart()
-  if (start === '') throw new InputError('it is empty. List one site a row under the header name,latitude,longitude.')
-  if (/^(\{\s*["'}/]|\[\s*[{\]])/.test(start)) return geojsonRecords(text, columns)
-  if (/^<([?!]|[\w:]+\s+[\w:]+=|([\w]+:)?graphml|html)/.test(start)) return graphmlRecords(text, columns)
+  if (text.trim() === '')
+    throw new InputError('it is empty. List one site a row under the header name,latitude,longitude.')
+  if (looksLikeJson(text)) return geojsonRecords(text, columns)
+  if (/^\s*<([?!]|[\w:]+\s+[\w:]+=|(\w+:)?graphml|html)/.test(text)) return graphmlRecords(text, columns)
   const required: Field[][] = [['latitude', 'longitude']]
   if (!picksPosition(columns)) required.push(['geometry'])
-  return parseTable(text, { columns, required, remedy: columnRemedy }, options).map(withWellKnownText)
+  return parseTable(text, { columns, required, remedy: columnRemedy }, options)
+    .map(withHemispheres)
+    .map(withWellKnownText)
 }
 
 function siteColumns({ nameColumn, latitudeColumn, longitudeColumn }: RecordOptions): Columns<Field> {
@@ -62,7 +66,7 @@ function siteColumns({ nameColumn, latitudeColumn, longitudeColumn }: RecordOpti
       flag: '--longitude-column',
       headings: [
         /^(lon|lng|long|longitude)$/,
-        /\b(lon|lng|longitude|longitud|längengrad)\b|^länge$|\blong$|^long (deg|degrees|dd|wgs ?84)$/,
+        /\b(lon|lng|longitude|longitud|längengrad)\b|^länge$|(?<!(name|title|desc\w*) )\blong$|^long (deg|degrees|dd|wgs ?84)$/,
         /^x$/,
         /^(point x|x ?coord(inate)?)$/,
       ],
@@ -75,6 +79,17 @@ function picksPosition({ latitude, longitude }: Columns<Field>): boolean {
   return latitude.chosen !== undefined || longitude.chosen !== undefined
 }
 
+/** Under a heading such as "Longitude (°W)", the numbers have no sign. */
+function withHemispheres(record: SiteRecord): SiteRecord {
+  const signed = (axis: 'latitude' | 'longitude', heading: RegExp, letter: string): string | undefined => {
+    const value = record.values[axis]
+    return value && heading.test(record.headings?.[axis] ?? '') && !/[NSEW]/i.test(value) ? value + letter : value
+  }
+  const latitude = signed('latitude', /^[^/+=-]*[ _([°](s|south)[)\]]?$/i, 'S')
+  const longitude = signed('longitude', /^[^/+=-]*[ _([°](w|west)[)\]]?$/i, 'W')
+  return { ...record, values: { ...record.values, latitude, longitude } }
+}
+
 function withWellKnownText(record: SiteRecord): SiteRecord {
   const { latitude, longitude, geometry = '' } = record.values
   const point = /^(?:SRID=\d+;)?POINT ?Z?M? ?\( ?(\S+) +([^\s)]+)/i.exec(geometry)
@@ -83,31 +98,50 @@ function withWellKnownText(record: SiteRecord): SiteRecord {
 }
 
 function geojsonRecords(text: string, columns: Columns<Field>): SiteRecord[] {
-  return parseGeojson(text).map(({ properties, geometry, point }, index) => {
+  const features = parseGeojson(text)
+  const positionOf = positionReader(
+    features.map(({ properties }) => properties),
+    columns,
+  )
+  return features.map(({ properties, geometry, point }, index) => {
     const place = `feature ${index + 1}`
-    if (point && !picksPosition(columns)) {
-      const { name } = attributesOf(place, properties, { name: columns.name })
-      return { place, values: { name, longitude: point[0], latitude: point[1] } }
-    }
-    const values = attributesOf(place, properties, columns)
+    const name = nameOf(place, properties, columns)
+    if (point && !picksPosition(columns)) return { place, values: { name, longitude: point[0], latitude: point[1] } }
+    const values = { name, ...positionOf(place, properties) }
     if (geometry === undefined || geometry === 'Point' || values.latitude !== undefined) return { place, values }
     return { place, values, fault: `its geometry is a ${geometry}, not one point` }
   })
 }
 
 function graphmlRecords(text: string, columns: Columns<Field>): SiteRecord[] {
-  return parseGraphml(text).nodes.map(({ line, attributes, data }) => {
+  const { nodes } = parseGraphml(text)
+  const positionOf = positionReader(
+    nodes.map(({ data }) => data),
+    columns,
+  )
+  return nodes.map(({ line, attributes, data }) => {
     const place = `line ${line}`
-    const values = attributesOf(place, new Map([['id', attributes.id ?? ''], ...data]), columns)
-    return { place, values }
+    const name = nameOf(place, new Map([['id', attributes.id ?? ''], ...data]), columns)
+    return { place, values: { name, ...positionOf(place, data) } }
   })
 }
 
-function attributesOf<Key extends string>(
-  place: string,
-  attributes: ReadonlyMap<string, string>,
-  columns: Columns<Key>,
-): Values<Key> {
-  const filled = [...attributes].filter(([, value]) => value.trim() !== '')
-  return valuesOf({ place, headings: filled.map(([name]) => name), cells: filled.map(([, value]) => value) }, columns)
+/** The best name that this record has, so that one without a label still gets its id. */
+function nameOf(place: string, attributes: Attributes, { name }: Columns<Field>): string | undefined {
+  const filled = new Map([...attributes].filter(([, value]) => value.trim() !== ''))
+  return valuesOf({ place, headings: [...filled.keys()], cells: [...filled.values()] }, { name }).name
+}
+
+/** Picks the attributes once for the whole file: a node that lacks a latitude must not fall back on a drawing's `y`. */
+function positionReader(
+  records: readonly Attributes[],
+  { latitude, longitude }: Columns<Field>,
+): (place: string, attributes: Attributes) => Values<Field> {
+  const columns = { latitude, longitude }
+  const all = [...new Set(records.flatMap((attributes) => [...attributes.keys()]))]
+  const wanted = new Set([...matchColumns(all, columns).values()].flat())
+  const headings = all.filter((_, index) => wanted.has(index))
+  const matches = matchColumns(headings, columns)
+  return (place, attributes) =>
+    valuesOf({ place, headings, cells: headings.map((heading) => attributes.get(heading) ?? '') }, columns, matches)
 }

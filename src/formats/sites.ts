@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from 'node:util'
 import { InputError } from '../../overlay/errors.js'
 import type { Position } from '../../overlay/plane.js'
 import { parseDegrees } from './degrees.js'
@@ -58,7 +59,7 @@ function sitesOf(records: readonly SiteRecord[], options: SiteOptions, warn: (wa
 }
 
 function locate({ place, values, fault }: SiteRecord, { swapAxes }: SiteOptions): Located | Skipped {
-  const name = (values.name ?? '')
+  const name = stripVTControlCharacters(values.name ?? '')
     .normalize('NFC')
     .replace(/[\s\p{Cc}\u200b]+/gu, ' ')
     .trim()

@@ -1,6 +1,6 @@
 import { InputError } from '../../overlay/errors.js'
 import { type Columns, type Matches, type Values, isColumnNumber, matchColumns, valuesOf } from './columns.js'
-import { type Cells, type Dialect, quoteOf, splitRecords } from './delimited.js'
+import { type Cells, type Dialect, quoteOf, splitRecords, withoutLineQuotes } from './delimited.js'
 
 export interface TableShape<Key extends string> {
   readonly columns: Columns<Key>
@@ -13,8 +13,16 @@ export interface TableShape<Key extends string> {
 export interface Row<Key extends string> {
   readonly place: string
   readonly values: Values<Key>
+  /** The heading that each value stands under. */
+  readonly headings?: Values<Key>
   /** Why the values cannot be trusted. */
   readonly fault?: string
+}
+
+interface Header<Key extends string> {
+  readonly cells: readonly string[]
+  readonly matches: Matches<Key>
+  readonly headings: Values<Key>
 }
 
 // The comma comes late, because it also occurs in the numbers of tables that another character separates.
@@ -24,27 +32,40 @@ const maxHeaderLines = 4
 
 /** The wanted columns of each row of a delimited table. Whatever `dialect` leaves open is detected. */
 export function parseTable<Key extends string>(
-  text: string,
+  source: string,
   shape: TableShape<Key>,
   dialect: Partial<Dialect> = {},
 ): Row<Key>[] {
+  const text = withoutLineQuotes(source)
   const start = findStart(text, shape, dialect)
   const records = splitRecords(text.split('\n').slice(start.line - 1), start.line, start.dialect)
   const headless = isHeadless(shape)
-  let headings = records[0]?.cells ?? []
-  let matches = matchColumns(headings, shape.columns)
+  const faultOf = shiftDetector(records.slice(headless ? 0 : 1), start.dialect)
+  let header = headerOf(records[0]?.cells ?? [], shape)
   const rows: Row<Key>[] = []
-  for (const { line, cells } of records) {
+  for (const { line, cells } of records.slice(headless ? 0 : 1)) {
     // Joined exports repeat their header, and not always in the same order.
-    const again = headless || hasDigits(cells, matches, shape) ? undefined : headerMatches(cells, shape)
-    if (again) [headings, matches] = [cells, again]
-    if (again || (!headless && line === start.line)) continue
+    if (!headless && !hasDigits(cells, header.matches, shape) && isHeader(cells, shape)) {
+      header = headerOf(cells, shape)
+      continue
+    }
     const place = `line ${line}`
-    const fault = faultOf(cells, headings.length, start.dialect)
-    if (fault !== undefined) rows.push({ place, values: {}, fault })
-    else rows.push({ place, values: valuesOf({ place, headings, cells }, shape.columns, matches) })
+    const fault = /^#\s/.test(cells.join(start.dialect.separator))
+      ? 'it is a comment'
+      : faultOf(cells, header.cells.length)
+    if (fault === undefined) {
+      const values = valuesOf({ place, headings: header.cells, cells }, shape.columns, header.matches)
+      rows.push({ place, values, headings: header.headings })
+    } else rows.push({ place, values: {}, fault })
   }
   return rows
+}
+
+function headerOf<Key extends string>(cells: readonly string[], { columns }: TableShape<Key>): Header<Key> {
+  const matches = matchColumns(cells, columns)
+  const headings: Values<Key> = {}
+  for (const [key, [index = 0]] of matches) headings[key] = cells[index]
+  return { cells, matches, headings }
 }
 
 function findStart<Key extends string>(
@@ -62,7 +83,7 @@ function findStart<Key extends string>(
   const starts = dialects.flatMap((dialect) => {
     const index = lines.findIndex((_, at) => {
       const record = at < maxTitleLines ? recordAt(lines, at, dialect) : undefined
-      return record !== undefined && headerMatches(record.cells, shape) !== undefined
+      return record !== undefined && isHeader(record.cells, shape)
     })
     return index < 0 ? [] : [{ line: index + 1, dialect }]
   })
@@ -90,11 +111,11 @@ function recordAt(lines: readonly string[], index: number, dialect: Dialect): Ce
   return undefined
 }
 
-function headerMatches<Key extends string>(cells: readonly string[], shape: TableShape<Key>): Matches<Key> | undefined {
+function isHeader<Key extends string>(cells: readonly string[], shape: TableShape<Key>): boolean {
   const matches = matchColumns(cells, shape.columns)
   const complete = (keys: readonly Key[]): boolean =>
     keys.every((key) => matches.has(key)) && new Set(keys.map((key) => matches.get(key)?.[0])).size === keys.length
-  return cells.length > 1 && shape.required.some(complete) ? matches : undefined
+  return cells.length > 1 && shape.required.some(complete)
 }
 
 /** With its columns given by number, a table needs no header. */
@@ -111,9 +132,21 @@ function hasDigits<Key extends string>(
 }
 
 /** An unquoted separator shifts the cells after it, and a shifted number still looks like a number. */
-function faultOf(cells: readonly string[], width: number, { separator }: Dialect): string | undefined {
-  const surplus = cells.slice(width)
-  const splitNumbers = separator === ',' && surplus.length > 1 && /(^|,)-?\d+,\d+,-?\d+,\d+(,|$)/.test(cells.join(','))
-  if (!splitNumbers && surplus.every((cell) => cell === '')) return undefined
-  return `it has ${cells.length} cells for ${width} columns (quote any value that contains "${separator}")`
+function shiftDetector(
+  body: readonly Cells[],
+  { separator }: Dialect,
+): (cells: readonly string[], width: number) => string | undefined {
+  const widthsEndingEmpty = new Set(body.filter(({ cells }) => cells.at(-1) === '').map(({ cells }) => cells.length))
+  const isShifted = (cells: readonly string[], width: number): boolean => {
+    // Spaces cannot mark an empty cell, so a short row may lack any of its values.
+    if (cells.length <= width) return separator === ' ' && cells.length < width
+    if (cells.slice(width).some((cell) => cell !== '')) return true
+    // An empty surplus is a harmless trailing separator, unless it may be an empty last column, pushed out.
+    if (widthsEndingEmpty.has(width)) return true
+    return separator === ',' && cells.length > width + 1 && /(^|,)-?\d+,\d+,-?\d+,\d+,/.test(cells.join(','))
+  }
+  return (cells, width) =>
+    isShifted(cells, width)
+      ? `it has ${cells.length} cells for ${width} columns (quote any value that contains "${separator}")`
+      : undefined
 }

@@ -28,15 +28,22 @@ export async function readText(path: string, { encoding, warn }: TextOptions = {
 
   const decoded = decode(bytes, encoding)
   const text = normalized(decoded.text)
-  if (text.includes('\0')) {
-    throw new InputError(`${path} is not a text file, or not in the encoding expected. Save it as UTF-8 text.`)
+  const zero = text.indexOf('\0')
+  if (zero >= 0) {
+    throw new InputError(`${path} is not text: line ${lineAt(text, zero)} has a zero byte. Save it as UTF-8 text.`)
   }
   if (decoded.guessed) {
     warn?.(`${path} is not UTF-8, and was read as ${fallbackEncoding}. If names look wrong, give --encoding.`)
   } else if (text.includes('\ufffd')) {
-    warn?.(`${path} has characters that could not be decoded. Check --encoding, or save the file as UTF-8.`)
+    const line = lineAt(text, text.indexOf('\ufffd'))
+    warn?.(`${path}: line ${line}: a character could not be decoded. Retype it, or give the right --encoding.`)
   }
   return text
+}
+
+/** The line, from 1, of the character at `offset`. */
+export function lineAt(text: string, offset: number): number {
+  return text.slice(0, offset).split('\n').length
 }
 
 function checkEncoding(encoding: string): void {
