@@ -1,0 +1,158 @@
+import './polyfills.js'
+import { lookup } from 'node:dns/promises'
+import { noise } from '@chainsafe/libp2p-noise'
+import { yamux } from '@chainsafe/libp2p-yamux'
+import { privateKeyFromRaw } from '@libp2p/crypto/keys'
+import type { Connection, Stream, Upgrader } from '@libp2p/interface'
+import { tcp, type TCPComponents } from '@libp2p/tcp'
+import { multiaddr } from '@multiformats/multiaddr'
+import { createLibp2p } from 'libp2p'
+import type { Member } from '../../overlay/member.js'
+import { type Clock, second } from '../../overlay/runtime.js'
+import { isTcpAddress, multiaddrOf, withoutBrackets } from './addresses.js'
+
+export const wireProtocol = '/sedax/1'
+
+/** The time that a dial has in all, and that a caller has for each step before its link opens. */
+export const handshakeMs = 5 * second
+
+/** Room for every link, and for as many callers again that are yet to prove themselves. */
+const inboundSocketsLimit = 1024
+const addressesPerDialLimit = 16
+
+/** An encrypted connection and its only stream. Noise has proved `connection.remotePeer`. */
+export interface Channel {
+  readonly connection: Connection
+  readonly stream: Stream
+}
+
+/** A libp2p node, cut down to making and taking channels. */
+export interface Endpoint {
+  /** The address and port that were bound. */
+  readonly host: string
+  readonly port: number
+  /** Always a new connection. Rejects with an `UnsupportedProtocolError` if the member has another wire version. */
+  connect(member: Member, signal: AbortSignal): Promise<Channel>
+  stop(): Promise<void>
+}
+
+export interface EndpointOptions {
+  readonly privateKey: Uint8Array
+  readonly host: string
+  readonly port: number
+  readonly clock: Clock
+  readonly onChannel: (channel: Channel) => void
+}
+
+export async function openEndpoint(options: EndpointOptions): Promise<Endpoint> {
+  const { address: host } = await lookup(withoutBrackets(options.host))
+  const node = await createLibp2p({
+    privateKey: privateKeyFromRaw(options.privateKey),
+    connectionEncrypters: [noise()],
+    // The overlay has its own heartbeats, and decides which links to keep.
+    streamMuxers: [yamux({ enableKeepAlive: false, maxInboundStreams: 1 })],
+    connectionMonitor: { enabled: false },
+    connectionManager: {
+      maxConnections: Infinity,
+      inboundConnectionThreshold: inboundSocketsLimit,
+      maxIncomingPendingConnections: inboundSocketsLimit,
+      inboundUpgradeTimeout: handshakeMs,
+    },
+    services: {
+      // TCP is driven directly. libp2p's dial queue tries a peer's addresses one after another and joins a new dial
+      // to a dying one, and its transport manager drops the code from a failure to bind.
+      sockets: (components: TCPComponents & { upgrader: Upgrader }) => ({
+        transport: tcp({
+          maxConnections: inboundSocketsLimit,
+          listenOpts: { noDelay: true },
+          dialOpts: { noDelay: true },
+        })(components),
+        upgrader: components.upgrader,
+      }),
+    },
+  })
+  const { transport, upgrader } = node.services.sockets
+
+  const awaitingStream = new WeakSet<Connection>()
+  node.addEventListener('connection:open', ({ detail: connection }) => {
+    if (connection.direction === 'outbound') return
+    awaitingStream.add(connection)
+    const cancel = options.clock.after(handshakeMs, () => {
+      if (awaitingStream.has(connection)) connection.abort(new Error('The caller opened no stream'))
+    })
+    connection.addEventListener('close', cancel)
+  })
+  // Nothing reads the peer store, and any stranger could make it grow.
+  node.addEventListener(
+    'peer:disconnect',
+    ({ detail: peer }) => void node.peerStore.delete(peer).catch(() => undefined),
+  )
+  await node.handle(wireProtocol, (stream, connection) => {
+    if (awaitingStream.delete(connection)) options.onChannel({ connection, stream })
+    else connection.abort(new Error('A connection carries one stream'))
+  })
+
+  const listener = transport.createListener({ upgrader })
+  try {
+    await listener.listen(multiaddr(multiaddrOf(host, options.port)))
+  } catch (error) {
+    await node.stop()
+    throw error
+  }
+  const bound = listener
+    .getAddrs()[0]
+    ?.getComponents()
+    .find(({ name }) => name === 'tcp')
+
+  return {
+    host,
+    port: Number(bound?.value ?? options.port),
+    async connect({ id, addresses }, signal) {
+      const connection = await firstToConnect(addresses, signal, async (address, ownSignal) =>
+        transport.dial(multiaddr(`${address}/p2p/${id}`), { upgrader, signal: ownSignal }),
+      )
+      try {
+        return { connection, stream: await connection.newStream(wireProtocol, { signal }) }
+      } catch (error) {
+        connection.abort(new Error('No stream was opened'))
+        throw error
+      }
+    },
+    async stop() {
+      for (const connection of node.getConnections()) connection.abort(new Error('The node is stopping'))
+      await listener.close()
+      await node.stop()
+    },
+  }
+}
+
+/** Tries all addresses at once, so that one which swallows packets does not use up the time of the others. */
+async function firstToConnect(
+  addresses: readonly string[],
+  signal: AbortSignal,
+  dial: (address: string, signal: AbortSignal) => Promise<Connection>,
+): Promise<Connection> {
+  signal.throwIfAborted()
+  // A signal stays with its socket and would destroy it later on, so each try has its own.
+  const abortable = new Set<AbortController>()
+  const abortTries = (): void => abortable.forEach((controller) => controller.abort())
+  const tries = addresses
+    .filter(isTcpAddress)
+    .slice(0, addressesPerDialLimit)
+    .map(async (address) => {
+      const controller = new AbortController()
+      abortable.add(controller)
+      return { controller, connection: await dial(address, controller.signal) }
+    })
+  signal.addEventListener('abort', abortTries)
+  try {
+    const { controller, connection } = await Promise.any(tries)
+    abortable.delete(controller)
+    return connection
+  } catch (error) {
+    throw (error as AggregateError).errors[0] ?? new Error('The node has no TCP address')
+  } finally {
+    signal.removeEventListener('abort', abortTries)
+    abortTries()
+  }
+}
