@@ -19,6 +19,8 @@ export class Connection {
   readonly #decoder = new Decoder()
   readonly #output: Output
   readonly #deadline: Alarm
+  /** Goes on in a later turn, so that a batch of acknowledgements costs one attempt and never re-enters the gateway. */
+  readonly #retry: Alarm
   #session: Session | undefined
   #waiting: ClientPacket | undefined
   #obstacle: Obstacle | undefined
@@ -36,6 +38,7 @@ export class Connection {
   ) {
     const { clock } = clients.runtime
     this.#output = new Output(socket, clock, () => this.#advance())
+    this.#retry = new Alarm(clock, () => this.#advance())
     this.#deadline = new Alarm(clock, () => this.#checkSilence())
     this.#deadline.within(limits.connectMs)
   }
@@ -140,7 +143,9 @@ export class Connection {
     if (version !== 5 && !connect.clean) clients.mention('session', clientId)
     if (terms.will) clients.mention('will', clientId)
     clients.claim(clientId, this)
-    this.#session = new Session(clients, terms, this.#output, () => this.#advance())
+    this.#session = new Session(clients, terms, this.#output, () => {
+      if (this.#waiting) this.#retry.within(0)
+    })
     this.#output.version = version
     this.#output.reply(acceptance(connect, terms))
     this.#deadline.cancel()
@@ -175,6 +180,7 @@ export class Connection {
     if (this.#isClosed) return
     this.#isClosed = true
     this.#deadline.cancel()
+    this.#retry.cancel()
     this.#cancelWhenRoom?.()
     if (this.#session) this.clients.release(this.#session.terms.clientId)
     this.#session?.close({ withWill: withWill && !this.#isStopping })
