@@ -1,7 +1,7 @@
 import type { Member } from './member.js'
 import type { Coordinate } from './plane.js'
 
-/** What crosses a link. With neither `route` nor `wave`, it is meant for the node at the other end. */
+/** What crosses a link. Without a `route`, it is meant for the node at the other end. */
 export interface Packet<Message> {
   readonly message: OverlayMessage | Message
   readonly route?: Route
@@ -17,7 +17,7 @@ export interface Route {
   readonly hops: number
 }
 
-/** Marks a survey's question. */
+/** Marks a survey's question or, on an exact route back to the asker, an answer to it. */
 export interface Wave {
   readonly asker: Coordinate
   /** Chosen at random by the asker. */
@@ -30,6 +30,20 @@ export interface Wave {
 export type LinkUse = 'none' | 'neighbour' | 'shortcut'
 
 export type OverlayMessage = Heartbeat | Neighbours | Introduce | Seek | Found | Echo | Answered
+
+const overlayTypes: Record<OverlayMessage['type'], true> = {
+  heartbeat: true,
+  neighbours: true,
+  introduce: true,
+  seek: true,
+  found: true,
+  echo: true,
+  answered: true,
+}
+
+export function isOverlayMessage(message: { readonly type: string }): message is OverlayMessage {
+  return message.type in overlayTypes
+}
 
 export interface Heartbeat {
   readonly type: 'heartbeat'

@@ -1,0 +1,237 @@
+import { Acquaintances } from './acquaintances.js'
+import { Links, tickMs } from './links.js'
+import { closest, type Member, type NodeId } from './member.js'
+import { Neighbourhood } from './neighbourhood.js'
+import { type Introduce, isOverlayMessage, type LinkUse, type OverlayMessage, type Packet } from './packets.js'
+import type { Coordinate, Lattice } from './plane.js'
+import { type RoutedPacket, Router } from './router.js'
+import { every, type Runtime, second } from './runtime.js'
+import { Shortcuts } from './shortcuts.js'
+import { type Audience, type SurveyEvents, Surveys } from './surveys.js'
+import type { Transport } from './transport.js'
+
+const checkMs = 10 * second
+
+export interface OverlayOptions<Message> {
+  readonly runtime: Runtime
+  readonly self: Member
+  readonly lattice: Lattice
+  readonly transport: Transport<Message>
+  /** Whom to dial first: the nodes named by an invitation, or those last given to `remember`. */
+  readonly peers: readonly Member[]
+  readonly remember: (peers: readonly Member[]) => void
+}
+
+/** The layer above. */
+export interface OverlayUser<Message> {
+  received(message: Message, from: Coordinate): void
+  answer(question: Message): readonly Message[]
+  /** The closest nodes of some coordinates may have changed. `arrived` are neighbours that may have missed anything. */
+  viewChanged(arrived: readonly Member[]): void
+  /** Whether a congested link may drop this, because it is large and will be asked for again. */
+  isBulky(message: Message): boolean
+}
+
+/** One node's part of the Delaunay overlay. It carries the messages of the layer above, and may lose any of them. */
+export class Overlay<Message extends { readonly type: string }> {
+  readonly self: Member
+  readonly #transport: Transport<Message>
+  readonly #links: Links<Message>
+  readonly #neighbourhood: Neighbourhood<Message>
+  readonly #acquaintances: Acquaintances<Message>
+  readonly #router: Router<Message>
+  readonly #shortcuts: Shortcuts<Message>
+  readonly #surveys: Surveys<Message>
+  readonly #runtime: Runtime
+  #ways: readonly Member[] | undefined
+  #checks = 0
+  #hasLeft = false
+
+  constructor(
+    options: OverlayOptions<Message>,
+    private readonly user: OverlayUser<Message>,
+  ) {
+    const { runtime, self, lattice, transport } = options
+    const send = (to: NodeId, packet: Packet<Message>): void => this.#send(to, packet)
+    const peers = options.peers.filter(({ id }) => id !== self.id)
+    this.self = self
+    this.#runtime = runtime
+    this.#transport = transport
+    this.#links = new Links(transport)
+    this.#acquaintances = new Acquaintances(peers, this.#links, runtime, options.remember)
+    this.#neighbourhood = new Neighbourhood(self, this.#links, runtime.clock, {
+      changed: (arrived) => this.#viewChanged(arrived),
+      estranged: (member) => this.#introduce({ type: 'introduce', member, thorough: false }),
+    })
+    this.#router = new Router(self, runtime.clock, {
+      ways: () => this.#currentWays(),
+      send,
+      arrived: (packet) => this.#arrived(packet),
+    })
+    this.#shortcuts = new Shortcuts(self, lattice, this.#links, this.#router, runtime)
+    this.#surveys = new Surveys(self, this.#router, runtime, {
+      neighbours: () => this.neighbours,
+      send,
+      answer: (question) => user.answer(question),
+    })
+  }
+
+  join(): void {
+    this.#transport.attach({
+      opened: (member) => this.#linkOpened(member),
+      heard: (from) => this.#links.heard(from),
+      received: (from, packet) => this.#received(from, packet),
+      closed: (id) => this.#linkClosed(id),
+    })
+    this.#acquaintances.redialLost()
+    every(this.#runtime, tickMs, () => this.#tick())
+    every(this.#runtime, checkMs, () => this.#check())
+  }
+
+  /** The neighbours already hold the repair for any one failure, so leaving only has to be noticed at once. */
+  leave(): void {
+    this.#hasLeft = true
+    this.#links.hangUpAll()
+  }
+
+  get neighbours(): readonly Member[] {
+    return this.#neighbourhood.neighbours
+  }
+
+  /** Whether the neighbours agree with this node or, if it has none, nobody is being dialled. */
+  get isSettled(): boolean {
+    return this.#neighbourhood.isSettled && (this.neighbours.length > 0 || !this.#links.isDialling)
+  }
+
+  /** Exact for the first three in this node's cell, and for the first two wherever this node is one of them. */
+  closest(target: Coordinate, count: number): Member[] {
+    return closest(this.#neighbourhood.view, target, count)
+  }
+
+  sendToOwner(target: Coordinate, message: Message): void {
+    this.#shortcuts.noteFlow(target)
+    this.#router.toOwner(target, { message })
+  }
+
+  sendToNode(node: Coordinate, message: Message): void {
+    this.#shortcuts.noteFlow(node)
+    this.#router.toNodes([node], { message })
+  }
+
+  /** Several destinations earn no direct connections, which would only undo the sharing of links. */
+  sendToNodes(nodes: readonly Coordinate[], message: Message): void {
+    if (nodes.length === 1 && nodes[0] !== undefined) this.sendToNode(nodes[0], message)
+    else this.#router.toNodes(nodes, { message })
+  }
+
+  ask(audience: Audience, question: Message, events: SurveyEvents<Message>): void {
+    this.#surveys.ask(audience, question, events)
+  }
+
+  #linkOpened(member: Member): void {
+    if (this.#hasLeft) return this.#transport.hangUp(member.id)
+    this.#ways = undefined
+    this.#links.opened(member)
+    this.#acquaintances.linkOpened(member)
+    this.#neighbourhood.linkOpened(member)
+  }
+
+  #linkClosed(id: NodeId): void {
+    if (this.#hasLeft) return
+    const failed = this.#links.closed(id)
+    const neighbour = this.neighbours.find((member) => member.id === id)
+    if (neighbour !== undefined) this.#runtime.log.warn({ peer: id, name: neighbour.name }, 'lost a neighbour')
+    this.#ways = undefined
+    if (failed) this.#acquaintances.linkFailed(id)
+    this.#shortcuts.linkClosed(id)
+    this.#neighbourhood.linkClosed(id, failed)
+  }
+
+  #viewChanged(arrived: readonly Member[]): void {
+    this.#ways = undefined
+    this.#acquaintances.neighboursArrived(arrived, this.neighbours)
+    this.user.viewChanged(arrived)
+  }
+
+  #received(from: NodeId, packet: Packet<Message>): void {
+    const { message, route, wave } = packet
+    if (!this.#links.has(from)) return
+    if (route !== undefined) this.#router.received({ ...packet, route })
+    else if (isOverlayMessage(message)) this.#toldByPeer(from, message)
+    else if (wave !== undefined) this.#surveys.questionArrived(message, wave, from)
+  }
+
+  #toldByPeer(from: NodeId, message: OverlayMessage): void {
+    if (message.type === 'neighbours') this.#neighbourhood.listArrived(from, message.members)
+    else if (message.type === 'introduce') this.#introduce(message)
+    else if (message.type === 'echo') this.#surveys.echoArrived(message, from)
+    else if (message.type === 'heartbeat') {
+      if (this.#links.isTheirShortcut(from) !== (message.use === 'shortcut')) this.#ways = undefined
+      this.#links.heartbeatArrived(from, message.use)
+    }
+  }
+
+  #arrived({ message, route, wave }: RoutedPacket<Message>): void {
+    if (this.#hasLeft) return
+    if (isOverlayMessage(message)) {
+      if (message.type === 'seek') this.#shortcuts.seekArrived(message.target, route.from)
+      else if (message.type === 'answered') this.#surveys.totalArrived(message)
+      else if (message.type === 'found') {
+        this.#shortcuts.foundArrived(message)
+        this.#ways = undefined
+      }
+    } else if (wave === undefined) this.user.received(message, route.from)
+    else if (route.exact) this.#surveys.answerArrived(message, wave)
+    else this.#surveys.questionArrived(message, wave)
+  }
+
+  /** This is how a node joins, and how two triangulations that touch anywhere become one. */
+  #introduce(message: Introduce): void {
+    const { member, thorough } = message
+    if (member.id === this.self.id || this.#neighbourhood.has(member.id)) return
+    const ways = (thorough ? this.neighbours : this.#currentWays()).filter(({ id }) => id !== member.id)
+    const next = this.#router.nextHop(member.at, ways)
+    if (next === undefined) this.#neighbourhood.hint(member)
+    else this.#links.send(next.id, { message })
+  }
+
+  #send(to: NodeId, packet: Packet<Message>): void {
+    const { message } = packet
+    if (this.#transport.isCongested(to) && !isOverlayMessage(message) && this.user.isBulky(message)) return
+    this.#links.send(to, packet)
+  }
+
+  /** Not every link is a way: a node that has only just dialled us has no neighbours to pass a packet on to. */
+  #currentWays(): readonly Member[] {
+    return (this.#ways ??= this.#links
+      .members()
+      .filter(({ id }) => this.#useOf(id) !== 'none' || this.#links.isTheirShortcut(id)))
+  }
+
+  #useOf(id: NodeId): LinkUse {
+    if (this.#neighbourhood.has(id)) return 'neighbour'
+    return this.#shortcuts.has(id) ? 'shortcut' : 'none'
+  }
+
+  #tick(): void {
+    if (this.#hasLeft) return
+    for (const id of this.#links.tick((peer) => this.#useOf(peer))) this.#linkClosed(id)
+    this.#neighbourhood.tick()
+    this.#acquaintances.redialLost()
+    if (this.isSettled) this.#shortcuts.aim(this.neighbours)
+    this.#shortcuts.tick()
+    this.#surveys.tick()
+  }
+
+  /** The periodic check: takes one distant node in turn, and makes sure that it is in the same triangulation. */
+  #check(): void {
+    if (this.#hasLeft) return
+    this.#shortcuts.check()
+    const unlinked = this.#acquaintances.members().filter(({ id }) => !this.#links.has(id))
+    const distant = [...this.#links.members().filter(({ id }) => !this.#neighbourhood.has(id)), ...unlinked]
+    const member = distant[this.#checks++ % distant.length]
+    if (member === undefined) return
+    if (this.#links.has(member.id)) this.#introduce({ type: 'introduce', member, thorough: true })
+    else this.#links.dial(member)
+  }
+}

@@ -1,0 +1,80 @@
+import { entry } from './collections.js'
+import { isCloser, type Member, type NodeId } from './member.js'
+import type { Packet, Route } from './packets.js'
+import { type Coordinate, sameCoordinate } from './plane.js'
+import { Alarm, type Clock } from './runtime.js'
+
+export type RoutedPacket<Message> = Packet<Message> & { readonly route: Route }
+
+export interface RouterPorts<Message> {
+  /** The nodes that a packet may go to next: the neighbours, and any shortcuts. */
+  ways(): readonly Member[]
+  send(to: NodeId, packet: Packet<Message>): void
+  arrived(packet: RoutedPacket<Message>): void
+}
+
+/**
+ * Greedy forwarding. On a Delaunay graph, a node with no neighbour closer to a coordinate is the closest of all.
+ * Each hop comes strictly closer, so no packet can circle.
+ */
+export class Router<Message> {
+  #ownPackets: RoutedPacket<Message>[] = []
+  readonly #loopBack: Alarm
+
+  constructor(
+    private readonly self: Member,
+    clock: Clock,
+    private readonly ports: RouterPorts<Message>,
+  ) {
+    this.#loopBack = new Alarm(clock, () => {
+      const packets = this.#ownPackets
+      this.#ownPackets = []
+      for (const packet of packets) ports.arrived(packet)
+    })
+  }
+
+  /** To the node whose cell holds `target`. */
+  toOwner(target: Coordinate, packet: Packet<Message>): void {
+    this.#start(packet, [target], false)
+  }
+
+  /** To the nodes at these coordinates, across each link once. Where no node is, the packet is dropped. */
+  toNodes(nodes: readonly Coordinate[], packet: Packet<Message>): void {
+    this.#start(packet, nodes, true)
+  }
+
+  received(packet: RoutedPacket<Message>): void {
+    if (this.#forward(packet)) this.ports.arrived(packet)
+  }
+
+  /** The one of `ways` that is closest to `target`, if it is closer than this node. */
+  nextHop(target: Coordinate, ways: readonly Member[] = this.ports.ways()): Member | undefined {
+    let best = this.self
+    for (const way of ways) if (isCloser(way, best, target)) best = way
+    return best === this.self ? undefined : best
+  }
+
+  #start(packet: Packet<Message>, to: readonly Coordinate[], exact: boolean): void {
+    const routed = { ...packet, route: { from: this.self.at, to, exact, hops: 0 } }
+    if (!this.#forward(routed)) return
+    // A later turn, as for any other node, so that no sender is re-entered by its own message.
+    this.#ownPackets.push(routed)
+    this.#loopBack.within(0)
+  }
+
+  /** Returns whether the packet is also meant for this node. */
+  #forward(packet: RoutedPacket<Message>): boolean {
+    const { from, to, exact, hops } = packet.route
+    const branches = new Map<Member, Coordinate[]>()
+    let isForUs = false
+    for (const target of to) {
+      const next = this.nextHop(target)
+      if (next === undefined) isForUs ||= !exact || sameCoordinate(target, this.self.at)
+      else entry(branches, next, () => []).push(target)
+    }
+    for (const [next, targets] of branches) {
+      this.ports.send(next.id, { ...packet, route: { from, to: targets, exact, hops: hops + 1 } })
+    }
+    return isForUs
+  }
+}
