@@ -82,6 +82,8 @@ export interface Delivery extends Content {
 export interface Gap {
   readonly topic: string
   readonly origin: Origin
+  /** The sequence of the first of them. */
+  readonly first: number
   readonly count: number
   readonly reason: 'expired' | 'unreachable'
 }

@@ -34,6 +34,9 @@ export interface Summary {
   readonly tracks: readonly TrackSummary[]
 }
 
+/** Longer lists are sent in parts. */
+export const summariesPerMessage = 256
+
 export interface TrackRanges {
   readonly origin: Origin
   readonly ranges: Ranges
@@ -64,12 +67,12 @@ export interface Replicate {
   readonly gateway: Coordinate
 }
 
-/** The run that ends at `last` is synced at the sender. It is safe once `partner`, if any, says the same. */
+/** The run that starts at `first` is synced at the sender. It is safe once `partner`, if any, says the same. */
 export interface Stored {
   readonly type: 'stored'
   readonly topic: string
   readonly origin: Origin
-  readonly last: number
+  readonly first: number
   readonly round: number
   readonly partner?: Coordinate
 }
@@ -137,8 +140,8 @@ export interface Pull {
   readonly topic: string
   readonly wanted: readonly Wanted[]
   readonly enoughBytes: number
-  /** How many of the next closest nodes to try, if this one has nothing to give. */
-  readonly fallbacks: number
+  /** Above 0, the primary passes the pull on: to the secondary for 1, to the tertiary for 2. */
+  readonly rank: number
 }
 
 /** A reader that has yet to find its start in a track sets one of the two bounds. */
@@ -153,6 +156,8 @@ export interface Pulled {
   /** In the order of their stamps, and of their sequences within a track. */
   readonly copies: readonly Copy[]
   readonly bounds: readonly Bound[]
+  /** More of the topic is on its way to the sender's disk, so what it lacks is not lost. */
+  readonly expecting: boolean
 }
 
 /** Why the start of what was wanted does not come. */
@@ -171,6 +176,7 @@ export interface Digest {
   readonly stamp: number
 }
 
+/** The answer to every digest: the buckets in which the sender's hashes are different, if any. */
 export interface Differs {
   readonly type: 'differs'
   readonly buckets: readonly number[]
@@ -181,15 +187,17 @@ export interface Offer {
   readonly type: 'offer'
   readonly holder: Coordinate
   readonly summaries: readonly Summary[]
-  /** Set by a holder that is no longer a replica. It lets go once the replicas have answered this number. */
-  readonly handover?: number
+  /** The holder is no longer a replica, and may not know them. The primary passes this offer on to the secondary. */
+  readonly leaving: boolean
+  /** Asks for `Covered`. */
+  readonly receipt?: number
 }
 
-/** The sender is a replica, and has on disk all that the handover offered. So must `partner`, if any. */
+/** The sender is a replica, and has on disk all that was offered. A leaving holder needs the same from `partner`. */
 export interface Covered {
   readonly type: 'covered'
   readonly topic: string
-  readonly handover: number
+  readonly receipt: number
   readonly partner?: Coordinate
 }
 

@@ -1,0 +1,152 @@
+import { invariant } from '../../overlay/errors.js'
+import { second } from '../../overlay/runtime.js'
+import type { Delivery, Properties } from './gateway.js'
+import type { Copy } from './run.js'
+
+// A run's body is its messages back to back. Numbers are unsigned LEB128. Part of the stored format.
+//
+//   message    = qos, connection, ordinal, bytes(property*), bytes(payload)
+//   property   = tag, bytes(value)
+//   bytes(x)   = length of x, x
+//
+// The tags are MQTT 5's identifiers, and a reader skips those that it does not know. A user property's value is
+// bytes(name) followed by its text.
+const tags = { payloadIsText: 1, contentType: 3, responseTopic: 8, correlationData: 9, user: 38 } as const
+
+const encoder = new TextEncoder()
+const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
+const nothing = new Uint8Array()
+
+export interface Entry {
+  readonly qos: number
+  readonly connection: number
+  readonly ordinal: number
+  /** From {@link packProperties}. */
+  readonly properties: Uint8Array
+  readonly payload: Uint8Array
+}
+
+export function packedSize({ connection, ordinal, properties, payload }: Entry): number {
+  return 1 + numberSize(connection) + numberSize(ordinal) + bytesSize(properties) + bytesSize(payload)
+}
+
+/** `size` is the sum of the entries' {@link packedSize}. */
+export function packBody(entries: readonly Entry[], size: number): Uint8Array {
+  const body = new Bytes(new Uint8Array(size))
+  for (const { qos, connection, ordinal, properties, payload } of entries) {
+    body.putNumber(qos).putNumber(connection).putNumber(ordinal).putBytes(properties).putBytes(payload)
+  }
+  return body.all
+}
+
+/** Leaves out the expiry, which stands outside the body. */
+export function packProperties(properties: Properties | undefined): Uint8Array {
+  if (properties === undefined) return nothing
+  const { payloadIsText, contentType, responseTopic, correlationData, user = [] } = properties
+  const fields: [tag: number, value: Uint8Array][] = []
+  if (payloadIsText !== undefined) fields.push([tags.payloadIsText, Uint8Array.of(Number(payloadIsText))])
+  if (contentType !== undefined) fields.push([tags.contentType, encoder.encode(contentType)])
+  if (responseTopic !== undefined) fields.push([tags.responseTopic, encoder.encode(responseTopic)])
+  if (correlationData !== undefined) fields.push([tags.correlationData, correlationData])
+  for (const [name, value] of user) {
+    const [key, text] = [encoder.encode(name), encoder.encode(value)]
+    fields.push([tags.user, new Bytes(new Uint8Array(bytesSize(key) + text.length)).putBytes(key).putRest(text).all])
+  }
+  const packed = new Bytes(new Uint8Array(fields.reduce((size, [, value]) => size + 1 + bytesSize(value), 0)))
+  for (const [tag, value] of fields) packed.putNumber(tag).putBytes(value)
+  return packed.all
+}
+
+/** The payloads are views into the body. */
+export function unpack({ run, ageMs }: Copy, late: boolean): Delivery[] {
+  const { topic, origin, timeMs, retain } = run
+  const expirySeconds =
+    run.expirySeconds === undefined ? undefined : Math.max(0, run.expirySeconds - Math.floor(ageMs / second))
+  const body = new Bytes(run.body)
+  const messages: Delivery[] = []
+  for (let sequence = run.first; !body.isAtEnd; sequence++) {
+    const qos = body.takeNumber() as Delivery['qos']
+    const connection = body.takeNumber()
+    const ordinal = body.takeNumber()
+    const properties = unpackProperties(body.takeBytes(), expirySeconds)
+    const payload = body.takeBytes()
+    messages.push({ topic, origin, sequence, timeMs, connection, ordinal, qos, retain, late, properties, payload })
+  }
+  invariant(messages.length === run.count, 'a run holds as many messages as it counts')
+  return messages
+}
+
+function unpackProperties(packed: Uint8Array, expirySeconds: number | undefined): Properties | undefined {
+  if (packed.length === 0 && expirySeconds === undefined) return undefined
+  const properties: { -readonly [Name in keyof Properties]: Properties[Name] } = {}
+  const user: [string, string][] = []
+  for (const fields = new Bytes(packed); !fields.isAtEnd;) {
+    const tag = fields.takeNumber()
+    const value = fields.takeBytes()
+    if (tag === tags.payloadIsText) properties.payloadIsText = value[0] === 1
+    else if (tag === tags.contentType) properties.contentType = decoder.decode(value)
+    else if (tag === tags.responseTopic) properties.responseTopic = decoder.decode(value)
+    else if (tag === tags.correlationData) properties.correlationData = value
+    else if (tag === tags.user) {
+      const pair = new Bytes(value)
+      user.push([decoder.decode(pair.takeBytes()), decoder.decode(pair.takeRest())])
+    }
+  }
+  if (user.length > 0) properties.user = user
+  if (expirySeconds !== undefined) properties.expirySeconds = expirySeconds
+  return properties
+}
+
+function numberSize(value: number): number {
+  return value < 128 ? 1 : 1 + numberSize(Math.floor(value / 128))
+}
+
+function bytesSize(bytes: Uint8Array): number {
+  return numberSize(bytes.length) + bytes.length
+}
+
+/** A position in a buffer. Numbers go up to 2^53, so they are divided and never shifted. */
+class Bytes {
+  #offset = 0
+
+  constructor(readonly all: Uint8Array) {}
+
+  get isAtEnd(): boolean {
+    return this.#offset >= this.all.length
+  }
+
+  putNumber(value: number): this {
+    for (; value >= 128; value = Math.floor(value / 128)) this.all[this.#offset++] = 128 + (value % 128)
+    this.all[this.#offset++] = value
+    return this
+  }
+
+  putBytes(bytes: Uint8Array): this {
+    return this.putNumber(bytes.length).putRest(bytes)
+  }
+
+  putRest(bytes: Uint8Array): this {
+    this.all.set(bytes, this.#offset)
+    this.#offset += bytes.length
+    return this
+  }
+
+  takeNumber(): number {
+    for (let value = 0, scale = 1; ; scale *= 128) {
+      const byte = this.all[this.#offset++]
+      invariant(byte !== undefined, 'a number ends within its body')
+      value += (byte % 128) * scale
+      if (byte < 128) return value
+    }
+  }
+
+  takeBytes(): Uint8Array {
+    const length = this.takeNumber()
+    invariant(this.#offset + length <= this.all.length, 'a field ends within its body')
+    return length === 0 ? nothing : this.all.subarray(this.#offset, (this.#offset += length))
+  }
+
+  takeRest(): Uint8Array {
+    return this.all.subarray(this.#offset)
+  }
+}

@@ -1,0 +1,197 @@
+import type { Gap } from './gateway.js'
+import type { Bound, TrackSummary, Wanted } from './messages.js'
+import { covers, highest, intersection, type Ranges, span, union, without } from './ranges.js'
+import { bytesOf, type Copy, lastOf, type Origin } from './run.js'
+
+/** A cursor gives up on a range only after this many answers without it: one from each of the closest nodes. */
+export const sourceCount = 3
+/** Beyond this many holes, the oldest are no longer waited for. They have been reported. */
+const maxSkippedRanges = 64
+
+/** What a cursor needs from its subscription. */
+export interface CursorHost {
+  readonly gapWaitMs: number
+  nowMs(): number
+  /** Runs older than this were published before the subscription began. */
+  maxAgeMs(): number
+  readonly fromMs: number
+  readonly untilMs: number
+  /** Counts bytes against the subscription's buffer for early runs, or gives them back. False if there is no room. */
+  reserve(bytes: number): boolean
+  deliver(copy: Copy, late: boolean): void
+  missed(gap: Omit<Gap, 'topic'>): void
+}
+
+/** The evidence that the next message cannot be had. */
+interface Stall {
+  sinceMs: number
+  answers: number
+  /** The first sequence after the hole that some node can give. */
+  resumeAt: number
+  /** Everything up to here has expired at some node. */
+  floor: number
+}
+
+/** One subscription's position in one track. It lets each run through once and in order, however it arrives. */
+export class Cursor {
+  /** The first sequence that was neither delivered nor passed over. */
+  #next = 1
+  /** The highest sequence that is known to exist. */
+  #known = 0
+  /** Until the first delivery, what is too old is passed over in silence. */
+  #hasBegun = false
+  #isPastUntil = false
+  /** Runs that came before their turn, in order. */
+  #early: Copy[] = []
+  #stall: Stall | undefined
+  /** The lowest sequence that the opening survey found. A reader of history does not wait for what lies below. */
+  #oldestFound: number | undefined
+  /** Passed over as unreachable, and those of them that a summary has shown since. */
+  #skipped: Ranges = []
+  #turnedUp: Ranges = []
+
+  constructor(
+    readonly origin: Origin,
+    private readonly host: CursorHost,
+  ) {}
+
+  get isStalled(): boolean {
+    return this.#stall !== undefined
+  }
+
+  /** The subscription has yet to start, so all that this summary shows is older than it. */
+  startAfter({ ranges }: TrackSummary): void {
+    this.#advance(highest(ranges) + 1)
+  }
+
+  startWithin(summary: TrackSummary): void {
+    this.#oldestFound = Math.min(this.#oldestFound ?? Infinity, summary.ranges[0]?.first ?? 1)
+    this.learn(summary)
+  }
+
+  learn({ ranges, ageMs }: TrackSummary): void {
+    this.#known = Math.max(this.#known, highest(ranges))
+    if (!this.#hasBegun && ageMs > this.host.maxAgeMs()) this.#advance(highest(ranges) + 1)
+    this.#turnedUp = union(this.#turnedUp, intersection(this.#skipped, ranges))
+  }
+
+  /** Notes that the run exists, without keeping it. */
+  notice({ run, ageMs }: Copy): void {
+    this.#known = Math.max(this.#known, lastOf(run))
+    if (this.#hasBegun) return
+    const maxAgeMs = this.host.maxAgeMs()
+    const { fromMs } = this.host
+    if (ageMs > maxAgeMs || run.timeMs < fromMs) this.#advance(lastOf(run) + 1)
+    else if (ageMs + run.idleMs > maxAgeMs) this.#advance(run.first)
+  }
+
+  /** Delivers the run if it is its turn, and otherwise keeps it if there is room. Returns whether that was progress. */
+  take(copy: Copy, mayDeliver: boolean): boolean {
+    const { first } = copy.run
+    const before = this.#next
+    this.notice(copy)
+    if (first === this.#next && mayDeliver) this.#deliver(copy)
+    else if (first >= this.#next) this.#keep(copy)
+    else if (covers(this.#skipped, first, lastOf(copy.run))) return this.#takeLate(copy, mayDeliver)
+    return this.#next > before
+  }
+
+  /** Delivers the early runs whose turn has come. */
+  drain(): void {
+    for (let copy = this.#early[0]; copy?.run.first === this.#next; copy = this.#early[0]) this.#deliver(copy)
+  }
+
+  /** `slackMs` is how long the request may travel. What the slack lets through is sorted out here, by exact age. */
+  wanted(slackMs: number): Wanted | undefined {
+    const ranges = union(this.#turnedUp, this.#hole())
+    if (ranges.length === 0) return undefined
+    const { origin, host } = this
+    if (this.#hasBegun) return { origin, ranges }
+    const maxAgeMs = host.maxAgeMs() + slackMs
+    return {
+      origin,
+      ranges,
+      ...(Number.isFinite(maxAgeMs) && { maxAgeMs }),
+      ...(host.fromMs > 0 && { fromMs: host.fromMs }),
+    }
+  }
+
+  /** Returns whether that was progress. */
+  passTooOld({ tooOld }: Bound): boolean {
+    if (this.#hasBegun || tooOld < this.#next) return false
+    this.#advance(tooOld + 1)
+    return true
+  }
+
+  /**
+   * A node was asked for the next message, and did not have it. `offered` is what it gave instead. Returns whether the
+   * cursor gave up and moved on.
+   */
+  refused(offered: Copy | undefined, floor: number, isExpected: boolean): boolean {
+    const nowMs = this.host.nowMs()
+    const stall = (this.#stall ??= { sinceMs: nowMs, answers: 0, resumeAt: Infinity, floor: 0 })
+    stall.resumeAt = Math.min(stall.resumeAt, offered?.run.first ?? Infinity)
+    stall.floor = Math.max(stall.floor, floor)
+    if (isExpected) Object.assign(stall, { sinceMs: nowMs, answers: 0 })
+    if (++stall.answers < sourceCount) return false
+    this.#turnedUp = []
+
+    const last = highest(this.#hole())
+    const isHopeless = this.#next < (this.#oldestFound ?? 0) || nowMs - stall.sinceMs >= this.host.gapWaitMs
+    if (last === 0) this.#stall = undefined
+    else if (stall.floor >= this.#next) this.#passOver(Math.min(last, stall.floor), 'expired')
+    else if (isHopeless) this.#passOver(last, 'unreachable')
+    return !this.isStalled
+  }
+
+  /** What must come before anything else can be delivered. */
+  #hole(): Ranges {
+    if (this.#isPastUntil) return []
+    const end = Math.min(this.#early[0]?.run.first ?? Infinity, this.#stall?.resumeAt ?? Infinity)
+    return span(this.#next, Math.min(this.#known, end - 1))
+  }
+
+  #deliver(copy: Copy): void {
+    this.#hasBegun = true
+    this.#isPastUntil ||= copy.run.timeMs > this.host.untilMs
+    this.#advance(lastOf(copy.run) + 1)
+    if (!this.#isPastUntil) this.host.deliver(copy, false)
+  }
+
+  #takeLate(copy: Copy, mayDeliver: boolean): boolean {
+    const { run } = copy
+    const range = span(run.first, lastOf(run))
+    if (!mayDeliver) {
+      this.#turnedUp = union(this.#turnedUp, range)
+      return false
+    }
+    this.#skipped = without(this.#skipped, range)
+    this.#turnedUp = without(this.#turnedUp, range)
+    const { host } = this
+    if (copy.ageMs <= host.maxAgeMs() && run.timeMs >= host.fromMs && run.timeMs <= host.untilMs)
+      host.deliver(copy, true)
+    return true
+  }
+
+  #keep(copy: Copy): void {
+    const place = this.#early.findLastIndex(({ run }) => run.first <= copy.run.first)
+    if (this.#early[place]?.run.first === copy.run.first || !this.host.reserve(bytesOf(copy.run))) return
+    this.#early.splice(place + 1, 0, copy)
+  }
+
+  #passOver(last: number, reason: Gap['reason']): void {
+    this.#skipped = union(this.#skipped, span(this.#next, last)).slice(-maxSkippedRanges)
+    this.host.missed({ origin: this.origin, first: this.#next, count: last - this.#next + 1, reason })
+    this.#advance(last + 1)
+  }
+
+  #advance(next: number): void {
+    if (next <= this.#next) return
+    this.#next = next
+    this.#stall = undefined
+    for (let copy = this.#early[0]; copy !== undefined && copy.run.first < next; copy = this.#early[0]) {
+      this.#early.shift()
+      this.host.reserve(-bytesOf(copy.run))
+    }
+  }
+}

@@ -1,0 +1,161 @@
+import crc32 from 'crc-32'
+import { entry, pages } from '../../overlay/collections.js'
+import type { Member, NodeId } from '../../overlay/member.js'
+import { type Coordinate, sameCoordinate, squaredDistance } from '../../overlay/plane.js'
+import { type Context, serials } from './context.js'
+import { type Covered, type Differs, type Digest, summariesPerMessage } from './messages.js'
+import type { Shelf, Topic } from './shelf.js'
+
+const bucketCount = 64
+
+interface Notes {
+  readonly bucket: number
+  hash: number
+  revision: number
+  /** The partner that is known to have had all of the topic. */
+  confirmedBy?: NodeId
+  /** The receipt that would confirm it. */
+  awaited?: number
+  /** The closest that the second node has ever been. Level 2 takes any farther one for a stand-in. */
+  secondDistance: number
+}
+
+/**
+ * Keeps the two replicas of each topic alike. Partners compare hashes of all that they share, and exchange summaries
+ * only where those differ, so an idle mesh's traffic does not grow with its topics.
+ */
+export class Digests {
+  readonly #notes = new WeakMap<Topic, Notes>()
+  readonly #nextReceipt: () => number
+
+  constructor(
+    private readonly context: Context,
+    private readonly shelf: Shelf,
+  ) {
+    this.#nextReceipt = serials(context)
+  }
+
+  /** Whether a second copy should exist, and is not known to. */
+  lacksCopy(topic: Topic): boolean {
+    const { partner } = this.context.placement.of(topic.name)
+    return this.context.level > 1 && (partner === undefined || this.#notesOn(topic).confirmedBy !== partner.id)
+  }
+
+  /** A neighbour on a new link may have lost its disk meanwhile. */
+  doubt(arrived: readonly Member[]): void {
+    for (const topic of this.shelf.topics.values()) {
+      const notes = this.#notesOn(topic)
+      if (arrived.some(({ id }) => id === notes.confirmedBy)) notes.confirmedBy = undefined
+    }
+  }
+
+  /** At level 2, the topic's own two nodes must be noted before one of them fails. */
+  topicGrew(name: string): void {
+    const topic = this.shelf.topics.get(name)
+    if (topic !== undefined && this.context.level === 2) this.#partnerFor(topic)
+  }
+
+  compare(): void {
+    const stamp = this.shelf.stamp(0)
+    for (const [partner, topics] of this.#byPartner()) {
+      this.context.overlay.sendToNode(partner.at, { type: 'digest', buckets: this.#hashesOf(topics), stamp })
+    }
+  }
+
+  digestArrived({ buckets, stamp }: Digest, from: Coordinate): void {
+    this.shelf.stamp(stamp)
+    const ours = this.#hashesOf(this.#sharedWith(from).topics)
+    const differing = ours.flatMap((hash, bucket) => (hash === buckets[bucket] ? [] : [bucket]))
+    this.context.overlay.sendToNode(from, { type: 'differs', buckets: differing })
+  }
+
+  differsArrived({ buckets }: Differs, from: Coordinate): void {
+    const { partner, topics } = this.#sharedWith(from)
+    const differing = new Set(buckets)
+    const receipt = this.#nextReceipt()
+    const [confirmed, doubtful]: [Topic[], Topic[]] = [[], []]
+    for (const topic of topics) {
+      const notes = this.#notesOn(topic)
+      if (!differing.has(notes.bucket)) notes.confirmedBy = partner
+      else if (notes.confirmedBy === partner) confirmed.push(topic)
+      else {
+        notes.awaited = receipt
+        doubtful.push(topic)
+      }
+    }
+    this.#offer(from, confirmed, undefined)
+    this.#offer(from, doubtful, receipt)
+  }
+
+  coveredArrived({ topic: name, receipt }: Covered, from: Coordinate): void {
+    const topic = this.shelf.topics.get(name)
+    const { partner } = this.context.placement.of(name)
+    if (topic === undefined || partner === undefined || !sameCoordinate(partner.at, from)) return
+    const notes = this.#notesOn(topic)
+    if (notes.awaited === receipt) notes.confirmedBy = partner.id
+  }
+
+  #offer(to: Coordinate, topics: readonly Topic[], receipt: number | undefined): void {
+    const { overlay } = this.context
+    for (const page of pages(topics, summariesPerMessage)) {
+      const summaries = page.map(({ name }) => this.shelf.summaryOf(name))
+      overlay.sendToNode(to, { type: 'offer', holder: overlay.self.at, summaries, leaving: false, receipt })
+    }
+  }
+
+  #byPartner(): Map<Member, Topic[]> {
+    const groups = new Map<Member, Topic[]>()
+    for (const topic of this.shelf.topics.values()) {
+      const partner = topic.bytes > 0 ? this.#partnerFor(topic) : undefined
+      if (partner !== undefined) entry(groups, partner, () => []).push(topic)
+    }
+    return groups
+  }
+
+  #sharedWith(node: Coordinate): { partner?: NodeId; topics: Topic[] } {
+    for (const [{ id, at }, topics] of this.#byPartner()) if (sameCoordinate(at, node)) return { partner: id, topics }
+    return { topics: [] }
+  }
+
+  /** Level 2 reserves no room for failures, so a stand-in gets what is published meanwhile, but no history. */
+  #partnerFor(topic: Topic): Member | undefined {
+    const { level, placement } = this.context
+    const { at, nodes, partner } = placement.of(topic.name)
+    if (level !== 2 || partner === undefined || nodes[1] === undefined) return partner
+    const notes = this.#notesOn(topic)
+    notes.secondDistance = Math.min(notes.secondDistance, squaredDistance(nodes[1].at, at))
+    return squaredDistance(partner.at, at) <= notes.secondDistance ? partner : undefined
+  }
+
+  #hashesOf(topics: readonly Topic[]): number[] {
+    const hashes = new Array<number>(bucketCount).fill(0)
+    for (const topic of topics) {
+      const notes = this.#notesOn(topic)
+      if (notes.revision !== topic.revision) Object.assign(notes, { hash: hashOf(topic), revision: topic.revision })
+      hashes[notes.bucket] = ((hashes[notes.bucket] ?? 0) + notes.hash) >>> 0
+    }
+    return hashes
+  }
+
+  #notesOn(topic: Topic): Notes {
+    return entry(this.#notes, topic, () => ({
+      bucket: (crc32.str(topic.name) >>> 0) % bucketCount,
+      hash: 0,
+      revision: -1,
+      secondDistance: Infinity,
+    }))
+  }
+}
+
+/** A sum over the held ranges, so that their order does not matter. Part of the wire protocol. */
+function hashOf({ name, tracks }: Topic): number {
+  let sum = 0
+  for (const [origin, { record }] of tracks) {
+    for (const { first, last } of record.held) {
+      // A CRC is linear, so like changes to two tracks could cancel in the sum. Multiplying breaks that.
+      const mixed = Math.imul(crc32.str(`${name}\0${origin}\0${first} ${last}`), 0x9e3779b1)
+      sum = (sum + (mixed ^ (mixed >>> 15))) >>> 0
+    }
+  }
+  return sum
+}

@@ -1,0 +1,50 @@
+import { entry } from '../../overlay/collections.js'
+
+class Branch<Value> {
+  readonly values = new Set<Value>()
+  readonly children = new Map<string, Branch<Value>>()
+}
+
+/** Finds the values whose filters match a topic, in time that depends on the topic and not on the number of filters. */
+export class FilterIndex<Value> {
+  readonly #root = new Branch<Value>()
+
+  add(filter: string, value: Value): void {
+    let branch = this.#root
+    for (const level of filter.split('/')) branch = entry(branch.children, level, () => new Branch<Value>())
+    branch.values.add(value)
+  }
+
+  delete(filter: string, value: Value): void {
+    prune(this.#root, filter.split('/'), value)
+  }
+
+  /** `topic` must have passed `checkTopic`. */
+  match(topic: string): Value[] {
+    const found: Value[] = []
+    if (this.#root.children.size > 0) collect(this.#root, topic.split('/'), 0, found)
+    return found
+  }
+}
+
+function collect<Value>(branch: Branch<Value> | undefined, levels: string[], depth: number, found: Value[]): void {
+  if (branch === undefined) return
+  for (const value of branch.children.get('#')?.values ?? []) found.push(value)
+  const level = levels[depth]
+  if (level === undefined) {
+    for (const value of branch.values) found.push(value)
+    return
+  }
+  collect(branch.children.get(level), levels, depth + 1, found)
+  collect(branch.children.get('+'), levels, depth + 1, found)
+}
+
+/** Returns whether the branch is left empty. */
+function prune<Value>(branch: Branch<Value>, [level, ...deeper]: string[], value: Value): boolean {
+  if (level === undefined) branch.values.delete(value)
+  else {
+    const child = branch.children.get(level)
+    if (child !== undefined && prune(child, deeper, value)) branch.children.delete(level)
+  }
+  return branch.values.size + branch.children.size === 0
+}

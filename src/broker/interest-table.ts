@@ -1,0 +1,89 @@
+import { entry, pages } from '../../overlay/collections.js'
+import type { Member } from '../../overlay/member.js'
+import { type Coordinate, keyOf, sameCoordinate } from '../../overlay/plane.js'
+import type { Context } from './context.js'
+import { FilterIndex } from './filter-index.js'
+import type { Interest } from './messages.js'
+import { isWildcard } from './topics.js'
+
+/** Further interests are refused, with an error in the log, until others lapse. */
+const maxInterests = 1_048_576
+const interestsPerMessage = 256
+
+interface Lease {
+  readonly interest: Interest
+  readonly lapsesMs: number
+}
+
+/**
+ * Which gateways want which topics. An interest in one topic is kept by that topic's two closest nodes. Names are
+ * hashed, so a wildcard could match a topic anywhere, and is kept by every node.
+ */
+export class InterestTable {
+  /** Called when a gateway's interest in a filter is new to this node. */
+  gained: (interest: Interest) => void = () => undefined
+
+  /** A withdrawn interest stays until it lapses, so that an older copy cannot bring it back. */
+  readonly #leases = new Map<string, Lease>()
+  readonly #index = new FilterIndex<Lease>()
+
+  constructor(private readonly context: Context) {}
+
+  gatewaysFor(topic: string): Coordinate[] {
+    const gateways = new Map<number, Coordinate>()
+    for (const { interest } of this.#index.match(topic)) gateways.set(keyOf(interest.gateway), interest.gateway)
+    return [...gateways.values()]
+  }
+
+  /** Returns the new lease, unless this version or a later one was known. */
+  learn(interest: Interest): Lease | undefined {
+    const name = `${interest.boot} ${interest.filter}`
+    const known = this.#leases.get(name)
+    if (known !== undefined && known.interest.version >= interest.version) return undefined
+    if (known === undefined && this.#leases.size >= maxInterests) {
+      this.context.log.error({ filter: interest.filter, maxInterests }, 'cannot serve a subscription: too many filters')
+      return undefined
+    }
+    const lease = { interest, lapsesMs: this.context.clock.nowMs() + interest.remainingMs }
+    this.#leases.set(name, lease)
+    if (known !== undefined) this.#index.delete(interest.filter, known)
+    if (interest.withdrawn) return lease
+    this.#index.add(interest.filter, lease)
+    if (known === undefined || known.interest.withdrawn) this.gained(interest)
+    return lease
+  }
+
+  interestsArrived(interests: readonly Interest[], from: Coordinate): void {
+    const news = interests.flatMap((interest) => this.learn(interest) ?? [])
+    const others = this.context.overlay.neighbours.filter(({ at }) => !sameCoordinate(at, from))
+    this.#spread(news, others)
+  }
+
+  viewChanged(arrived: readonly Member[]): void {
+    this.#spread(this.#leases.values(), arrived)
+  }
+
+  tick(): void {
+    const nowMs = this.context.clock.nowMs()
+    for (const [name, lease] of this.#leases) {
+      if (lease.lapsesMs > nowMs) continue
+      this.#leases.delete(name)
+      this.#index.delete(lease.interest.filter, lease)
+    }
+  }
+
+  /** Wildcards go to `neighbours`, and the others to their topics' two closest nodes. */
+  #spread(leases: Iterable<Lease>, neighbours: readonly Member[]): void {
+    const { overlay, placement, clock } = this.context
+    const parcels = new Map<Member, Interest[]>()
+    for (const { interest, lapsesMs } of leases) {
+      const copy = { ...interest, remainingMs: lapsesMs - clock.nowMs() }
+      const keepers = isWildcard(interest.filter) ? neighbours : placement.of(interest.filter).nodes.slice(0, 2)
+      for (const keeper of keepers) if (keeper !== overlay.self) entry(parcels, keeper, () => []).push(copy)
+    }
+    for (const [{ at }, parcel] of parcels) {
+      for (const interests of pages(parcel, interestsPerMessage))
+        overlay.sendToNode(at, { type: 'interests', interests })
+    }
+  }
+}

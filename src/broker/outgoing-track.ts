@@ -1,0 +1,131 @@
+import type { Coordinate } from '../../overlay/plane.js'
+import { second } from '../../overlay/runtime.js'
+import type { Context } from './context.js'
+import type { Rewind, Stored } from './messages.js'
+import type { Patience } from './patience.js'
+import { Receipts } from './receipts.js'
+import { lastOf, type Origin, type Run, withChecksum } from './run.js'
+
+/** Backing off further would add to the pause after a frozen replica has been found out. */
+const longestBackoffMs = second
+
+export interface Unacknowledged {
+  readonly run: Run
+  readonly acknowledgements: readonly (() => void)[]
+  readonly takenMs: number
+  readonly firstRound: number
+  readonly receipts: Receipts
+  copies: 0 | 1 | 2
+}
+
+/**
+ * What this gateway publishes on one topic. It numbers the runs, and sends them until the replicas have them.
+ *
+ * After a silence it resends only the oldest run. If the answer comes to that probe, the first sending was lost, and
+ * the rest follow. If it comes to the first sending, the replicas were merely slow.
+ */
+export class OutgoingTrack {
+  lastTakenMs = -Infinity
+  /** By first sequence, in order. */
+  readonly #unacknowledged = new Map<number, Unacknowledged>()
+  #acknowledged = 0
+  #next = 1
+  #timeMs = 0
+  #round = 0
+  #probes = 0
+  #waitingSinceMs = 0
+
+  constructor(
+    readonly topic: string,
+    readonly origin: Origin,
+    private readonly context: Context,
+    private readonly patience: Patience,
+  ) {}
+
+  get isWaiting(): boolean {
+    return this.#unacknowledged.size > 0
+  }
+
+  send(content: Pick<Run, 'body' | 'count' | 'retain' | 'expirySeconds'>, acknowledgements: (() => void)[]): Run {
+    const { topic, origin, context } = this
+    const takenMs = context.clock.nowMs()
+    const idleMs = this.#next === 1 ? 0 : Math.floor(takenMs - this.lastTakenMs)
+    this.#timeMs = Math.max(this.#timeMs, Math.floor(context.clock.wallMs()))
+    const run = withChecksum({ topic, origin, first: this.#next, timeMs: this.#timeMs, idleMs, ...content })
+    this.#next += run.count
+    this.lastTakenMs = takenMs
+    if (!this.isWaiting) this.#waitingSinceMs = takenMs
+    const sent = {
+      run,
+      acknowledgements,
+      takenMs,
+      firstRound: this.#round,
+      receipts: new Receipts(),
+      copies: 0 as const,
+    }
+    this.#unacknowledged.set(run.first, sent)
+    this.#transmit(sent)
+    return run
+  }
+
+  /** Returns the runs that this makes safe, along with all that came before them. */
+  stored({ first, round, partner }: Stored, replica: Coordinate): Unacknowledged[] {
+    const { clock, level, settings } = this.context
+    const sent = this.#unacknowledged.get(first)
+    if (!sent?.receipts.add(replica, partner)) return []
+    if (partner === undefined && level > 1 && settings.minimumCopies > 1) return []
+    sent.copies = partner === undefined ? 1 : 2
+    if (round === sent.firstRound) this.patience.observe(clock.nowMs() - sent.takenMs)
+
+    const safe: Unacknowledged[] = []
+    for (let oldest = this.#oldest(); oldest !== undefined && oldest.copies > 0; oldest = this.#oldest()) {
+      this.#unacknowledged.delete(oldest.run.first)
+      this.#acknowledged = lastOf(oldest.run)
+      safe.push(oldest)
+    }
+    if (safe.length === 0) return safe
+    if (this.#probes > 0 && round > sent.firstRound) this.#resendAll()
+    this.#probes = 0
+    this.#waitingSinceMs = clock.nowMs()
+    return safe
+  }
+
+  rewind({ round }: Rewind): void {
+    // Every run behind the missing one is refused too. One resend answers them all.
+    if (round === this.#round) this.#resendAll()
+  }
+
+  probeIfOverdue(): void {
+    const { timeoutMs } = this.patience
+    const waitMs = Math.max(timeoutMs, Math.min(longestBackoffMs, timeoutMs * 2 ** this.#probes))
+    const nowMs = this.context.clock.nowMs()
+    const oldest = this.#oldest()
+    if (oldest === undefined || nowMs - this.#waitingSinceMs < waitMs) return
+    this.#round++
+    this.#probes++
+    this.#waitingSinceMs = nowMs
+    this.#transmit(oldest)
+  }
+
+  #oldest(): Unacknowledged | undefined {
+    return this.#unacknowledged.get(this.#acknowledged + 1)
+  }
+
+  #resendAll(): void {
+    this.#round++
+    this.#probes = 0
+    this.#waitingSinceMs = this.context.clock.nowMs()
+    for (const sent of this.#unacknowledged.values()) this.#transmit(sent)
+  }
+
+  #transmit({ run, takenMs }: Unacknowledged): void {
+    const { overlay, placement, clock } = this.context
+    overlay.sendToOwner(placement.of(this.topic).at, {
+      type: 'publish',
+      run,
+      ageMs: clock.nowMs() - takenMs,
+      acknowledged: this.#acknowledged,
+      round: this.#round,
+    })
+  }
+}

@@ -1,0 +1,122 @@
+import type { Coordinate } from '../../overlay/plane.js'
+import { Alarm, type Cancel, kibibyte, second } from '../../overlay/runtime.js'
+import { type Context, isSound, serials } from './context.js'
+import type { Pull, Pulled, Wanted } from './messages.js'
+import { Patience } from './patience.js'
+
+/** Pulls in flight in each lane. Copying between replicas has a lane of its own, so no reader queues behind it. */
+const window = 8
+const replyBytes = 256 * kibibyte
+const shortestTimeoutMs = 500
+/** By the number of fruitless tries in a row. The first few go to different nodes, so they need no pause. */
+const pausesMs = [0, 0, 0, 100, 250, 500]
+
+export interface Request {
+  readonly topic: string
+  readonly wanted: readonly Wanted[]
+  /** One node, or a rank among the topic's closest nodes, with 0 for the primary. */
+  readonly source: Coordinate | number
+}
+
+/** Somebody who lacks ranges of a topic: a reader or a replica. */
+export interface Need {
+  readonly isBackground: boolean
+  /** Undefined if nothing is wanted now. An answer that takes longer than `timeoutMs` is never passed on. */
+  request(timeoutMs: number): Request | undefined
+  /** Calls `done` once it can take more, saying whether the answer was of any use. */
+  received(answer: Pulled, done: (fruitful: boolean) => void): void
+  timedOut(): void
+}
+
+interface InFlight {
+  readonly need: Need
+  readonly sentMs: number
+  readonly cancelTimeout: Cancel
+}
+
+/** The one repair mechanism: it pulls for each need in turn, within a window, until the need wants nothing more. */
+export class Puller {
+  readonly #queues = { readers: new Set<Need>(), background: new Set<Need>() }
+  readonly #slotsUsed = { readers: 0, background: 0 }
+  /** The needs that are in flight or pausing. */
+  readonly #engaged = new Set<Need>()
+  readonly #failures = new WeakMap<Need, number>()
+  readonly #inFlight = new Map<number, InFlight>()
+  readonly #patience = new Patience(shortestTimeoutMs)
+  readonly #nextId: () => number
+  readonly #pump: Alarm
+
+  constructor(private readonly context: Context) {
+    this.#nextId = serials(context)
+    this.#pump = new Alarm(context.clock, () => {
+      this.#serve('readers')
+      this.#serve('background')
+    })
+  }
+
+  want(need: Need): void {
+    if (this.#engaged.has(need)) return
+    this.#queues[laneOf(need)].add(need)
+    this.#pump.within(0)
+  }
+
+  pulledArrived(answer: Pulled): void {
+    const need = this.#land(answer.id)
+    const copies = answer.copies.filter(({ run }) => isSound(run, this.context))
+    need?.received({ ...answer, copies }, (fruitful) => this.#release(need, fruitful))
+  }
+
+  #serve(lane: Lane): void {
+    for (const need of this.#queues[lane]) {
+      if (this.#slotsUsed[lane] >= window) return
+      this.#queues[lane].delete(need)
+      const { timeoutMs } = this.#patience
+      const request = need.request(timeoutMs)
+      if (request === undefined) this.#failures.delete(need)
+      else this.#send(need, request, timeoutMs)
+    }
+  }
+
+  #send(need: Need, { topic, wanted, source }: Request, timeoutMs: number): void {
+    const { overlay, placement, clock } = this.context
+    const id = this.#nextId()
+    const cancelTimeout = clock.after(timeoutMs, () => {
+      this.#land(id)
+      need.timedOut()
+      this.#release(need, false)
+    })
+    this.#inFlight.set(id, { need, sentMs: clock.nowMs(), cancelTimeout })
+    this.#engaged.add(need)
+    this.#slotsUsed[laneOf(need)]++
+    const pull: Pull = { type: 'pull', id, asker: overlay.self.at, topic, wanted, enoughBytes: replyBytes, rank: 0 }
+    if (typeof source === 'number') overlay.sendToOwner(placement.of(topic).at, { ...pull, rank: source })
+    else overlay.sendToNode(source, pull)
+  }
+
+  /** A timeout counts as a slow answer, or a link that is always slower than the timeout would never teach us. */
+  #land(id: number): Need | undefined {
+    const flight = this.#inFlight.get(id)
+    if (flight === undefined) return undefined
+    this.#inFlight.delete(id)
+    flight.cancelTimeout()
+    this.#patience.observe(this.context.clock.nowMs() - flight.sentMs)
+    return flight.need
+  }
+
+  #release(need: Need, fruitful: boolean): void {
+    const failures = fruitful ? 0 : (this.#failures.get(need) ?? 0) + 1
+    this.#failures.set(need, failures)
+    this.#slotsUsed[laneOf(need)]--
+    this.#pump.within(0)
+    this.context.clock.after(pausesMs[failures] ?? second, () => {
+      this.#engaged.delete(need)
+      this.want(need)
+    })
+  }
+}
+
+type Lane = 'readers' | 'background'
+
+function laneOf(need: Need): Lane {
+  return need.isBackground ? 'background' : 'readers'
+}

@@ -1,0 +1,158 @@
+import { entry } from '../../overlay/collections.js'
+import { InputError, LimitError } from '../../overlay/errors.js'
+import type { Coordinate } from '../../overlay/plane.js'
+import { Alarm, second } from '../../overlay/runtime.js'
+import { type Context, isSound } from './context.js'
+import { FilterIndex } from './filter-index.js'
+import type { HistoryWindow, Reader, Sink } from './gateway.js'
+import type { Heads, Interest, Push } from './messages.js'
+import type { Puller } from './puller.js'
+import type { Origin } from './run.js'
+import { Subscription } from './subscription.js'
+import { checkFilter, isWildcard } from './topics.js'
+
+const maxSubscriptions = 262_144
+const leaseMs = 90 * second
+/** A wildcard costs every node a message, and neighbours hand it on when islands meet, so it is renewed less often. */
+const renewalMs = { topic: 5 * second, wildcard: 30 * second }
+/** Subscriptions to a filter that is being surveyed share the next survey, but wait for it no longer than this. */
+const surveyQueueMs = 500
+
+/** The subscriptions that share a filter, and so one interest. */
+interface Group {
+  readonly filter: string
+  readonly members: Set<Subscription>
+  readonly awaitingSurvey: Set<Subscription>
+  readonly nextSurvey: Alarm
+  surveysUnderWay: number
+  renewedMs: number
+}
+
+/** This node as a gateway for subscribers. It keeps their interests alive in the mesh, and hands them what comes. */
+export class Subscriptions {
+  readonly #groups = new Map<string, Group>()
+  readonly #index = new FilterIndex<Subscription>()
+  #count = 0
+  #version = 0
+
+  constructor(
+    private readonly context: Context,
+    private readonly puller: Puller,
+    private readonly boot: Origin,
+  ) {}
+
+  subscribe(filter: string, window: HistoryWindow, sink: Sink): Reader {
+    checkFilter(filter)
+    if (window.untilMs !== undefined && window.fromMs === undefined) {
+      throw new InputError('A subscription with an end also needs a start.')
+    }
+    if (this.#count >= maxSubscriptions) {
+      throw new LimitError(`This gateway has its limit of ${maxSubscriptions} subscriptions. Use another one.`)
+    }
+    const group = entry(this.#groups, filter, () => this.#newGroup(filter))
+    const survey = (): void => {
+      group.awaitingSurvey.add(subscription)
+      group.nextSurvey.within(group.surveysUnderWay === 0 ? 0 : surveyQueueMs)
+    }
+    const closed = (): void => this.#remove(group, subscription)
+    const subscription = new Subscription(this.context, this.puller, window, sink, { survey, closed })
+    group.members.add(subscription)
+    this.#index.add(filter, subscription)
+    this.#count++
+    survey()
+    return subscription
+  }
+
+  pushArrived({ copy }: Push): void {
+    if (!isSound(copy.run, this.context)) return
+    for (const subscription of this.#index.match(copy.run.topic)) subscription.pushArrived(copy)
+  }
+
+  headsArrived({ serial, summaries }: Heads, primary: Coordinate): void {
+    for (const summary of summaries) {
+      for (const subscription of this.#index.match(summary.topic)) subscription.headsArrived(summary)
+    }
+    this.context.overlay.sendToNode(primary, { type: 'noted', serial })
+  }
+
+  /** This node may now be on an island, whose nodes have never heard of its interests. */
+  viewChanged(): void {
+    for (const group of this.#groups.values()) if (!isWildcard(group.filter)) group.renewedMs = -Infinity
+  }
+
+  tick(): void {
+    const nowMs = this.context.clock.nowMs()
+    for (const group of this.#groups.values()) {
+      if (nowMs - group.renewedMs >= renewalMs[isWildcard(group.filter) ? 'wildcard' : 'topic']) this.#announce(group)
+      for (const subscription of group.members) subscription.tick()
+    }
+  }
+
+  #newGroup(filter: string): Group {
+    const group: Group = {
+      filter,
+      members: new Set(),
+      awaitingSurvey: new Set(),
+      nextSurvey: new Alarm(this.context.clock, () => this.#survey(group)),
+      surveysUnderWay: 0,
+      renewedMs: this.context.clock.nowMs(),
+    }
+    return group
+  }
+
+  #remove(group: Group, subscription: Subscription): void {
+    group.members.delete(subscription)
+    group.awaitingSurvey.delete(subscription)
+    this.#index.delete(group.filter, subscription)
+    this.#count--
+    if (group.members.size > 0) return
+    this.#groups.delete(group.filter)
+    this.#announce(group)
+  }
+
+  #survey(group: Group): void {
+    const { overlay, placement } = this.context
+    const askers = Array.from(group.awaitingSurvey, (subscription) => ({
+      subscription,
+      isLast: subscription.isClosing,
+    }))
+    if (askers.length === 0) return
+    group.awaitingSurvey.clear()
+    group.surveysUnderWay++
+    overlay.ask(
+      isWildcard(group.filter) ? 'mesh' : { around: placement.of(group.filter).at, hops: 1 },
+      { type: 'subscribe', interest: this.#renew(group) },
+      {
+        answered: (answer) => {
+          if (answer.type !== 'holdings') return
+          for (const { subscription } of askers) subscription.holdingsArrived(answer.summaries)
+        },
+        ended: (complete) => {
+          group.surveysUnderWay--
+          if (!complete) group.renewedMs = -Infinity
+          for (const { subscription, isLast } of askers) subscription.surveyed(complete, isLast)
+          if (group.awaitingSurvey.size > 0) group.nextSurvey.within(0)
+        },
+      },
+    )
+  }
+
+  /** A wildcard starts at this node, and spreads from there. */
+  #announce(group: Group): void {
+    const { overlay, placement } = this.context
+    const target = isWildcard(group.filter) ? overlay.self.at : placement.of(group.filter).at
+    overlay.sendToOwner(target, { type: 'interests', interests: [this.#renew(group)] })
+  }
+
+  #renew(group: Group): Interest {
+    group.renewedMs = this.context.clock.nowMs()
+    return {
+      filter: group.filter,
+      gateway: this.context.overlay.self.at,
+      boot: this.boot,
+      version: ++this.#version,
+      withdrawn: group.members.size === 0,
+      remainingMs: leaseMs,
+    }
+  }
+}

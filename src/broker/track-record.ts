@@ -1,0 +1,42 @@
+import { covers, highest, type Ranges, span, union, without } from './ranges.js'
+import { bytesOf, lastOf } from './run.js'
+import type { StoredRun, TrackName, TrackRecord } from './store.js'
+
+/** The oldest part of a track, to be taken off the disk. */
+export interface Removal {
+  readonly ranges: Ranges
+  /** The runs that the store has in those ranges. */
+  readonly runs: readonly StoredRun[]
+  /** No later than the birth of the first run that stays. */
+  readonly oldestMs: number
+  /** `expired` raises the floor. `forgotten` lowers it to 0, so that the record goes with its last run. */
+  readonly cause: 'expired' | 'handed-over' | 'forgotten'
+}
+
+export function emptyRecord({ topic, origin }: TrackName): TrackRecord {
+  return { topic, origin, held: [], floor: 0, bytes: 0, oldestMs: 0, newestMs: 0 }
+}
+
+export function withRun(record: TrackRecord, { run, bornMs }: StoredRun): TrackRecord {
+  const { held } = record
+  return {
+    ...record,
+    held: union(held, span(run.first, lastOf(run))),
+    bytes: record.bytes + bytesOf(run),
+    oldestMs: run.first < (held[0]?.first ?? Infinity) ? bornMs : record.oldestMs,
+    newestMs: run.first > highest(held) ? bornMs : record.newestMs,
+  }
+}
+
+export function withRemoval(record: TrackRecord, { ranges, runs, oldestMs, cause }: Removal): TrackRecord {
+  const held = without(record.held, ranges)
+  const removed = runs.filter(({ run }) => covers(record.held, run.first, lastOf(run)))
+  const floors = { expired: Math.max(record.floor, highest(ranges)), 'handed-over': record.floor, forgotten: 0 }
+  const bytes = held.length === 0 ? 0 : removed.reduce((rest, { run }) => rest - bytesOf(run), record.bytes)
+  return { ...record, held, bytes, oldestMs, floor: floors[cause] }
+}
+
+/** What the node has no use for any more: it holds it, or has let it expire. */
+export function settledRanges({ held, floor }: TrackRecord): Ranges {
+  return union(span(1, floor), held)
+}
