@@ -1,0 +1,41 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module'
+import { Command } from 'commander'
+import { SedaxError } from '../overlay/errors.js'
+import { clusterCommand } from './cluster.js'
+import { demoCommand } from './demo.js'
+import { initCommand } from './init.js'
+import { inviteCommand } from './invite.js'
+import { locateCommand } from './locate.js'
+import { nodeCommand } from './node.js'
+import { printable } from './output.js'
+import { pubCommand } from './pub.js'
+import { statusCommand } from './status.js'
+import { subCommand } from './sub.js'
+
+const { version, description } = createRequire(import.meta.url)('../../package.json') as Record<
+  'version' | 'description',
+  string
+>
+
+const program = new Command('sedax')
+  .description(`${description}.`)
+  .version(version)
+  .addCommand(demoCommand())
+  .addCommand(clusterCommand())
+  .addCommand(initCommand())
+  .addCommand(inviteCommand())
+  .addCommand(nodeCommand())
+  .addCommand(pubCommand())
+  .addCommand(subCommand())
+  .addCommand(statusCommand())
+  .addCommand(locateCommand())
+  .addHelpText('after', '\nExample:\n  sedax cluster --nodes 5 --data ./mesh')
+
+try {
+  await program.parseAsync()
+} catch (error) {
+  if (!(error instanceof SedaxError)) throw error
+  process.stderr.write(`error: ${printable(error.message)}\n`)
+  process.exitCode = 1
+}

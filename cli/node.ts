@@ -1,0 +1,72 @@
+import { resolve } from 'node:path'
+import { Command } from 'commander'
+import { addMeshOptions, examples, type JsonFlag, jsonOption, type MeshFlags, meshOptions, parsePort } from './flags.js'
+import { printResult } from './output.js'
+import { untilStopped, whenStopped } from './stop-signal.js'
+
+interface NodeFlags extends JsonFlag, MeshFlags {
+  readonly data: string
+  readonly join?: string
+  readonly config?: string
+  readonly mqttHost?: string
+  readonly mqttPort?: number
+  readonly httpHost?: string
+  readonly httpPort?: number
+}
+
+/** What `--json` prints once the node is ready. */
+export interface ReadyNode {
+  readonly id: string
+  readonly name: string
+  readonly pid: number
+  readonly data: string
+  readonly mqtt: string
+  readonly http: string
+}
+
+export function nodeCommand(): Command {
+  const command = new Command('node')
+    .description('run a node until it is signalled')
+    .requiredOption('--data <dir>', "the node's folder, which remembers the flags below for the next start")
+    .option('--join <invitation>', 'join a mesh, with a new or empty folder')
+    .option('--config <file>', 'a TOML file of settings')
+    .option('--mqtt-host <host>', 'the address on which to serve MQTT (default: 127.0.0.1)')
+    .option('--mqtt-port <port>', 'its port, or 0 for a free one (default: 1883)', parsePort)
+    .option('--http-host <host>', 'the address on which to serve HTTP (default: 127.0.0.1)')
+    .option('--http-port <port>', 'its port, or 0 for a free one (default: 7880)', parsePort)
+  return addMeshOptions(command)
+    .addOption(jsonOption())
+    .addHelpText(
+      'after',
+      examples('sedax node --data ./berlin', 'sedax node --data ./hamburg --join "$INVITATION" --mqtt-port 1884'),
+    )
+    .action((flags: NodeFlags) => untilStopped((signal) => runNode(flags, signal)))
+}
+
+async function runNode(flags: NodeFlags, signal: AbortSignal): Promise<void> {
+  const [{ startNode }, { default: pino }] = await Promise.all([import('../src/daemon/node.js'), import('pino')])
+  const log = pino(
+    {
+      level: 'debug',
+      base: null,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+    },
+    pino.destination({ dest: process.stderr.fd, sync: true }),
+  )
+  const node = await startNode({
+    data: flags.data,
+    join: flags.join,
+    config: flags.config,
+    mesh: meshOptions(flags),
+    mqtt: { host: flags.mqttHost, port: flags.mqttPort },
+    http: { host: flags.httpHost, port: flags.httpPort },
+    log,
+    signal,
+  })
+  const { id, name, mqttUrl: mqtt = '', httpUrl: http = '' } = node
+  const ready: ReadyNode = { id, name, pid: process.pid, data: resolve(flags.data), mqtt, http }
+  printResult(flags.json, ready, [`${name} is ready, at ${mqtt} and ${http}. Ctrl-C stops it.`])
+  await whenStopped(signal)
+  await node.stop()
+}

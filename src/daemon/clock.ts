@@ -1,0 +1,46 @@
+import type { Cancel, Clock } from '../../overlay/runtime.js'
+
+/** Node runs a timer that is set beyond this at once. */
+const longestTimerMs = 2 ** 31 - 1
+
+/** The machine's clocks. Stopping it ends every timer of a node, which lets the process exit. */
+export class SystemClock implements Clock {
+  readonly #pending = new Set<Cancel>()
+  #stopped = false
+
+  nowMs(): number {
+    return performance.now()
+  }
+
+  wallMs(): number {
+    return Date.now()
+  }
+
+  after(delayMs: number, action: () => void): Cancel {
+    if (this.#stopped) return () => undefined
+    let immediate: NodeJS.Immediate | undefined
+    let timer: NodeJS.Timeout | undefined
+    const cancel = (): void => {
+      this.#pending.delete(cancel)
+      clearImmediate(immediate)
+      clearTimeout(timer)
+    }
+    const run = (): void => {
+      this.#pending.delete(cancel)
+      action()
+    }
+    const wait = (leftMs: number): void => {
+      if (leftMs <= 0) immediate = setImmediate(run)
+      else if (leftMs <= longestTimerMs) timer = setTimeout(run, Math.ceil(leftMs))
+      else timer = setTimeout(wait, longestTimerMs, leftMs - longestTimerMs)
+    }
+    this.#pending.add(cancel)
+    wait(delayMs)
+    return cancel
+  }
+
+  stop(): void {
+    this.#stopped = true
+    for (const cancel of this.#pending) cancel()
+  }
+}

@@ -1,0 +1,184 @@
+import { resolve } from 'node:path'
+import { InputError } from '../../overlay/errors.js'
+import type { Member } from '../../overlay/member.js'
+import { type Runtime, second } from '../../overlay/runtime.js'
+import { Broker } from '../broker/broker.js'
+import type { BrokerSettings } from '../broker/settings.js'
+import { listenMqtt } from '../mqtt/server.js'
+import { type NetworkTransport, startTransport } from '../network/libp2p-transport.js'
+import { listenAdmin } from './admin-server.js'
+import { addressesOf } from './advertising.js'
+import { SystemClock } from './clock.js'
+import { brokerSettings, checkListeners, type Config, defaultConfig, readConfig } from './config.js'
+import { Folder, type Identity, type Memory } from './folder.js'
+import { Joining } from './joining.js'
+import { type Endpoint, listen, type ListenerName, planListeners, type Plans, probe, urlOf } from './listeners.js'
+import { type LockedStore, openFolder } from './locked-folder.js'
+import { filteredLog } from './log.js'
+import type { NodeIdentity, NodeOptions } from './options.js'
+import { PeerBook } from './peer-book.js'
+import { Teardown } from './teardown.js'
+import { finishesWithin, unlessAborted } from './waiting.js'
+
+/** A running node: the broker, wired to its folder, its links and its listeners. */
+export interface Daemon extends NodeIdentity {
+  readonly broker: Broker
+  readonly mqttUrl: string | undefined
+  readonly httpUrl: string | undefined
+  stop(): Promise<void>
+}
+
+/** All that is settled before the first port opens. */
+interface Setup {
+  readonly options: NodeOptions
+  readonly folder: Folder
+  readonly store: LockedStore
+  readonly identity: Identity
+  readonly memory: Memory
+  readonly peers: readonly Member[]
+  readonly config: Config
+  readonly settings: BrokerSettings
+  readonly plans: Plans
+}
+
+/** Covers a failover in progress, and is well within what service managers allow for a stop. */
+const lastAcknowledgementsMs = 3 * second
+
+export async function startDaemon(options: NodeOptions): Promise<Daemon> {
+  options.signal?.throwIfAborted()
+  const folder = new Folder(options.data)
+  const asked = checkListeners(options)
+  const named = options.config === undefined ? undefined : await readConfig(options.config)
+  const { store, isNew } = await openFolder(folder, options.join)
+  const teardown = new Teardown()
+  teardown.add(() => store.close())
+  try {
+    const past = await folder.memory()
+    const config = named ?? (await rememberedConfig(past))
+    const peers = await folder.peers()
+    // `init` has fixed a founder's mesh port, but until the first run or invitation nobody relies on it.
+    const unannounced = !past.joined && peers.length === 0 && (await folder.issued()).size === 1
+    const plans = planListeners(asked, config, { ...past, unannounced }, named !== undefined)
+    const settings = brokerSettings(config, options.settings)
+    const path = options.config === undefined ? past.config : resolve(options.config)
+    const memory = { ...past, config: path, chosen: plans.chosen }
+    return await run(
+      { options, folder, store, identity: await folder.identity(), memory, peers, config, settings, plans },
+      teardown,
+    )
+  } catch (error) {
+    await teardown.run()
+    // Once it has joined, the node is known to others and may hold their messages.
+    if (isNew && !(await folder.memory()).joined) await folder.discard()
+    throw error
+  }
+}
+
+async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
+  const { options, folder, store, identity, peers, config, settings, plans } = setup
+  const { id, name, charter } = identity.credentials
+  const log = filteredLog(options.log, config.log.level)
+  const clock = new SystemClock()
+  const runtime: Runtime = { clock, random: Math.random, log }
+  teardown.add(() => clock.stop())
+
+  let { memory } = setup
+  const bound = (listener: ListenerName, port: number): Endpoint => {
+    const endpoint = { host: plans[listener].host, port }
+    memory = { ...memory, bound: { ...memory.bound, [listener]: endpoint } }
+    return endpoint
+  }
+
+  // The MQTT port opens only when the node is ready, which is too late to learn that it is taken.
+  if (options.mqtt) await listen(plans.mqtt, probe)
+
+  const joining = new Joining(peers, config.mesh.join_timeout)
+  const transport = await openTransport(setup, runtime, joining)
+  teardown.add(() => transport.stop())
+  bound('mesh', transport.port)
+  memory = { ...memory, addresses: transport.self.addresses }
+
+  const book = new PeerBook(folder, log)
+  teardown.add(() => book.whenWritten())
+  const broker = await Broker.start({
+    runtime,
+    self: transport.self,
+    lattice: charter.area,
+    level: charter.level,
+    settings,
+    transport,
+    store,
+    peers,
+    remember: (members) => book.remember(members),
+  })
+  teardown.add(() => broker.stop())
+
+  const node = { isReady: false, status: () => broker.status(), locate: (topic: string) => broker.locate(topic) }
+  let httpUrl: string | undefined
+  if (options.http) {
+    const token = await folder.token()
+    const http = await listen(plans.http, (at) => listenAdmin({ ...at, node, token, log }))
+    teardown.add(() => http.close())
+    httpUrl = urlOf('http', bound('http', http.port))
+  }
+
+  if (!memory.joined && peers.length > 0) {
+    log.info({ peers: peers.map((peer) => peer.name) }, 'Joining the mesh')
+    await joining.until(() => broker.neighbours.length > 0, options.signal)
+  }
+  memory = { ...memory, joined: true }
+  await folder.saveMemory(memory)
+  await unlessAborted(broker.whenReady(), options.signal)
+
+  const maxConnections = config.mqtt.max_connections
+  const mqtt =
+    options.mqtt && (await listen(plans.mqtt, (at) => listenMqtt({ ...at, gateway: broker, runtime, maxConnections })))
+  teardown.add(() => mqtt?.close())
+  const mqttUrl = mqtt && urlOf('mqtt', bound('mqtt', mqtt.port))
+  await folder.saveMemory(memory)
+  node.isReady = true
+  log.info({ id, node: name, mesh: memory.addresses, mqtt: mqttUrl, http: httpUrl }, 'The node is ready')
+
+  async function stop(): Promise<void> {
+    node.isReady = false
+    mqtt?.stopReading()
+    if (!(await finishesWithin(broker.whenAcknowledged(), lastAcknowledgementsMs))) {
+      const { published, acknowledged } = broker.counters
+      log.warn({ published, acknowledged }, 'Stopping with messages that are not yet acknowledged')
+    }
+    await teardown.run()
+    log.info({}, 'The node has stopped')
+  }
+  return { id, name, broker, mqttUrl, httpUrl, stop }
+}
+
+function openTransport({ identity, plans }: Setup, runtime: Runtime, joining: Joining): Promise<NetworkTransport> {
+  const plan = plans.mesh
+  const advertisesItsOwn = plan.advertise.every((address) => address === plan.host)
+  return listen(plan, async (at) => {
+    // Another address needs its port before the transport starts.
+    const { host, port } = advertisesItsOwn ? at : await probe(at)
+    return startTransport({
+      ...identity,
+      host,
+      port,
+      advertise: advertisesItsOwn ? [] : addressesOf(plan, port),
+      runtime,
+      onRefused(refusal) {
+        runtime.log.error({ by: refusal.by.name, reason: refusal.reason }, refusal.text)
+        joining.refused(refusal)
+      },
+    })
+  })
+}
+
+async function rememberedConfig({ config }: Memory): Promise<Config> {
+  if (config === undefined) return defaultConfig
+  try {
+    return await readConfig(config)
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error
+    const remedy = 'The node last ran with this file. To do without it, give --config another, which may be empty.'
+    throw new InputError(`${error.message} ${remedy}`, { cause: error })
+  }
+}

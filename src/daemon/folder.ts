@@ -1,0 +1,246 @@
+import { randomBytes, randomUUID } from 'node:crypto'
+import { chmod, mkdir, readdir, readFile, rm, rmdir, stat } from 'node:fs/promises'
+import { dirname, join, resolve } from 'node:path'
+import { InputError, messageOf, SedaxError } from '../../overlay/errors.js'
+import type { Member } from '../../overlay/member.js'
+import type { Charter, Credentials } from '../network/credentials.js'
+import { draftSuffix, replaceFile, syncFolder } from './durable-files.js'
+import { codeOf } from './errors.js'
+import type { Endpoint, ListenerChoices, ListenerName } from './listeners.js'
+
+const format = 1
+
+/** Written last when a folder is made: without it, the rest are the remains of an attempt that was cut short. */
+const identityFile = 'node.json'
+const memoryFile = 'memory.json'
+const peersFile = 'peers.json'
+const tokenFile = 'admin.token'
+const authorityFile = 'authority.key'
+const issuedFolder = 'issued'
+const storeFolder = 'store'
+const entries = [identityFile, memoryFile, peersFile, tokenFile, authorityFile, issuedFolder, storeFolder]
+
+/** Who the node is. It never changes. */
+export interface Identity {
+  readonly credentials: Credentials
+  /** Tells this folder from another that was made from the same invitation. */
+  readonly instance: string
+}
+
+/** Credentials whose binary parts are of type `Key`, since JSON holds no bytes. */
+type CredentialsWith<Key> = Omit<Credentials, 'charter' | 'privateKey' | 'certificate'> & {
+  readonly charter: Omit<Charter, 'authority'> & { readonly authority: Key }
+  readonly privateKey: Key
+  readonly certificate: Key
+}
+
+interface StoredIdentity {
+  readonly format: number
+  readonly instance: string
+  readonly credentials: CredentialsWith<string>
+}
+
+/** What brings the node back as it was. */
+export interface Memory {
+  /** Whether it has taken its place: a founder by running, any other node by gaining a neighbour. */
+  readonly joined: boolean
+  /** The absolute path of the last configuration file. */
+  readonly config?: string | undefined
+  /** What flags or options have chosen. */
+  readonly chosen: ListenerChoices
+  /** Where it last listened. */
+  readonly bound: Partial<Record<ListenerName, Endpoint>>
+  /** Where other nodes dial it. */
+  readonly addresses: readonly string[]
+}
+
+export interface NewNode {
+  readonly credentials: Credentials
+  readonly memory: Memory
+  readonly peers: readonly Member[]
+  readonly authorityKey?: Uint8Array
+}
+
+/** A node's folder. Anyone may read it, but only whoever holds the store's lock may change it. */
+export class Folder {
+  readonly path: string
+  /** The folders that `prepare` had to create, the outermost first. */
+  readonly #created: string[] = []
+
+  constructor(path: string) {
+    if (path.trim() === '') throw new InputError("The node's folder needs a path, such as ./node-1.")
+    this.path = resolve(path)
+  }
+
+  get storePath(): string {
+    return join(this.path, storeFolder)
+  }
+
+  get issuedPath(): string {
+    return join(this.path, issuedFolder)
+  }
+
+  /** Undefined when no node lives here. */
+  async findIdentity(): Promise<Identity | undefined> {
+    const stored = await this.#readJson<Partial<StoredIdentity>>(identityFile)
+    if (stored === undefined) return undefined
+    if (typeof stored.format === 'number' && stored.format > format) {
+      throw new InputError(
+        `The folder ${this.path} has format ${stored.format}, and this sedax reads up to ${format}. Upgrade sedax.`,
+      )
+    }
+    const { credentials, instance } = stored
+    if (stored.format !== format || !credentials || !instance) return this.#damaged(identityFile)
+    try {
+      return { instance, credentials: withKeys(credentials, (key) => new Uint8Array(Buffer.from(key, 'base64'))) }
+    } catch {
+      return this.#damaged(identityFile)
+    }
+  }
+
+  async identity(): Promise<Identity> {
+    const identity = await this.findIdentity()
+    if (identity) return identity
+    throw new InputError(
+      `There is no node in ${this.path}. Check the path, or make one with "sedax init" or "sedax node --join".`,
+    )
+  }
+
+  async memory(): Promise<Memory> {
+    const memory = await this.#readJson<Partial<Memory>>(memoryFile)
+    return memory?.chosen && memory.bound && memory.addresses ? (memory as Memory) : this.#damaged(memoryFile)
+  }
+
+  async peers(): Promise<readonly Member[]> {
+    return (await this.#readJson<{ peers?: Member[] }>(peersFile))?.peers ?? this.#damaged(peersFile)
+  }
+
+  async token(): Promise<string> {
+    const token = (await this.#read(tokenFile))?.trim() ?? ''
+    return token === '' ? this.#damaged(tokenFile) : token
+  }
+
+  async authorityKey(): Promise<Uint8Array> {
+    const key = await this.#read(authorityFile)
+    if (key !== undefined) return Buffer.from(key, 'base64')
+    throw new InputError(
+      `There is no ${authorityFile} in ${this.path}. Use the founder's folder, and put the key back if it was taken out.`,
+    )
+  }
+
+  /** The keys of the lattice points that the authority has given out, the founder's among them. */
+  async issued(): Promise<Set<number>> {
+    return new Set((await readdir(this.issuedPath)).map(Number))
+  }
+
+  async saveMemory(memory: Memory): Promise<void> {
+    await this.#write(memoryFile, JSON.stringify(memory, null, 2))
+  }
+
+  async savePeers(peers: readonly Member[]): Promise<void> {
+    await this.#write(peersFile, JSON.stringify({ peers }, null, 2))
+  }
+
+  /** Makes a private folder for a new node. One that exists must hold nothing of anyone else's. */
+  async prepare(): Promise<void> {
+    try {
+      await this.#make(this.path)
+      const isOurs = (name: string): boolean => entries.some((entry) => name === entry || name === entry + draftSuffix)
+      const foreign = (await readdir(this.path)).find((name) => !isOurs(name) && name !== 'lost+found')
+      if (foreign !== undefined) {
+        throw new InputError(`The folder ${this.path} already holds "${foreign}". Give a new or empty folder.`)
+      }
+      await chmod(this.path, 0o700)
+    } catch (error) {
+      await this.#removeCreated()
+      throw this.explain(error)
+    }
+  }
+
+  async create({ credentials, memory, peers, authorityKey }: NewNode): Promise<void> {
+    if (authorityKey !== undefined) await this.#write(authorityFile, Buffer.from(authorityKey).toString('base64'))
+    await this.#write(tokenFile, randomBytes(32).toString('hex'))
+    await this.saveMemory(memory)
+    await this.savePeers(peers)
+    const written = withKeys(credentials, (key) => Buffer.from(key).toString('base64'))
+    const identity: StoredIdentity = { format, instance: randomUUID(), credentials: written }
+    await this.#write(identityFile, JSON.stringify(identity, null, 2))
+  }
+
+  /** Undoes `prepare` and `create`. */
+  async discard(): Promise<void> {
+    for (const entry of entries) await rm(join(this.path, entry), { recursive: true, force: true })
+    await this.#removeCreated()
+  }
+
+  /** Turns an error of the file system into one that says what to do. */
+  explain(error: unknown): unknown {
+    if (error instanceof SedaxError || codeOf(error) === undefined) return error
+    return new InputError(
+      `The folder ${this.path} cannot be used (${messageOf(error)}). Give a folder that you may write to, on a disk with room.`,
+      { cause: error },
+    )
+  }
+
+  // Node's recursive mkdir never returns where a file system answers ENOENT to a parent that exists, as /proc does.
+  async #make(path: string): Promise<void> {
+    if (await stat(path).catch(() => undefined)) return
+    if (dirname(path) !== path) await this.#make(dirname(path))
+    try {
+      await mkdir(path)
+    } catch (error) {
+      if (codeOf(error) === 'EEXIST') return
+      throw error
+    }
+    this.#created.push(path)
+    await syncFolder(dirname(path))
+  }
+
+  async #removeCreated(): Promise<void> {
+    // One that has gained other content meanwhile stays.
+    for (const path of this.#created.splice(0).reverse()) await rmdir(path).catch(() => undefined)
+  }
+
+  async #write(name: string, text: string): Promise<void> {
+    try {
+      await replaceFile(join(this.path, name), `${text}\n`)
+    } catch (error) {
+      throw this.explain(error)
+    }
+  }
+
+  async #read(name: string): Promise<string | undefined> {
+    try {
+      return await readFile(join(this.path, name), 'utf8')
+    } catch (error) {
+      if (codeOf(error) === 'ENOENT') return undefined
+      throw this.explain(error)
+    }
+  }
+
+  async #readJson<Stored>(name: string): Promise<Stored | undefined> {
+    const text = await this.#read(name)
+    if (text === undefined) return undefined
+    try {
+      return (JSON.parse(text) as Stored | null) ?? this.#damaged(name)
+    } catch {
+      return this.#damaged(name)
+    }
+  }
+
+  #damaged(name: string): never {
+    throw new InputError(
+      `The file ${join(this.path, name)} is missing or damaged. Restore it, or invite a new node in this one's place.`,
+    )
+  }
+}
+
+function withKeys<From, To>(credentials: CredentialsWith<From>, convert: (key: From) => To): CredentialsWith<To> {
+  const { charter, privateKey, certificate } = credentials
+  return {
+    ...credentials,
+    charter: { ...charter, authority: convert(charter.authority) },
+    privateKey: convert(privateKey),
+    certificate: convert(certificate),
+  }
+}

@@ -1,0 +1,63 @@
+import { InputError, SedaxError } from '../../overlay/errors.js'
+import type { Store } from '../broker/store.js'
+import { decodeInvitation } from '../network/invitation.js'
+import { openStore, StoreLockedError } from '../storage/level-store.js'
+import type { Folder } from './folder.js'
+
+/** While it is open, no other process may change the folder. */
+export type LockedStore = Store & { close(): Promise<void> }
+
+/** Opens the folder of a node, making it from the invitation if there is none yet. */
+export async function openFolder(folder: Folder, join?: string): Promise<{ store: LockedStore; isNew: boolean }> {
+  if (join === undefined) {
+    await folder.identity()
+    return { store: await lock(folder), isNew: false }
+  }
+  const { credentials, peers } = await decodeInvitation(join)
+  const resident = (await folder.findIdentity())?.credentials
+  if (resident?.id === credentials.id) return { store: await lock(folder), isNew: false }
+  const memory = { joined: false, chosen: {}, bound: {}, addresses: [] }
+  return { store: await createFolder(folder, () => folder.create({ credentials, peers, memory })), isNew: true }
+}
+
+/** Runs `fill` on a new folder, under its lock. If that fails, nothing is left. */
+export async function createFolder(folder: Folder, fill: () => Promise<void>): Promise<LockedStore> {
+  await checkVacant(folder)
+  await folder.prepare()
+  const store = await lock(folder)
+  try {
+    // Another process may have made a node here just before the lock was ours.
+    await checkVacant(folder)
+  } catch (error) {
+    await store.close()
+    throw error
+  }
+  try {
+    await fill()
+    return store
+  } catch (error) {
+    await store.close()
+    await folder.discard()
+    throw folder.explain(error)
+  }
+}
+
+async function checkVacant(folder: Folder): Promise<void> {
+  const resident = await folder.findIdentity()
+  if (!resident) return
+  throw new InputError(
+    `The folder ${folder.path} already holds the node "${resident.credentials.name}". ` +
+      'Run that one with "sedax node --data" alone, or give a new folder.',
+  )
+}
+
+async function lock(folder: Folder): Promise<LockedStore> {
+  try {
+    return await openStore(folder.storePath)
+  } catch (error) {
+    if (!(error instanceof StoreLockedError)) throw folder.explain(error)
+    throw new SedaxError(`A node is already running on ${folder.path}. Stop it first, or give another folder.`, {
+      cause: error,
+    })
+  }
+}

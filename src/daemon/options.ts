@@ -1,0 +1,63 @@
+import type { Box, Position } from '../../overlay/plane.js'
+import type { Log } from '../../overlay/runtime.js'
+import type { BrokerSettings, Level } from '../broker/settings.js'
+
+export interface ListenerOptions {
+  /** The address to bind. */
+  readonly host?: string | undefined
+  /** 0 takes a free port: the one that the node had before, if that is still free. */
+  readonly port?: number | undefined
+}
+
+export interface MeshListenerOptions extends ListenerOptions {
+  /** Where other nodes dial this one, each as `HOST` or `HOST:PORT`. By default, the addresses that it binds. */
+  readonly advertise?: readonly string[] | undefined
+}
+
+export interface CreateMeshOptions {
+  /** The founder's folder, which must be new or empty. */
+  readonly data: string
+  /** Where the founder stands. */
+  readonly at: Position
+  /** The part of the world in which every node will stand. It cannot be changed later. */
+  readonly area: Box
+  /** The resilience level, 3 by default. It cannot be changed later. */
+  readonly level?: Level | undefined
+  readonly name?: string | undefined
+  /** Fixed now, so that invitations can be made before the founder first runs. */
+  readonly mesh?: MeshListenerOptions | undefined
+}
+
+export interface InviteOptions {
+  /** The folder that holds the authority's key: the founder's. */
+  readonly data: string
+  /** Where the new node stands. */
+  readonly at: Position
+  readonly name?: string | undefined
+}
+
+export interface NodeOptions {
+  /** The node's folder. It remembers the listeners and the configuration file for the next start. */
+  readonly data: string
+  /** An invitation. A new folder needs one, and the folder made from it accepts it again. */
+  readonly join?: string | undefined
+  /** The path of a TOML file. The other options take precedence over it. */
+  readonly config?: string | undefined
+  /** Retention and delivery, for this run only. */
+  readonly settings?: Partial<BrokerSettings> | undefined
+  /** Where the node listens for other nodes: all interfaces by default. */
+  readonly mesh?: MeshListenerOptions | undefined
+  /** Serves MQTT clients, if given. `{}` means the configured address, or 127.0.0.1:1883. */
+  readonly mqtt?: ListenerOptions | undefined
+  /** Serves the health checks and the admin API, if given. `{}` means the configured address, or 127.0.0.1:7880. */
+  readonly http?: ListenerOptions | undefined
+  /** Nothing is logged by default. A pino logger fits. */
+  readonly log?: Log | undefined
+  /** Gives up starting. It has no effect once the node has started. */
+  readonly signal?: AbortSignal | undefined
+}
+
+export interface NodeIdentity {
+  readonly id: string
+  readonly name: string
+}

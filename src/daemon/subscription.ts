@@ -1,0 +1,156 @@
+import { InputError } from '../../overlay/errors.js'
+import { mebibyte } from '../../overlay/runtime.js'
+import type { Delivery, Gap, Gateway, HistoryWindow, Properties, Reader } from '../broker/gateway.js'
+
+export interface SubscribeOptions {
+  /** Reads the stored messages first, from this time by their origins' clocks. */
+  readonly from?: 'start' | Date | undefined
+  /** Ends by itself there. `now` means all that the mesh held when the subscription began. `from` defaults to `start`. */
+  readonly until?: 'now' | Date | undefined
+  /** Closes the subscription. */
+  readonly signal?: AbortSignal | undefined
+  /** Told of messages that had to be passed over, at the place in the iteration where they are missing. */
+  readonly onMissed?: ((gap: Gap) => void) | undefined
+}
+
+export interface Message {
+  readonly topic: string
+  readonly payload: Uint8Array
+  /** The payload, read as UTF-8. */
+  text(): string
+  /** When it was published, by its origin's clock. */
+  readonly time: Date
+  /** The gateway that took it in, and that gateway's boot. With `topic` and `sequence`, it names the message. */
+  readonly origin: string
+  readonly sequence: number
+  /** It was out of reach when its turn came, so later ones have gone before it. */
+  readonly late: boolean
+  readonly retain: boolean
+  readonly properties: Properties
+}
+
+/** Read it in one loop. Leaving the loop closes it, and so does stopping the node. */
+export interface Subscription extends AsyncIterable<Message> {
+  close(): void
+}
+
+/** Past this the gateway pauses the subscription, and later fetches the rest from the stores. */
+const bufferBytesLimit = mebibyte
+/** About what a buffered message costs beside its payload, so that empty ones are bounded too. */
+const overheadBytes = 256
+const utf8 = new TextDecoder('utf-8', { ignoreBOM: true })
+
+/** Turns the events that the gateway pushes into messages that a program pulls. */
+export class BufferedSubscription implements Subscription {
+  /** Resolves once every message published from then on will be delivered. */
+  readonly started: Promise<void>
+  readonly #options: SubscribeOptions
+  readonly #onClosed: () => void
+  readonly #messages = this.#read()
+  #reader: Reader | undefined
+  #buffer: (Delivery | Gap)[] = []
+  #bufferBytes = 0
+  #ended = false
+  #wake: (() => void) | undefined
+
+  constructor(gateway: Gateway, filter: string, options: SubscribeOptions, onClosed: () => void) {
+    this.#options = options
+    this.#onClosed = onClosed
+    let started = (): void => undefined
+    this.started = new Promise((resolve) => (started = resolve))
+    this.#reader = gateway.subscribe(filter, windowOf(options), {
+      started,
+      deliver: (deliveries) => this.#take(deliveries),
+      missed: (gap) => void this.#take([gap]),
+      ended: () => {
+        this.#ended = true
+        this.#wake?.()
+      },
+    })
+    options.signal?.addEventListener('abort', this.close)
+  }
+
+  [Symbol.asyncIterator](): AsyncIterator<Message> {
+    return {
+      next: () => this.#messages.next(),
+      // A generator that is waiting, or has not begun, would not get to its own `finally`.
+      return: () => {
+        this.close()
+        return this.#messages.return()
+      },
+    }
+  }
+
+  readonly close = (): void => {
+    if (!this.#reader) return
+    this.#reader.close()
+    this.#reader = undefined
+    this.#buffer = []
+    this.#options.signal?.removeEventListener('abort', this.close)
+    this.#onClosed()
+    this.#wake?.()
+  }
+
+  #take(events: readonly (Delivery | Gap)[]): boolean {
+    for (const event of events) {
+      this.#buffer.push(event)
+      this.#bufferBytes += overheadBytes + ('payload' in event ? event.payload.length : 0)
+    }
+    this.#wake?.()
+    return this.#bufferBytes < bufferBytesLimit
+  }
+
+  async *#read(): AsyncGenerator<Message, void> {
+    try {
+      while (this.#reader && !(this.#ended && this.#buffer.length === 0)) {
+        if (this.#buffer.length === 0) await new Promise<void>((resolve) => (this.#wake = resolve))
+        for (const event of this.#emptyBuffer()) {
+          if (!this.#isOpen()) return
+          if ('payload' in event) yield toMessage(event)
+          else this.#options.onMissed?.(event)
+        }
+      }
+    } finally {
+      this.close()
+    }
+  }
+
+  #emptyBuffer(): (Delivery | Gap)[] {
+    const wasFull = this.#bufferBytes >= bufferBytesLimit
+    this.#bufferBytes = 0
+    if (wasFull && !this.#ended) this.#reader?.resume()
+    return this.#buffer.splice(0)
+  }
+
+  #isOpen(): boolean {
+    return this.#reader !== undefined
+  }
+}
+
+function windowOf({ from, until }: SubscribeOptions): HistoryWindow {
+  if (from === undefined && until === undefined) return {}
+  const fromMs = from === undefined || from === 'start' ? 0 : timeOf(from, '"from" is "start" or a valid Date.')
+  if (until === undefined) return { fromMs }
+  return { fromMs, untilMs: until === 'now' ? until : timeOf(until, '"until" is "now" or a valid Date.') }
+}
+
+function timeOf(date: Date, rule: string): number {
+  if (date instanceof Date && !Number.isNaN(date.getTime())) return Math.max(0, date.getTime())
+  throw new InputError(`A subscription's ${rule}`)
+}
+
+function toMessage({ topic, payload: shared, timeMs, origin, sequence, late, retain, properties }: Delivery): Message {
+  // The gateway's bytes are shared with other subscribers and with the store.
+  const payload = new Uint8Array(shared)
+  return {
+    topic,
+    payload,
+    text: () => utf8.decode(payload),
+    time: new Date(timeMs),
+    origin,
+    sequence,
+    late,
+    retain: retain ?? false,
+    properties: properties ? structuredClone(properties) : {},
+  }
+}

@@ -1,0 +1,19 @@
+export { InputError, LimitError, SedaxError } from '../overlay/errors.js'
+export type { Box, Position } from '../overlay/plane.js'
+export type { Log } from '../overlay/runtime.js'
+export type { Gap, Properties } from './broker/gateway.js'
+export type { Location, MeshStatus } from './broker/inspection.js'
+export type { BrokerSettings, Level } from './broker/settings.js'
+export { createMesh, invite } from './daemon/authority.js'
+export { JoinError, StoppedError } from './daemon/errors.js'
+export { type MeshNode, startNode } from './daemon/node.js'
+export type {
+  CreateMeshOptions,
+  InviteOptions,
+  ListenerOptions,
+  MeshListenerOptions,
+  NodeIdentity,
+  NodeOptions,
+} from './daemon/options.js'
+export type { PublishOptions } from './daemon/publishing.js'
+export type { Message, SubscribeOptions, Subscription } from './daemon/subscription.js'

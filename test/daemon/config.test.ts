@@ -1,0 +1,56 @@
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { expect, test } from 'vitest'
+import { defaultSettings } from '../../src/broker/settings.js'
+import { brokerSettings, type Config, readConfig } from '../../src/daemon/config.js'
+import { scratchFolder } from '../support/processes.js'
+
+function read(content: string | Buffer): Promise<Config> {
+  const path = join(scratchFolder(), 'sedax.toml')
+  writeFileSync(path, content)
+  return readConfig(path)
+}
+
+const sample = `# Umspannwerk Süd
+[mesh]
+advertise = "gateway-7.example.net:7000"
+[mqtt]
+port = 1884
+[retention]
+age = "1.5 hours"
+topic_size = "16MiB"
+node_size = "2 GB"
+`
+
+test('an empty file gives the defaults', async () => {
+  expect(brokerSettings(await read(''))).toEqual(defaultSettings)
+})
+
+test('durations and sizes are read with their units', async () => {
+  const config = await read(sample)
+  expect(brokerSettings(config)).toMatchObject({ retentionMs: 5_400_000, topicBytes: 16 * 2 ** 20, nodeBytes: 2e9 })
+  expect(config.mesh.advertise).toEqual(['gateway-7.example.net:7000'])
+})
+
+test.each([
+  ['a byte-order mark and CRLF', `\ufeff${sample.replaceAll('\n', '\r\n')}`],
+  ['UTF-16', Buffer.from(`\ufeff${sample}`, 'utf16le')],
+  ['a Windows code page', Buffer.from(sample, 'latin1')],
+  ['no-break spaces', sample.replaceAll(' ', '\u00a0')],
+  ['a number in quotes', sample.replace('1884', '"1884"')],
+])('a file with %s gives the same result', async (_, content) => {
+  expect(await read(content)).toEqual(await read(sample))
+})
+
+test.each([
+  ['[mqtt]\nprot = 1', 'mqtt.prot is not a setting. Did you mean port?'],
+  ['[retension]\nage = "1d"', 'Did you mean retention?'],
+  ['age = "1d"', 'It belongs under [retention].'],
+  ['[retention]\nage = 7', 'retention.age must be a duration above zero with its unit'],
+  ['[retention]\nnode_size = "1,5GB"', 'but is "1,5GB"'],
+  ['[http]\nport = 70000', 'http.port must be a whole number from 0 to 65535, but is 70000.'],
+  ['[mqtt]\nhost = "127.0.0.1:1883"', 'mqtt.host must be an IP address or a host name'],
+  ['[retention]\nage = 7d', 'Line 2 of'],
+])('the mistake in %j is named', async (content, message) => {
+  await expect(read(content)).rejects.toThrow(message)
+})
