@@ -3,6 +3,8 @@ import { defineConfig } from 'vitest/config'
 // The limits only end a test that hangs. No test asserts on time.
 export default defineConfig({
   test: {
+    // By default one core is left idle, which on two cores means one file at a time.
+    maxWorkers: '100%',
     projects: [
       {
         test: {

@@ -10,6 +10,7 @@ import { locateCommand } from './locate.js'
 import { nodeCommand } from './node.js'
 import { printable } from './output.js'
 import { pubCommand } from './pub.js'
+import { simCommand } from './sim.js'
 import { statusCommand } from './status.js'
 import { subCommand } from './sub.js'
 
@@ -30,6 +31,7 @@ const program = new Command('sedax')
   .addCommand(subCommand())
   .addCommand(statusCommand())
   .addCommand(locateCommand())
+  .addCommand(simCommand())
   .addHelpText('after', '\nExample:\n  sedax cluster --nodes 5 --data ./mesh')
 
 try {

@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError } from 'commander'
 import { InputError } from '../overlay/errors.js'
-import { type Site, type SiteOptions, readSites } from '../src/formats/sites.js'
+import type { Site, SiteOptions } from '../src/formats/sites.js'
+import { note } from './output.js'
 
 /** What the flags of {@link addSiteOptions} parse to. */
 export type SiteFlags = SiteOptions
@@ -31,10 +32,9 @@ export async function loadSites(path: string, flags: SiteFlags & { limit?: numbe
   if (limit !== undefined && !(Number.isInteger(limit) && limit >= 1)) {
     throw new InputError(`--limit takes a whole number of at least 1, but this is ${limit}.`)
   }
-  const { sites, warnings } = await readSites(path, flags).catch((error: unknown) => {
-    throw error instanceof InputError ? new InputError(printable(error.message), { cause: error }) : error
-  })
-  for (const warning of warnings) process.stderr.write(`warning: ${printable(warning)}\n`)
+  const { readSites } = await import('../src/formats/sites.js')
+  const { sites, warnings } = await readSites(path, flags)
+  for (const warning of warnings) note(`warning: ${warning}`)
   return sites.slice(0, limit)
 }
 
@@ -42,12 +42,4 @@ function parseCharacter(value: string): string {
   const character = characterNames.get(value.toLowerCase()) ?? value
   if (!/^[^\r\n]$/.test(character)) throw new InvalidArgumentError('Give one character, or tab or space.')
   return character
-}
-
-/** Messages quote the file, which must not be able to steer the terminal. */
-function printable(text: string): string {
-  return text.replace(
-    /[\p{Cc}\p{Bidi_Control}]/gu,
-    (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  )
 }

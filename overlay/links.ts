@@ -34,7 +34,11 @@ export class Links<Message> {
   }
 
   members(): Member[] {
-    return Array.from(this.#open.values(), (link) => link.member)
+    return [...this.#open.values()].map((link) => link.member)
+  }
+
+  member(id: NodeId): Member | undefined {
+    return this.#open.get(id)?.member
   }
 
   has(id: NodeId): boolean {
@@ -63,8 +67,8 @@ export class Links<Message> {
     this.transport.send(id, packet)
   }
 
-  opened(member: Member): void {
-    this.#ticksDialling.delete(member.id)
+  /** Returns whether this node had dialled it. */
+  opened(member: Member): boolean {
     this.#open.set(member.id, {
       member,
       ourUse: 'none',
@@ -73,6 +77,7 @@ export class Links<Message> {
       ticksSinceSent: 0,
       ticksUnused: 0,
     })
+    return this.#ticksDialling.delete(member.id)
   }
 
   heard(id: NodeId): void {

@@ -1,7 +1,7 @@
 import type { Links } from './links.js'
 import type { Member, NodeId } from './member.js'
 import { Alarm, type Clock, second } from './runtime.js'
-import { neighboursOf } from './triangulation.js'
+import { neighboursOf, neighboursWith } from './triangulation.js'
 
 const hintMs = 5 * second
 const maxHints = 256
@@ -11,7 +11,7 @@ const barMs = 2 * second
 export interface NeighbourhoodEvents {
   /** The view changed. `arrived` are the new neighbours, and those whose link is new. */
   changed(arrived: readonly Member[]): void
-  /** A linked node is no neighbour, or no longer one. Whoever should be its neighbour must hear of it. */
+  /** A living node is no longer a neighbour. Whoever should be its neighbour must hear of it. */
   estranged(member: Member): void
 }
 
@@ -29,13 +29,16 @@ export class Neighbourhood<Message> {
 
   /** Each linked node's neighbours, as it last told them. */
   readonly #lists = new Map<NodeId, readonly Member[]>()
+  readonly #listingUs = new Set<NodeId>()
   /** The linked nodes that know this node's current neighbours. */
   readonly #informed = new Set<NodeId>()
   /** Nodes that no list names: the introduced, and the neighbours of the departed. */
   readonly #hints = new Map<NodeId, { member: Member; untilMs: number }>()
   /** Nodes that have just failed us, though lists may still name them. */
   readonly #barredUntilMs = new Map<NodeId, number>()
-  #newlyLinked: Member[] = []
+  readonly #newlyLinked: Member[] = []
+  /** Whether lists, hints or bars have changed since the last update. Most new links are shortcuts, and change nothing. */
+  #hasNews = false
   readonly #review: Alarm
 
   constructor(
@@ -53,10 +56,10 @@ export class Neighbourhood<Message> {
   }
 
   linkOpened(member: Member): void {
-    this.#barredUntilMs.delete(member.id)
+    if (this.#barredUntilMs.delete(member.id) || !this.isSettled) this.#hasNews = true
     this.#hints.delete(member.id)
     this.#newlyLinked.push(member)
-    this.isSettled = false
+    if (this.neighbours.length === 0) this.isSettled = false
     this.#review.within(0)
   }
 
@@ -66,22 +69,25 @@ export class Neighbourhood<Message> {
     if (failed) this.#barredUntilMs.set(id, this.clock.nowMs() + barMs)
     this.#hints.delete(id)
     this.#lists.delete(id)
+    this.#listingUs.delete(id)
     this.#informed.delete(id)
     // At once, so that the very next packet takes the way round.
     if (wasNeighbour) this.#update()
-    else if (failed) this.#review.within(0)
+    else if (failed || !this.isSettled) this.#noteNews()
   }
 
   listArrived(from: NodeId, members: readonly Member[]): void {
     this.#lists.set(from, members)
-    this.#review.within(0)
+    if (members.some(({ id }) => id === this.self.id)) this.#listingUs.add(from)
+    else this.#listingUs.delete(from)
+    this.#noteNews()
   }
 
   /** When there are too many, the oldest hint goes. The periodic check brings it back if it mattered. */
   hint(member: Member): void {
     this.#hints.set(member.id, { member, untilMs: this.clock.nowMs() + hintMs })
     for (const id of this.#hints.keys()) if (this.#hints.size > maxHints) this.#hints.delete(id)
-    this.#review.within(0)
+    this.#noteNews()
   }
 
   tick(): void {
@@ -89,35 +95,48 @@ export class Neighbourhood<Message> {
     const barred = this.#barredUntilMs.size
     for (const [id, { untilMs }] of this.#hints) if (untilMs <= nowMs) this.#hints.delete(id)
     for (const [id, untilMs] of this.#barredUntilMs) if (untilMs <= nowMs) this.#barredUntilMs.delete(id)
-    if (!this.isSettled || this.#barredUntilMs.size < barred) this.#update()
+    if (!this.isSettled || this.#barredUntilMs.size < barred) this.#noteNews()
   }
 
   #update(): void {
-    const linked = this.links.members()
     const before = this.neighbours
-    this.neighbours = neighboursOf(this.self, linked)
-    const arrived = this.neighbours.filter((member) => !before.includes(member))
+    const newcomers = this.#newlyLinked.splice(0).filter((member) => this.links.member(member.id) === member)
+    this.neighbours = before.every(({ id }) => this.links.has(id))
+      ? neighboursWith(this.self, before, newcomers)
+      : neighboursOf(this.self, this.links.members())
     const departed = before.filter((member) => !this.neighbours.includes(member))
-    if (arrived.length + departed.length > 0) this.#informed.clear()
+    if (this.#hasNews || this.neighbours !== before) this.#follow(before, departed)
+    for (const member of departed) if (this.links.has(member.id)) this.events.estranged(member)
+  }
 
-    const concerned = linked.filter(({ id }) => this.has(id) || this.#listsUs(id))
-    for (const { id } of [...concerned, ...departed]) this.#inform(id)
+  /** Tells whom it concerns, dials whom it should, and renews the view. */
+  #follow(before: readonly Member[], departed: readonly Member[]): void {
+    const { self, links, neighbours } = this
+    const arrived = neighbours.filter((member) => !before.includes(member))
+    const hasChanged = arrived.length + departed.length > 0
+    this.#hasNews = false
+    if (hasChanged) this.#informed.clear()
+    const suitors = [...this.#listingUs].filter((id) => !this.has(id))
+    for (const id of [...idsOf(neighbours), ...suitors, ...idsOf(departed)]) this.#inform(id)
 
+    const seen = new Set([self.id, ...this.#barredUntilMs.keys(), ...idsOf(neighbours)])
+    const isFirstMention = ({ id }: Member): boolean => !seen.has(id) && Boolean(seen.add(id))
+    const listed = this.#listedBy(idsOf(neighbours))
+    const twoHops = listed.filter(isFirstMention)
     const hinted = Array.from(this.#hints.values(), ({ member }) => member)
-    const known = this.#distinct([...linked, ...this.#listedBy(concerned), ...hinted])
-    const promising = known.filter(({ id }) => !this.links.isStalled(id))
-    const missing = neighboursOf(this.self, promising).filter(({ id }) => !this.links.has(id))
-    for (const member of missing) this.links.dial(member)
-    this.isSettled = missing.length === 0 && this.neighbours.every(({ id }) => this.#listsUs(id))
+    const hearsay = [...twoHops, ...[...this.#listedBy(suitors), ...hinted].filter(isFirstMention)]
+    const promising = hearsay.filter(({ id }) => !links.has(id) && !links.isStalled(id))
+    const missing = neighboursWith(self, neighbours, promising).filter(({ id }) => !links.has(id))
+    for (const member of missing) links.dial(member)
+    this.isSettled =
+      missing.length === 0 &&
+      neighbours.every(({ id }) => this.#listingUs.has(id)) &&
+      !listed.some(({ id }) => this.#barredUntilMs.has(id))
 
-    const view = [this.self, ...this.#distinct([...this.neighbours, ...this.#listedBy(this.neighbours)])]
-    const sameView = view.length === this.view.length && view.every(({ id }, index) => id === this.view[index]?.id)
+    const view = [self, ...neighbours, ...twoHops]
+    const isSameView = view.length === this.view.length && view.every(({ id }, index) => id === this.view[index]?.id)
     this.view = view
-    if (!sameView || arrived.length + departed.length > 0) this.events.changed(arrived)
-
-    const strangers = [...this.#newlyLinked, ...departed].filter(({ id }) => this.links.has(id) && !this.has(id))
-    this.#newlyLinked = []
-    for (const member of strangers) this.events.estranged(member)
+    if (hasChanged || !isSameView) this.events.changed(arrived)
   }
 
   #inform(id: NodeId): void {
@@ -126,17 +145,16 @@ export class Neighbourhood<Message> {
     this.links.send(id, { message: { type: 'neighbours', members: this.neighbours } })
   }
 
-  #listsUs(id: NodeId): boolean {
-    return this.#lists.get(id)?.some((member) => member.id === this.self.id) ?? false
+  #listedBy(ids: readonly NodeId[]): Member[] {
+    return ([] as Member[]).concat(...ids.map((id) => this.#lists.get(id) ?? []))
   }
 
-  #listedBy(members: readonly Member[]): Member[] {
-    return members.flatMap(({ id }) => this.#lists.get(id) ?? [])
+  #noteNews(): void {
+    this.#hasNews = true
+    this.#review.within(0)
   }
+}
 
-  /** The first mention of each other node that is not barred. */
-  #distinct(members: readonly Member[]): Member[] {
-    const seen = new Set([this.self.id, ...this.#barredUntilMs.keys()])
-    return members.filter(({ id }) => !seen.has(id) && seen.add(id))
-  }
+function idsOf(members: readonly Member[]): NodeId[] {
+  return members.map(({ id }) => id)
 }

@@ -131,9 +131,13 @@ export class Overlay<Message extends { readonly type: string }> {
   #linkOpened(member: Member): void {
     if (this.#hasLeft) return this.#transport.hangUp(member.id)
     this.#ways = undefined
-    this.#links.opened(member)
+    const wasDialled = this.#links.opened(member)
     this.#acquaintances.linkOpened(member)
     this.#neighbourhood.linkOpened(member)
+    // A shortcut was found by routing, so it already lies in this overlay. Any other node may lie in another.
+    if (wasDialled && !this.#shortcuts.has(member.id)) {
+      this.#links.send(member.id, { message: { type: 'introduce', member: this.self, thorough: false } })
+    }
   }
 
   #linkClosed(id: NodeId): void {

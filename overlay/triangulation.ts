@@ -22,6 +22,16 @@ export function neighboursOf<Node extends Placed>(self: Placed, others: readonly
     .sort((a, b) => (a.id < b.id ? -1 : 1))
 }
 
+/** As `neighboursOf` all of `ring` and `newcomers`, where `ring` is such a result. It is `ring` itself if none gets in. */
+export function neighboursWith<Node extends Placed>(
+  self: Placed,
+  ring: readonly Node[],
+  newcomers: readonly Node[],
+): readonly Node[] {
+  const candidates = newcomers.filter((other) => !ring.includes(other) && shareEmptyCircle(self.at, other.at, ring))
+  return candidates.length === 0 ? ring : neighboursOf(self, [...ring, ...candidates])
+}
+
 /**
  * Whether the nodes' own lists of neighbours form the Delaunay graph of them all. That holds if the graph is
  * connected and each node's list is right among the nodes within two hops of it.

@@ -44,8 +44,8 @@ export class Cursor {
   /** Runs that came before their turn, in order. */
   #early: Copy[] = []
   #stall: Stall | undefined
-  /** The lowest sequence that the opening survey found. A reader of history does not wait for what lies below. */
-  #oldestFound: number | undefined
+  /** Where history begins, by the word of all its holders. Its reader does not wait for what lies below. */
+  #oldest: { readonly first: number; readonly floor: number } | undefined
   /** Passed over as unreachable, and those of them that a summary has shown since. */
   #skipped: Ranges = []
   #turnedUp: Ranges = []
@@ -65,7 +65,8 @@ export class Cursor {
   }
 
   startWithin(summary: TrackSummary): void {
-    this.#oldestFound = Math.min(this.#oldestFound ?? Infinity, summary.ranges[0]?.first ?? 1)
+    const { first = Infinity, floor = 0 } = this.#oldest ?? {}
+    this.#oldest = { first: Math.min(first, summary.ranges[0]?.first ?? 1), floor: Math.max(floor, summary.floor) }
     this.learn(summary)
   }
 
@@ -75,21 +76,13 @@ export class Cursor {
     this.#turnedUp = union(this.#turnedUp, intersection(this.#skipped, ranges))
   }
 
-  /** Notes that the run exists, without keeping it. */
-  notice({ run, ageMs }: Copy): void {
-    this.#known = Math.max(this.#known, lastOf(run))
-    if (this.#hasBegun) return
-    const maxAgeMs = this.host.maxAgeMs()
-    const { fromMs } = this.host
-    if (ageMs > maxAgeMs || run.timeMs < fromMs) this.#advance(lastOf(run) + 1)
-    else if (ageMs + run.idleMs > maxAgeMs) this.#advance(run.first)
-  }
-
   /** Delivers the run if it is its turn, and otherwise keeps it if there is room. Returns whether that was progress. */
   take(copy: Copy, mayDeliver: boolean): boolean {
     const { first } = copy.run
     const before = this.#next
-    this.notice(copy)
+    this.#notice(copy)
+    if (mayDeliver && first > this.#next && first === this.#oldest?.first)
+      this.#passAbsentStart(copy, this.#oldest.floor)
     if (first === this.#next && mayDeliver) this.#deliver(copy)
     else if (first >= this.#next) this.#keep(copy)
     else if (covers(this.#skipped, first, lastOf(copy.run))) return this.#takeLate(copy, mayDeliver)
@@ -130,18 +123,33 @@ export class Cursor {
   refused(offered: Copy | undefined, floor: number, isExpected: boolean): boolean {
     const nowMs = this.host.nowMs()
     const stall = (this.#stall ??= { sinceMs: nowMs, answers: 0, resumeAt: Infinity, floor: 0 })
-    stall.resumeAt = Math.min(stall.resumeAt, offered?.run.first ?? Infinity)
+    if (offered !== undefined && offered.run.first > this.#next) {
+      stall.resumeAt = Math.min(stall.resumeAt, offered.run.first)
+    }
     stall.floor = Math.max(stall.floor, floor)
     if (isExpected) Object.assign(stall, { sinceMs: nowMs, answers: 0 })
     if (++stall.answers < sourceCount) return false
     this.#turnedUp = []
 
     const last = highest(this.#hole())
-    const isHopeless = this.#next < (this.#oldestFound ?? 0) || nowMs - stall.sinceMs >= this.host.gapWaitMs
     if (last === 0) this.#stall = undefined
     else if (stall.floor >= this.#next) this.#passOver(Math.min(last, stall.floor), 'expired')
-    else if (isHopeless) this.#passOver(last, 'unreachable')
+    else if (nowMs - stall.sinceMs >= this.host.gapWaitMs) this.#passOver(last, 'unreachable')
     return !this.isStalled
+  }
+
+  #notice({ run, ageMs }: Copy): void {
+    this.#known = Math.max(this.#known, lastOf(run))
+    if (this.#hasBegun) return
+    const maxAgeMs = this.host.maxAgeMs()
+    if (ageMs > maxAgeMs || run.timeMs < this.host.fromMs) this.#advance(lastOf(run) + 1)
+    else if (ageMs + run.idleMs > maxAgeMs) this.#advance(run.first)
+  }
+
+  /** The reader is told, unless what came before the oldest run is older than it asked for. */
+  #passAbsentStart({ run }: Copy, floor: number): void {
+    if (run.timeMs - run.idleMs < this.host.fromMs) this.#advance(run.first)
+    else this.#passOver(run.first - 1, floor >= run.first - 1 ? 'expired' : 'unreachable')
   }
 
   /** What must come before anything else can be delivered. */

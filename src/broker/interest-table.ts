@@ -20,7 +20,7 @@ interface Lease {
  * hashed, so a wildcard could match a topic anywhere, and is kept by every node.
  */
 export class InterestTable {
-  /** Called when a gateway's interest in a filter is new to this node. */
+  /** Called when a gateway's interest in a filter is new to this node, or has a new reader of history. */
   gained: (interest: Interest) => void = () => undefined
 
   /** A withdrawn interest stays until it lapses, so that an older copy cannot bring it back. */
@@ -49,7 +49,8 @@ export class InterestTable {
     if (known !== undefined) this.#index.delete(interest.filter, known)
     if (interest.withdrawn) return lease
     this.#index.add(interest.filter, lease)
-    if (known === undefined || known.interest.withdrawn) this.gained(interest)
+    if (known === undefined || known.interest.withdrawn || known.interest.recall < interest.recall)
+      this.gained(interest)
     return lease
   }
 

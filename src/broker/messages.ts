@@ -45,6 +45,8 @@ export interface TrackRanges {
 export interface TrackSummary extends TrackRanges {
   /** The age of the last run. */
   readonly ageMs: number
+  /** Everything up to here has expired at the sender. It explains a gap to readers, and deletes nothing. */
+  readonly floor: number
 }
 
 // Publishing: origin → primary → secondary, and from both back to the origin.
@@ -94,6 +96,8 @@ export interface Interest {
   /** The gateway's boot, within which `version` rises. */
   readonly boot: Origin
   readonly version: number
+  /** The version with which a reader of history last joined. It wants to hear of quiet topics too. */
+  readonly recall: number
   readonly withdrawn: boolean
   readonly remainingMs: number
 }

@@ -38,7 +38,7 @@ interface InFlight {
 export class Puller {
   readonly #queues = { readers: new Set<Need>(), background: new Set<Need>() }
   readonly #slotsUsed = { readers: 0, background: 0 }
-  /** The needs that are in flight or pausing. */
+  /** The needs that are being asked, in flight or pausing. Each has one pull at a time. */
   readonly #engaged = new Set<Need>()
   readonly #failures = new WeakMap<Need, number>()
   readonly #inFlight = new Map<number, InFlight>()
@@ -70,10 +70,14 @@ export class Puller {
     for (const need of this.#queues[lane]) {
       if (this.#slotsUsed[lane] >= window) return
       this.#queues[lane].delete(need)
+      this.#engaged.add(need)
       const { timeoutMs } = this.#patience
       const request = need.request(timeoutMs)
-      if (request === undefined) this.#failures.delete(need)
-      else this.#send(need, request, timeoutMs)
+      if (request !== undefined) this.#send(need, request, timeoutMs)
+      else {
+        this.#engaged.delete(need)
+        this.#failures.delete(need)
+      }
     }
   }
 
@@ -86,7 +90,6 @@ export class Puller {
       this.#release(need, false)
     })
     this.#inFlight.set(id, { need, sentMs: clock.nowMs(), cancelTimeout })
-    this.#engaged.add(need)
     this.#slotsUsed[laneOf(need)]++
     const pull: Pull = { type: 'pull', id, asker: overlay.self.at, topic, wanted, enoughBytes: replyBytes, rank: 0 }
     if (typeof source === 'number') overlay.sendToOwner(placement.of(topic).at, { ...pull, rank: source })

@@ -104,7 +104,7 @@ export class Shelf {
     const { uptimeMs } = this
     const tracks = records
       .filter(({ held }) => held.length > 0)
-      .map(({ origin, held, newestMs }) => ({ origin, ranges: held, ageMs: uptimeMs - newestMs }))
+      .map(({ origin, held, floor, newestMs }) => ({ origin, ranges: held, floor, ageMs: uptimeMs - newestMs }))
     return { topic, tracks }
   }
 

@@ -26,6 +26,7 @@ interface Group {
   readonly nextSurvey: Alarm
   surveysUnderWay: number
   renewedMs: number
+  recall: number
 }
 
 /** This node as a gateway for subscribers. It keeps their interests alive in the mesh, and hands them what comes. */
@@ -59,6 +60,7 @@ export class Subscriptions {
     group.members.add(subscription)
     this.#index.add(filter, subscription)
     this.#count++
+    if (window.fromMs !== undefined && window.untilMs !== 'now') group.recall = ++this.#version
     survey()
     return subscription
   }
@@ -95,6 +97,7 @@ export class Subscriptions {
       awaitingSurvey: new Set(),
       nextSurvey: new Alarm(this.context.clock, () => this.#survey(group)),
       surveysUnderWay: 0,
+      recall: 0,
       renewedMs: this.context.clock.nowMs(),
     }
     return group
@@ -151,6 +154,7 @@ export class Subscriptions {
       gateway: this.context.overlay.self.at,
       boot: this.boot,
       version: ++this.#version,
+      recall: group.recall,
       withdrawn: group.members.size === 0,
       remainingMs: leaseMs,
     }

@@ -16,10 +16,18 @@ const run = withChecksum({ topic, origin, first: big, count: 1, timeMs: 1.7e12, 
 const copy = { run: { ...run, expirySeconds: 0, body: new Uint8Array() }, stamp: big, ageMs: -0.25 }
 const ranges = [{ first: 1, last: big }]
 const summaries = [
-  { topic, tracks: [{ origin, ranges, ageMs: 1.5 }] },
+  { topic, tracks: [{ origin, ranges, ageMs: 1.5, floor: big }] },
   { topic, tracks: [] },
 ]
-const interest = { filter: '#', gateway: at, boot: origin, version: big, withdrawn: false, remainingMs: -1.5 }
+const interest = {
+  filter: '#',
+  gateway: at,
+  boot: origin,
+  version: big,
+  recall: big,
+  withdrawn: false,
+  remainingMs: -1.5,
+}
 const wanted = [
   { origin, ranges },
   { origin, ranges: [], maxAgeMs: 0, fromMs: -1 },

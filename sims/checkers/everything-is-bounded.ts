@@ -1,0 +1,30 @@
+import { mebibyte } from '../../overlay/runtime.js'
+import { describeSubscriber, type RunRecord, type Violation } from './record.js'
+
+/** A full window of pulls, and the buffer for early runs. */
+const maxBytesWhilePaused = 4 * mebibyte
+/** The long links and direct connections that a node makes or accepts. */
+const maxShortcuts = 128 + 8 + 32
+
+/** Promise 5, as far as it shows from outside: disks, links, publishers' backlog and slow subscribers. */
+export function* checkEverythingIsBounded(record: RunRecord): Generator<Violation> {
+  const { topicBytes, nodeBytes, outboxBytes } = record.settings
+  function* atMost(limit: number, value: number, what: string): Generator<Violation> {
+    if (value > limit) yield { promise: 5, kind: 'unbounded', text: `${what}: ${value}, where the limit is ${limit}` }
+  }
+  for (const { id, links, neighbours, bytesByTopic, mostUnacknowledgedBytes } of record.nodes) {
+    yield* atMost(maxShortcuts, links - neighbours, `${id}'s links beyond its neighbours`)
+    yield* atMost(outboxBytes, mostUnacknowledgedBytes, `the bytes that awaited acknowledgement at ${id}`)
+    let total = 0
+    for (const [topic, bytes] of bytesByTopic) {
+      const isReplica = record.replicasOf(topic).includes(id)
+      yield* atMost(isReplica ? topicBytes : 0, bytes, `the bytes of ${topic} on ${id}`)
+      total += bytes
+    }
+    yield* atMost(nodeBytes, total, `the bytes on ${id}`)
+  }
+  for (const subscriber of record.subscribers) {
+    const what = `the bytes handed to ${describeSubscriber(subscriber)} while it was paused`
+    yield* atMost(maxBytesWhilePaused, subscriber.mostBytesWhilePaused, what)
+  }
+}

@@ -1,0 +1,60 @@
+import { second } from '../../overlay/runtime.js'
+import { matches } from '../../src/broker/topics.js'
+import { type Calm, describe, describeSubscriber, type RunRecord, type Violation } from './record.js'
+
+/** Enough to notice silent failures, rebuild the overlay and renew an interest. */
+const recoveryMs = 12 * second
+
+/** Promise 3. Each island acknowledges and delivers by itself, and a message is late only if none in reach held it. */
+export function* checkIslandsKeepWorking(record: RunRecord): Generator<Violation> {
+  for (const calm of record.calms) yield* checkService(calm, record)
+  yield* checkLateness(record)
+}
+
+function* checkService({ fromMs, untilMs, islands }: Calm, record: RunRecord): Generator<Violation> {
+  const { settings, publications, subscribers } = record
+  const isDue = (publishedMs: number, allowedMs: number): boolean =>
+    publishedMs >= fromMs && publishedMs + allowedMs <= untilMs
+  for (const island of islands.map((ids) => new Set(ids))) {
+    if (island.size < settings.minimumCopies) continue
+    const local = publications.filter(
+      ({ gateway, publishedMs }) => island.has(gateway) && isDue(publishedMs, recoveryMs),
+    )
+    for (const publication of local) {
+      if ((publication.acknowledgedMs ?? Infinity) <= untilMs) continue
+      yield { promise: 3, kind: 'stalled', text: `${describe(publication)}, was not acknowledged on its island` }
+    }
+    for (const subscriber of subscribers) {
+      const { gateway, filter, startedMs = Infinity, closedMs = Infinity, completeUpToMs, everPaused } = subscriber
+      if (!island.has(gateway) || closedMs < untilMs || completeUpToMs !== undefined || everPaused) continue
+      const served = new Set(subscriber.deliveries.filter(({ atMs }) => atMs <= untilMs).map(({ id }) => id))
+      for (const publication of local) {
+        const { id, topic, publishedMs } = publication
+        if (served.has(id) || publishedMs <= startedMs || !matches(filter, topic)) continue
+        if (!isDue(publishedMs, recoveryMs + settings.gapWaitMs) || publication.hasExpired) continue
+        const text = `on their island, ${describeSubscriber(subscriber)} did not get ${describe(publication)}`
+        yield { promise: 3, kind: 'stalled', text }
+      }
+    }
+  }
+}
+
+/** A late message needs a gap report, and a moment in the wait before that report when no holder was in reach. */
+function* checkLateness({ subscribers, publications, calms, settings }: RunRecord): Generator<Violation> {
+  for (const subscriber of subscribers) {
+    for (const { id, atMs } of subscriber.deliveries.filter(({ late }) => late)) {
+      const publication = publications[id]
+      if (publication === undefined || publication.hasExpired) continue
+      const wasInReach = (skippedMs: number): boolean => {
+        const waitedFromMs = skippedMs - settings.gapWaitMs
+        const calm = calms.find(({ fromMs, untilMs }) => fromMs <= waitedFromMs && skippedMs <= untilMs)
+        const island = calm?.islands.find((ids) => ids.includes(subscriber.gateway)) ?? []
+        return island.some((node) => (publication.heldSinceMs.get(node) ?? Infinity) <= waitedFromMs)
+      }
+      const gaps = subscriber.gaps.filter((gap) => gap.topic === publication.topic && gap.atMs <= atMs)
+      if (gaps.some((gap) => !wasInReach(gap.atMs))) continue
+      const text = `${describeSubscriber(subscriber)} got late, though it was in reach, ${describe(publication)}`
+      yield { promise: 3, kind: 'late', text }
+    }
+  }
+}

@@ -1,0 +1,97 @@
+import type { NodeId } from '../../overlay/member.js'
+import type { Gap } from '../../src/broker/gateway.js'
+import type { BrokerSettings, Level } from '../../src/broker/settings.js'
+import { matches } from '../../src/broker/topics.js'
+
+/**
+ * What clients saw and what disks held, noted from outside the protocol. Messages go by a number that the simulator
+ * gave them, so a bug in the protocol's own names cannot hide itself.
+ */
+export interface RunRecord {
+  readonly level: Level
+  readonly settings: BrokerSettings
+  /** Each at the index of its `id`. */
+  readonly publications: readonly Publication[]
+  readonly subscribers: readonly SubscriberRecord[]
+  /** The periods in which no fault began or ended. */
+  readonly calms: readonly Calm[]
+  /** The running nodes, as they are now. */
+  readonly nodes: readonly NodeRecord[]
+  /** By brute force. */
+  replicasOf(topic: string): readonly NodeId[]
+}
+
+export interface Publication {
+  readonly id: number
+  readonly topic: string
+  readonly gateway: NodeId
+  /** Numbers the publisher's connection, across the whole mesh. */
+  readonly connection: number
+  readonly publishedMs: number
+  acknowledgedMs?: number
+  /** The disks that it had been synced to when it was acknowledged. */
+  copiesWhenAcknowledged?: number
+  /** Whether a node without neighbours has held it. Only such a node may vouch for a single copy. */
+  metLoneNode?: boolean
+  /** The disks that hold it now, and since when. */
+  readonly heldSinceMs: Map<NodeId, number>
+  readonly everHeldBy: Set<NodeId>
+  /** Whether a node has given it up to retention. */
+  hasExpired: boolean
+}
+
+export interface SubscriberRecord {
+  readonly gateway: NodeId
+  readonly filter: string
+  readonly readsHistory: boolean
+  startedMs?: number
+  /** When it was closed, or its gateway went down. It is owed nothing more. */
+  closedMs?: number
+  /** When it asked for everything until now, if it did and has come to the end. */
+  completeUpToMs?: number
+  readonly deliveries: { readonly id: number; readonly atMs: number; readonly late: boolean }[]
+  readonly gaps: (Gap & { readonly atMs: number })[]
+  /** The most payload that it was handed in any one pause. */
+  mostBytesWhilePaused: number
+  everPaused: boolean
+}
+
+export interface Calm {
+  readonly fromMs: number
+  readonly untilMs: number
+  /** The nodes that were running, in groups that could reach each other. Empty while links or disks were bad. */
+  readonly islands: readonly (readonly NodeId[])[]
+}
+
+export interface NodeRecord {
+  readonly id: NodeId
+  readonly links: number
+  readonly neighbours: number
+  readonly bytesByTopic: ReadonlyMap<string, number>
+  /** The most payload that ever awaited acknowledgement here while the gateway still asked for more. */
+  readonly mostUnacknowledgedBytes: number
+}
+
+export interface Violation {
+  /** The number of the promise in `docs/guarantees.md`. */
+  readonly promise: 1 | 2 | 3 | 4 | 5 | 6
+  readonly kind: 'lost' | 'duplicated' | 'reordered' | 'unsafe' | 'late' | 'stalled' | 'silent' | 'unbounded' | 'clock'
+  readonly text: string
+}
+
+/** The acknowledged messages that the subscriber must get, if it stays. */
+export function owedTo(subscriber: SubscriberRecord, { publications }: RunRecord): Publication[] {
+  const { filter, readsHistory, startedMs = Infinity, completeUpToMs = Infinity } = subscriber
+  return publications.filter(
+    ({ topic, publishedMs, acknowledgedMs = Infinity }) =>
+      acknowledgedMs < completeUpToMs && (readsHistory || publishedMs > startedMs) && matches(filter, topic),
+  )
+}
+
+export function describe({ id, topic, gateway, publishedMs }: Publication): string {
+  return `message ${id} on ${topic}, published at ${gateway} at ${(publishedMs / 1000).toFixed(3)} s`
+}
+
+export function describeSubscriber({ filter, gateway }: SubscriberRecord): string {
+  return `the subscriber to ${filter} at ${gateway}`
+}

@@ -1,0 +1,267 @@
+import { SedaxError } from '../../overlay/errors.js'
+import type { Member, NodeId } from '../../overlay/member.js'
+import type { Coordinate } from '../../overlay/plane.js'
+import type { Log } from '../../overlay/runtime.js'
+import { unpack } from '../../src/broker/body.js'
+import { Broker } from '../../src/broker/broker.js'
+import type { Counters } from '../../src/broker/counters.js'
+import type { HistoryWindow, Publisher } from '../../src/broker/gateway.js'
+import type { Location, MeshStatus } from '../../src/broker/inspection.js'
+import { bytesOf, lastOf } from '../../src/broker/run.js'
+import type { StoredRun } from '../../src/broker/store.js'
+import type { NodeRecord, Publication } from '../checkers/record.js'
+import type { Random } from '../random.js'
+import { Disk } from '../world/disk.js'
+import { Host } from '../world/network.js'
+import { Process } from '../world/process.js'
+import { idOf, SimulatedSubscriber } from './subscriber.js'
+import { outcomeOf, patienceMs, type World } from './world.js'
+
+const encoder = new TextEncoder()
+
+/** What exists only while the node runs. */
+interface Boot {
+  readonly process: Process
+  readonly host: Host
+  readonly connection: number
+  broker?: Broker
+  publisher?: Publisher
+  unacknowledgedBytes: number
+}
+
+/** A gateway: the real broker on a virtual clock, network and disk, with one client connection to publish on. */
+export class SimulatedNode {
+  readonly id: NodeId
+  readonly at: Coordinate
+  /** @internal */
+  readonly disk: Disk
+  #boot: Boot | undefined
+  #mostUnacknowledgedBytes = 0
+
+  /** @internal */
+  constructor(
+    private readonly world: World,
+    readonly member: Member,
+    private peers: readonly Member[],
+    private readonly random: Random,
+  ) {
+    this.id = member.id
+    this.at = member.at
+    this.disk = new Disk(world.timeline)
+    this.disk.watcher = (stored, change) => this.#diskChanged(stored, change)
+  }
+
+  /** Whether it has been started, and has neither crashed nor stopped. A paused node is still up. */
+  get isUp(): boolean {
+    return this.#boot !== undefined
+  }
+
+  /** Whether clients can use it now. */
+  get isServing(): boolean {
+    return this.#boot?.process.state === 'running' && this.#boot.broker?.isReady === true
+  }
+
+  get neighbours(): NodeId[] {
+    return this.#boot?.broker?.neighbours.map(({ id }) => id) ?? []
+  }
+
+  /** The messages published here, since it last started, that await their acknowledgement. */
+  get unacknowledged(): number {
+    const counters = this.#boot?.broker?.counters
+    return counters === undefined ? 0 : counters.published - counters.acknowledged
+  }
+
+  get counters(): Readonly<Counters> {
+    return this.broker.counters
+  }
+
+  /** @internal */
+  get broker(): Broker {
+    if (this.#boot?.broker === undefined) throw new SedaxError(`${this.id} is not running. Start it, and settle.`)
+    return this.#boot.broker
+  }
+
+  /** Resolves once the message is acknowledged. */
+  async publish(topic: string, payload: string | Uint8Array): Promise<void> {
+    const publication = this.#publish(topic, payload)
+    const isAcknowledged = (): boolean => publication.acknowledgedMs !== undefined
+    await this.world.timeline.until(`an acknowledgement on ${topic}`, isAcknowledged, patienceMs)
+  }
+
+  /** Publishes without waiting. Returns false, and publishes nothing, while the gateway takes no input. */
+  send(topic: string, payload: string | Uint8Array): boolean {
+    if (this.#boot === undefined || !this.isServing || this.broker.isFull) return false
+    this.#mostUnacknowledgedBytes = Math.max(this.#mostUnacknowledgedBytes, this.#boot.unacknowledgedBytes)
+    this.#publish(topic, payload)
+    return true
+  }
+
+  /** Resolves once the subscription has started. */
+  async subscribe(filter: string, window: HistoryWindow = {}): Promise<SimulatedSubscriber> {
+    const subscriber = this.listen(filter, window)
+    await this.world.timeline.until(`the subscription to ${filter}`, () => subscriber.hasStarted, patienceMs)
+    return subscriber
+  }
+
+  /** Subscribes without waiting. */
+  listen(filter: string, window: HistoryWindow = {}): SimulatedSubscriber {
+    return new SimulatedSubscriber(this.world, this.id, this.broker, filter, window)
+  }
+
+  /** The payloads of all that the mesh in reach holds. */
+  async history(filter: string): Promise<string[]> {
+    const subscriber = this.listen(filter, { fromMs: 0, untilMs: 'now' })
+    await this.world.timeline.until(`the history of ${filter}`, () => subscriber.hasEnded, patienceMs)
+    subscriber.close()
+    return subscriber.payloads
+  }
+
+  status(): Promise<MeshStatus> {
+    return outcomeOf(this.world, 'the status', this.broker.status())
+  }
+
+  locate(topic: string): Promise<Location> {
+    return outcomeOf(this.world, `the location of ${topic}`, this.broker.locate(topic))
+  }
+
+  /** Boots from the disk, and dials the peers that it remembers. */
+  start(): void {
+    if (this.#boot !== undefined) return
+    const { world, member } = this
+    const process = new Process(world.timeline, () => world.wallMs(this.id))
+    const host = new Host(member, process, world.network)
+    const boot: Boot = { process, host, connection: ++world.connections, unacknowledgedBytes: 0 }
+    const write = (fields: object, text: string): void => world.trace(this.id, text, fields)
+    const log: Log = { debug: write, info: write, warn: write, error: write }
+    this.#boot = boot
+    this.#disturb('starts')
+    void Broker.start({
+      runtime: { clock: process, random: this.random.next, log },
+      self: member,
+      lattice: world.lattice,
+      level: world.level,
+      settings: world.settings,
+      transport: host,
+      store: this.disk.mount(process),
+      peers: this.peers,
+      remember: (peers) => (this.peers = peers),
+    }).then((broker) => Object.assign(boot, { broker, publisher: broker.publisher() }))
+  }
+
+  /** As SIGTERM does. */
+  async stop(): Promise<void> {
+    await outcomeOf(this.world, `${this.id} to stop`, this.broker.stop())
+    this.kill()
+  }
+
+  /** As `kill -9` does: its peers see the connections close. */
+  kill(): void {
+    this.#boot?.host.closeAll()
+    this.#end('is killed')
+  }
+
+  /** Its peers hear nothing more. */
+  cutPower(): void {
+    this.#end('loses power')
+  }
+
+  /** Kills it, and empties its store. */
+  loseDisk(): void {
+    this.kill()
+    this.disk.wipe()
+    this.#disturb('loses its disk')
+  }
+
+  /** As SIGSTOP does. */
+  pause(): void {
+    this.#boot?.process.pause()
+    this.#disturb('is paused')
+  }
+
+  resume(): void {
+    this.#boot?.process.resume()
+    this.#disturb('resumes')
+  }
+
+  /** @internal */
+  get isPaused(): boolean {
+    return this.#boot?.process.state === 'paused'
+  }
+
+  /** @internal */
+  record(): NodeRecord {
+    const bytesByTopic = new Map<string, number>()
+    for (const { run } of this.disk.runs())
+      bytesByTopic.set(run.topic, (bytesByTopic.get(run.topic) ?? 0) + bytesOf(run))
+    const { id, neighbours } = this
+    const links = this.#boot?.host.links ?? 0
+    return {
+      id,
+      links,
+      neighbours: neighbours.length,
+      bytesByTopic,
+      mostUnacknowledgedBytes: this.#mostUnacknowledgedBytes,
+    }
+  }
+
+  #publish(topic: string, text: string | Uint8Array): Publication {
+    const { world } = this
+    const boot = this.#boot
+    if (boot?.publisher === undefined) throw new SedaxError(`${this.id} is not running. Start it, and settle.`)
+    const payload = typeof text === 'string' ? encoder.encode(text) : text
+    const publication: Publication = {
+      id: world.publications.length,
+      topic,
+      gateway: this.id,
+      connection: boot.connection,
+      publishedMs: world.timeline.nowMs,
+      heldSinceMs: new Map(),
+      everHeldBy: new Set(),
+      hasExpired: false,
+    }
+    const properties = { correlationData: encoder.encode(String(publication.id)) }
+    boot.publisher.publish(topic, { payload, qos: 1, properties }, () => {
+      boot.unacknowledgedBytes -= payload.length
+      publication.acknowledgedMs = world.timeline.nowMs
+      publication.metLoneNode = [...publication.everHeldBy].some((id) =>
+        world.network.wasAloneSince(id, publication.publishedMs),
+      )
+      publication.copiesWhenAcknowledged = publication.everHeldBy.size
+    })
+    boot.unacknowledgedBytes += payload.length
+    world.publications.push(publication)
+    return publication
+  }
+
+  #diskChanged({ run, stamp }: StoredRun, change: 'added' | 'removed'): void {
+    const { publications, timeline } = this.world
+    const floor = this.disk.tracks.get(`${run.topic}\0${run.origin}`)?.floor ?? 0
+    for (const message of unpack({ run, stamp, ageMs: 0 }, false)) {
+      const publication = publications[idOf(message)]
+      if (publication === undefined) continue
+      if (change === 'removed') {
+        publication.heldSinceMs.delete(this.id)
+        publication.hasExpired ||= lastOf(run) <= floor
+      } else {
+        publication.heldSinceMs.set(this.id, timeline.nowMs)
+        publication.everHeldBy.add(this.id)
+      }
+    }
+  }
+
+  #end(how: string): void {
+    if (this.#boot === undefined) return
+    this.#boot.process.end()
+    this.#boot = undefined
+    this.disk.interrupt(this.random.next() < 0.5)
+    for (const subscriber of this.world.subscribers) {
+      if (subscriber.gateway === this.id) subscriber.closedMs ??= this.world.timeline.nowMs
+    }
+    this.#disturb(how)
+  }
+
+  #disturb(how: string): void {
+    this.world.trace(this.id, how)
+    this.world.disturbed()
+  }
+}

@@ -1,0 +1,35 @@
+import type { NodeId } from '../../overlay/member.js'
+import type { Lattice } from '../../overlay/plane.js'
+import { minute } from '../../overlay/runtime.js'
+import type { BrokerSettings, Level } from '../../src/broker/settings.js'
+import type { Publication, SubscriberRecord } from '../checkers/record.js'
+import type { Network } from '../world/network.js'
+import type { Timeline } from '../world/timeline.js'
+
+/** How long a call waits, in virtual time, before it gives up. */
+export const patienceMs = 2 * minute
+
+/** What the nodes of one simulated mesh share. */
+export interface World {
+  readonly timeline: Timeline
+  readonly network: Network
+  readonly lattice: Lattice
+  readonly level: Level
+  readonly settings: BrokerSettings
+  readonly publications: Publication[]
+  readonly subscribers: SubscriberRecord[]
+  connections: number
+  wallMs(node: NodeId): number
+  trace(node: NodeId, text: string, fields?: object): void
+  /** A fault has begun or ended. */
+  disturbed(): void
+}
+
+/** Runs the simulation until the promise has settled. */
+export async function outcomeOf<Result>(world: World, what: string, promise: Promise<Result>): Promise<Result> {
+  let isSettled = false
+  const settle = (): boolean => (isSettled = true)
+  promise.then(settle, settle)
+  await world.timeline.until(what, () => isSettled, patienceMs)
+  return promise
+}

@@ -1,0 +1,84 @@
+import { expect, test } from 'vitest'
+import { day, kibibyte, minute, second } from '../../overlay/runtime.js'
+import { simulatedMesh } from '../../sims/index.js'
+import { holdersOf, messagesOn, numbered, rolesFor, stream } from './stories.js'
+
+const topic = 'feeder/7'
+const large = (text) => text.padEnd(kibibyte)
+
+test('messages expire by age, and a reader of history is told', async () => {
+  const mesh = await simulatedMesh({ nodes: 4, settings: { retentionMs: minute } })
+  await stream(mesh, mesh.nodes[0], topic, numbered(5))
+  await mesh.advance(40 * second)
+  await mesh.nodes[0].publish(topic, 'recent')
+  await mesh.advance(30 * second)
+  const reader = await mesh.nodes[1].subscribe(topic, { fromMs: 0, untilMs: 'now' })
+  await mesh.until(() => reader.hasEnded, second)
+  expect(reader.payloads).toEqual(['recent'])
+  expect(reader.gaps).toMatchObject([{ first: 1, count: 5, reason: 'expired' }])
+  expect(mesh.closestTo(topic)[0].counters.expired).toBe(5)
+})
+
+test('a wall clock that jumps expires nothing', async () => {
+  const mesh = await simulatedMesh({ nodes: 3 })
+  await mesh.nodes[0].publish(topic, 'open')
+  mesh.wallOffsetMs = () => 3650 * day
+  await mesh.advance(minute)
+  expect(holdersOf(mesh, topic)).toHaveLength(2)
+})
+
+test('age travels with a copy, and lasts through a restart', async () => {
+  const mesh = await simulatedMesh({ nodes: 4, settings: { retentionMs: 5 * minute } })
+  const { primary, tertiary } = rolesFor(mesh, topic)
+  await tertiary.publish(topic, 'open')
+  await mesh.advance(4 * minute)
+  primary.kill()
+  await mesh.rest()
+  await tertiary.stop()
+  tertiary.start()
+  await mesh.advance(50 * second)
+  expect(messagesOn(tertiary, topic)).toBe(1)
+  await mesh.advance(15 * second)
+  expect(holdersOf(mesh, topic)).toEqual([])
+})
+
+test('a node that returns does not give expired messages back to its partner', async () => {
+  const mesh = await simulatedMesh({ nodes: 3, settings: { retentionMs: minute } })
+  const { primary, secondary } = rolesFor(mesh, topic)
+  await primary.publish(topic, 'open')
+  secondary.kill()
+  await mesh.advance(2 * minute)
+  secondary.start()
+  await mesh.advance(20 * second)
+  // Nor does the partner's floor delete anything: the returning node has seen only seconds pass.
+  expect(holdersOf(mesh, topic)).toEqual([secondary.id])
+})
+
+test('a topic past its bytes loses its oldest messages, whichever origin they are from', async () => {
+  const mesh = await simulatedMesh({ nodes: 4, settings: { topicBytes: 11.5 * kibibyte } })
+  for (const payload of numbered(30)) await mesh.nodes[Number(payload) % 3].publish(topic, large(payload))
+  await mesh.rest()
+  expect(await mesh.history(topic)).toEqual(numbered(10, 20).map(large))
+})
+
+test('a node past its bytes takes from its largest topics', async () => {
+  const mesh = await simulatedMesh({ nodes: 2, settings: { nodeBytes: 50 * kibibyte } })
+  await stream(mesh, mesh.nodes[0], 'alarms', numbered(5))
+  await stream(mesh, mesh.nodes[0], 'flood', numbered(200).map(large))
+  await mesh.advance(second)
+  await mesh.rest()
+  expect(await mesh.history('alarms')).toEqual(numbered(5))
+  expect((await mesh.history('flood')).at(-1)).toBe(large('199'))
+})
+
+test('a subscriber that falls behind retention is told how much it missed', async () => {
+  const mesh = await simulatedMesh({ nodes: 4, settings: { topicBytes: 11.5 * kibibyte } })
+  const subscriber = await mesh.nodes[1].subscribe(topic)
+  subscriber.pause()
+  await stream(mesh, mesh.nodes[0], topic, numbered(50).map(large))
+  await mesh.advance(2 * second)
+  subscriber.resume()
+  await mesh.rest()
+  expect(subscriber.payloads).toEqual(['0', ...numbered(10, 40)].map(large))
+  expect(subscriber.gaps).toMatchObject([{ first: 2, count: 39, reason: 'expired' }])
+})

@@ -1,0 +1,120 @@
+import { afterEach, expect, test, vi } from 'vitest'
+import { kibibyte, minute, second } from '../../overlay/runtime.js'
+import { runSeeds, simulatedMesh } from '../../sims/index.js'
+import { Handovers } from '../../src/broker/handovers.js'
+import { Receipts } from '../../src/broker/receipts.js'
+import { Retention } from '../../src/broker/retention.js'
+import { Shelf } from '../../src/broker/shelf.js'
+import { Subscriptions } from '../../src/broker/subscriptions.js'
+import { lose, numbered, rolesFor, stream } from '../broker/stories.js'
+
+// A checker is worth something only if it can fail. Each test plants a bug, and expects the checker to find it.
+
+const topic = 'feeder/7'
+const kinds = (violations) => [...new Set(violations.map(({ promise, kind }) => `${promise} ${kind}`))]
+
+afterEach(() => vi.restoreAllMocks())
+
+async function afterStreaming(plant, settings = {}) {
+  const mesh = await simulatedMesh({ nodes: 6, settings })
+  const roles = rolesFor(mesh, topic)
+  const subscriber = await roles.others[1].subscribe(topic)
+  await plant({ mesh, subscriber, ...roles })
+  await stream(
+    mesh,
+    roles.others[0],
+    topic,
+    numbered(20).map((text) => text.padEnd(kibibyte)),
+  )
+  await mesh.advance(2 * second)
+  subscriber.resume()
+  await mesh.advance(30 * second)
+  return kinds(mesh.check())
+}
+
+/** Stands between the broker and the next subscription's sink. */
+function tamperWithSink(change) {
+  const { subscribe } = Subscriptions.prototype
+  vi.spyOn(Subscriptions.prototype, 'subscribe').mockImplementation(function (filter, window, sink) {
+    return subscribe.call(this, filter, window, { ...sink, ...change(sink) })
+  })
+}
+
+test('without a bug, nothing is found', async () => {
+  expect(await afterStreaming(() => {})).toEqual([])
+})
+
+test('acknowledging before the sync', async () => {
+  vi.spyOn(Shelf.prototype, 'whenSynced').mockImplementation((waiter) => waiter(true))
+  expect(await afterStreaming(({ secondary }) => (secondary.disk.syncMs = 100))).toEqual(['1 unsafe'])
+})
+
+test('acknowledging before the secondary', async () => {
+  vi.spyOn(Receipts.prototype, 'add').mockReturnValue(true)
+  expect(await afterStreaming(({ secondary }) => (secondary.disk.syncMs = 100))).toEqual(['1 unsafe'])
+})
+
+test('losing both disks', async () => {
+  const loseBoth = async ({ primary, secondary, others }) => {
+    await others[2].publish(topic, 'open')
+    for (const node of [primary, secondary]) node.loseDisk()
+  }
+  expect(await afterStreaming(loseBoth)).toEqual(['1 lost'])
+})
+
+test('delivering twice', async () => {
+  tamperWithSink((sink) => ({ deliver: (messages) => sink.deliver([...messages, ...messages]) }))
+  expect(await afterStreaming(() => {})).toEqual(['2 duplicated'])
+})
+
+test.each([
+  [false, '2 reordered'],
+  [true, '3 late'],
+])('delivering out of turn, with late set to %s', async (late, kind) => {
+  const held = []
+  tamperWithSink((sink) => ({
+    deliver: ([message]) =>
+      message.sequence === 5 ? held.push({ ...message, late }) > 0 : sink.deliver([message, ...held.splice(0)]),
+  }))
+  expect(await afterStreaming(() => {})).toEqual([kind])
+})
+
+test("never sending a quiet topic's summary", async () => {
+  const loseTheLast = ({ mesh }) =>
+    lose(mesh, ({ type, copy }) => type === 'heads' || (type === 'push' && copy.run.first === 20))
+  expect(await afterStreaming(loseTheLast)).toContain('2 lost')
+})
+
+test('an island that stops acknowledging', async () => {
+  expect(await afterStreaming(({ mesh }) => lose(mesh, ({ type }) => type === 'stored'))).toEqual(['3 stalled'])
+})
+
+test('passing over expired messages in silence', async () => {
+  tamperWithSink(() => ({ missed() {} }))
+  expect(await afterStreaming(({ subscriber }) => subscriber.pause(), { topicBytes: 5 * kibibyte })).toEqual([
+    '4 silent',
+  ])
+})
+
+test('retention that never runs', async () => {
+  vi.spyOn(Retention.prototype, 'tick').mockImplementation(() => {})
+  expect(await afterStreaming(() => {}, { topicBytes: 5 * kibibyte })).toEqual(['5 unbounded'])
+})
+
+test('a copy that is never let go', async () => {
+  vi.spyOn(Handovers.prototype, 'coveredArrived').mockImplementation(() => {})
+  const mesh = await simulatedMesh({ nodes: 2 })
+  for (const name of numbered(10)) await mesh.nodes[0].publish(name, name)
+  for (let count = 0; count < 4; count++) mesh.join()
+  await mesh.advance(minute)
+  expect(kinds(mesh.check())).toEqual(['5 unbounded'])
+})
+
+test('a decision that looks at the wall clock', async () => {
+  const { pushArrived } = Subscriptions.prototype
+  vi.spyOn(Subscriptions.prototype, 'pushArrived').mockImplementation(function (push) {
+    if (this.context.clock.wallMs() - push.copy.run.timeMs < 10 * minute) pushArrived.call(this, push)
+  })
+  const { failures } = await runSeeds({ nodes: 3, firstSeed: 4, lastSeed: 4, faults: 'all' })
+  expect(kinds(failures[0].violations)).toEqual(['6 clock'])
+})
