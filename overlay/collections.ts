@@ -9,9 +9,17 @@ export function entry<Key, Value>(
   return value
 }
 
-/** Consecutive slices of at most `size` items. */
-export function pages<Item>(items: readonly Item[], size: number): Item[][] {
-  return Array.from({ length: Math.ceil(items.length / size) }, (_, page) =>
-    items.slice(page * size, (page + 1) * size),
-  )
+/** Consecutive slices, each ending with the item that brings its weight to `size`. */
+export function pages<Item>(items: Iterable<Item>, size: number, weigh: (item: Item) => number = () => 1): Item[][] {
+  const all: Item[][] = []
+  let room = 0
+  for (const item of items) {
+    if (room <= 0) {
+      all.push([])
+      room = size
+    }
+    all.at(-1)?.push(item)
+    room -= weigh(item)
+  }
+  return all
 }

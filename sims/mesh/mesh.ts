@@ -3,7 +3,7 @@ import { InputError } from '../../overlay/errors.js'
 import { closest, type NodeId } from '../../overlay/member.js'
 import type { Packet } from '../../overlay/packets.js'
 import { type Coordinate, freeCoordinate, homeOf, keyOf, type Lattice, latticeSide } from '../../overlay/plane.js'
-import { second } from '../../overlay/runtime.js'
+import { day, second } from '../../overlay/runtime.js'
 import { isDelaunayGraph } from '../../overlay/triangulation.js'
 import type { BrokerMessage } from '../../src/broker/messages.js'
 import { type BrokerSettings, defaultSettings, type Level } from '../../src/broker/settings.js'
@@ -137,6 +137,8 @@ export class SimulatedMesh {
     const node = new SimulatedNode(this.world, member, through ? [through.member] : [], this.random.fork())
     this.#taken.add(keyOf(member.at))
     if (through !== undefined) this.#sides.set(id, this.#sides.get(through.id) ?? 0)
+    // Some nodes have been in service for years, which no run is long enough to reach.
+    if (this.random.next() < 0.5) node.disk.ledger = { boots: 1, uptimeMs: 1000 * day, stamp: 0 }
     this.nodes.push(node)
     node.start()
     return node

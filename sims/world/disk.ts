@@ -13,10 +13,10 @@ export class Disk {
   isFull = false
   /** Told of each run as it reaches the disk, and as it leaves. */
   watcher: ((stored: StoredRun, change: 'added' | 'removed') => void) | undefined
+  ledger: Ledger | undefined
   readonly tracks = new Map<string, TrackRecord>()
   /** In the order of their sequences. */
   readonly #runs = new Map<string, StoredRun[]>()
-  #ledger: Ledger | undefined
   #unsynced: Commit | undefined
 
   constructor(private readonly timeline: Timeline) {}
@@ -30,7 +30,7 @@ export class Disk {
         })
       }).then((run) => run())
     return {
-      load: () => later(readMs, () => ({ ledger: this.#ledger, tracks: [...this.tracks.values()] })),
+      load: () => later(readMs, () => ({ ledger: this.ledger, tracks: [...this.tracks.values()] })),
       read: (track, from, enoughBytes) => later(readMs, () => this.read(track, from, enoughBytes)),
       commit: (commit) => {
         this.#unsynced = commit
@@ -53,7 +53,7 @@ export class Disk {
     for (const stored of this.runs()) this.watcher?.(stored, 'removed')
     this.tracks.clear()
     this.#runs.clear()
-    this.#ledger = this.#unsynced = undefined
+    this.ledger = this.#unsynced = undefined
   }
 
   runs(): StoredRun[] {
@@ -73,7 +73,7 @@ export class Disk {
   }
 
   #apply({ ledger, addRuns, removeRuns, putTracks, removeTracks }: Commit): void {
-    this.#ledger = ledger
+    this.ledger = ledger
     for (const stored of addRuns) {
       this.#remove(stored.run, lastOf(stored.run))
       const runs = entry(this.#runs, keyOf(stored.run), () => [])

@@ -1,3 +1,4 @@
+import { second } from '../../overlay/runtime.js'
 import type { Gap } from './gateway.js'
 import type { Bound, TrackSummary, Wanted } from './messages.js'
 import { covers, highest, intersection, type Ranges, span, union, without } from './ranges.js'
@@ -7,6 +8,8 @@ import { bytesOf, type Copy, lastOf, type Origin } from './run.js'
 export const sourceCount = 3
 /** Beyond this many holes, the oldest are no longer waited for. They have been reported. */
 const maxSkippedRanges = 64
+/** Longer than the longest timeout of a pull. */
+const staleEvidenceMs = 40 * second
 
 /** What a cursor needs from its subscription. */
 export interface CursorHost {
@@ -24,7 +27,8 @@ export interface CursorHost {
 
 /** The evidence that the next message cannot be had. */
 interface Stall {
-  sinceMs: number
+  readonly sinceMs: number
+  askedMs: number
   answers: number
   /** The first sequence after the hole that some node can give. */
   resumeAt: number
@@ -34,6 +38,7 @@ interface Stall {
 
 /** One subscription's position in one track. It lets each run through once and in order, however it arrives. */
 export class Cursor {
+  heardMs = 0
   /** The first sequence that was neither delivered nor passed over. */
   #next = 1
   /** The highest sequence that is known to exist. */
@@ -117,24 +122,31 @@ export class Cursor {
   }
 
   /**
-   * A node was asked for the next message, and did not have it. `offered` is what it gave instead. Returns whether the
-   * cursor gave up and moved on.
+   * A node was asked for the next message, and did not give it. Either it has it and its answer was full, or it does
+   * not. Returns whether the cursor gave up and moved on.
    */
-  refused(offered: Copy | undefined, floor: number, isExpected: boolean): boolean {
-    const nowMs = this.host.nowMs()
-    const stall = (this.#stall ??= { sinceMs: nowMs, answers: 0, resumeAt: Infinity, floor: 0 })
-    if (offered !== undefined && offered.run.first > this.#next) {
-      stall.resumeAt = Math.min(stall.resumeAt, offered.run.first)
-    }
-    stall.floor = Math.max(stall.floor, floor)
-    if (isExpected) Object.assign(stall, { sinceMs: nowMs, answers: 0 })
-    if (++stall.answers < sourceCount) return false
-    this.#turnedUp = []
-
+  notGiven({ ranges, floor }: Bound, isExpected: boolean): boolean {
     const last = highest(this.#hole())
+    if (last > 0 ? covers(ranges, this.#next, this.#next) : intersection(ranges, this.#turnedUp).length > 0) {
+      this.#stall = undefined
+      return false
+    }
+    const nowMs = this.host.nowMs()
+    // Time in which nobody was asked, as during a pause, is no evidence.
+    if (isExpected || this.#stall === undefined || nowMs - this.#stall.askedMs > staleEvidenceMs) {
+      this.#stall = { sinceMs: nowMs, askedMs: nowMs, answers: 0, resumeAt: Infinity, floor: 0 }
+    }
+    const stall = this.#stall
+    stall.askedMs = nowMs
+    stall.resumeAt = Math.min(stall.resumeAt, ranges.find(({ first }) => first > this.#next)?.first ?? Infinity)
+    stall.floor = Math.max(stall.floor, floor)
+    if (++stall.answers < sourceCount) return false
+
+    this.#turnedUp = []
+    const end = Math.min(last, stall.resumeAt - 1)
     if (last === 0) this.#stall = undefined
-    else if (stall.floor >= this.#next) this.#passOver(Math.min(last, stall.floor), 'expired')
-    else if (nowMs - stall.sinceMs >= this.host.gapWaitMs) this.#passOver(last, 'unreachable')
+    else if (stall.floor >= this.#next) this.#passOver(Math.min(end, stall.floor), 'expired')
+    else if (nowMs - stall.sinceMs >= this.host.gapWaitMs) this.#passOver(end, 'unreachable')
     return !this.isStalled
   }
 

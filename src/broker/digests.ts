@@ -3,7 +3,7 @@ import { entry, pages } from '../../overlay/collections.js'
 import type { Member, NodeId } from '../../overlay/member.js'
 import { type Coordinate, sameCoordinate, squaredDistance } from '../../overlay/plane.js'
 import { type Context, serials } from './context.js'
-import { type Covered, type Differs, type Digest, summariesPerMessage } from './messages.js'
+import { type Covered, type Differs, type Digest, pageBytes, weightOf } from './messages.js'
 import type { Shelf, Topic } from './shelf.js'
 
 const bucketCount = 64
@@ -97,8 +97,8 @@ export class Digests {
 
   #offer(to: Coordinate, topics: readonly Topic[], receipt: number | undefined): void {
     const { overlay } = this.context
-    for (const page of pages(topics, summariesPerMessage)) {
-      const summaries = page.map(({ name }) => this.shelf.summaryOf(name))
+    const all = topics.map(({ name }) => this.shelf.summaryOf(name))
+    for (const summaries of pages(all, pageBytes, weightOf)) {
       overlay.sendToNode(to, { type: 'offer', holder: overlay.self.at, summaries, leaving: false, receipt })
     }
   }

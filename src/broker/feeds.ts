@@ -3,7 +3,15 @@ import { type Coordinate, keyOf, sameCoordinate } from '../../overlay/plane.js'
 import { Alarm, second } from '../../overlay/runtime.js'
 import { type Context, serials } from './context.js'
 import type { InterestTable } from './interest-table.js'
-import { type Holdings, type Interest, type Noted, type Subscribe, summariesPerMessage } from './messages.js'
+import {
+  type Holdings,
+  type Interest,
+  type Noted,
+  pageBytes,
+  type Subscribe,
+  type Summary,
+  weightOf,
+} from './messages.js'
 import type { Copy } from './run.js'
 import type { Shelf, Topic } from './shelf.js'
 import { isWildcard, matches } from './topics.js'
@@ -16,7 +24,12 @@ const resendMs = second
 interface Feed {
   readonly gateway: Coordinate
   readonly changed: Set<string>
-  unanswered?: { readonly serial: number; readonly topics: readonly string[]; readonly sentMs: number }
+  unanswered?: {
+    readonly serial: number
+    readonly summaries: readonly Summary[]
+    readonly sentMs: number
+    readonly isFull: boolean
+  }
 }
 
 /**
@@ -51,7 +64,7 @@ export class Feeds {
   answer({ interest }: Subscribe): Holdings[] {
     this.interests.learn(interest)
     const summaries = this.#matching(interest.filter).map(({ name }) => this.shelf.summaryOf(name))
-    return pages(summaries, summariesPerMessage).map((page) => ({ type: 'holdings', summaries: page }))
+    return pages(summaries, pageBytes, weightOf).map((page) => ({ type: 'holdings', summaries: page }))
   }
 
   topicGrew(name: string): void {
@@ -78,9 +91,9 @@ export class Feeds {
   notedArrived({ serial }: Noted, gateway: Coordinate): void {
     const feed = this.#feeds.get(keyOf(gateway))
     if (feed?.unanswered?.serial !== serial) return
-    const wasFull = feed.unanswered.topics.length === summariesPerMessage
+    const { isFull } = feed.unanswered
     feed.unanswered = undefined
-    if (wasFull) this.#sendHeads(feed)
+    if (isFull) this.#sendHeads(feed)
   }
 
   #announce(topic: Topic): void {
@@ -97,17 +110,20 @@ export class Feeds {
     const { gateway, changed, unanswered } = feed
     const sentMs = this.context.clock.nowMs()
     if (unanswered !== undefined && sentMs - unanswered.sentMs < resendMs) return
-    for (const topic of unanswered?.topics ?? []) changed.add(topic)
-    const topics: string[] = []
+    for (const { topic } of unanswered?.summaries ?? []) changed.add(topic)
+    const summaries: Summary[] = []
+    let room = pageBytes
     for (const topic of changed) {
-      if (topics.length === summariesPerMessage) break
+      if (room <= 0) break
       changed.delete(topic)
-      if (this.interests.gatewaysFor(topic).some((other) => sameCoordinate(other, gateway))) topics.push(topic)
+      if (!this.interests.gatewaysFor(topic).some((other) => sameCoordinate(other, gateway))) continue
+      const summary = this.shelf.summaryOf(topic)
+      summaries.push(summary)
+      room -= weightOf(summary)
     }
-    if (topics.length === 0) return void this.#feeds.delete(keyOf(gateway))
+    if (summaries.length === 0) return void this.#feeds.delete(keyOf(gateway))
     const serial = this.#nextSerial()
-    feed.unanswered = { serial, topics, sentMs }
-    const summaries = topics.map((topic) => this.shelf.summaryOf(topic))
+    feed.unanswered = { serial, summaries, sentMs, isFull: room <= 0 }
     this.context.overlay.sendToNode(gateway, { type: 'heads', serial, summaries })
   }
 

@@ -74,10 +74,9 @@ export class Handovers {
   }
 
   async #release(handover: Handover): Promise<void> {
-    const { topic, tracks } = handover.summary
+    const { topic } = handover.summary
     handover.isReleasing = true
-    const isStillSafe = (): boolean => !this.context.placement.of(topic).isReplica
-    for (const { origin, ranges } of tracks) await this.retention.release({ topic, origin }, ranges, isStillSafe)
+    await this.retention.release(handover.summary, () => !this.context.placement.of(topic).isReplica)
     this.#underWay.delete(topic)
     this.#review.within(nextTopicsMs)
   }

@@ -3,12 +3,11 @@ import type { Member } from '../../overlay/member.js'
 import { type Coordinate, keyOf, sameCoordinate } from '../../overlay/plane.js'
 import type { Context } from './context.js'
 import { FilterIndex } from './filter-index.js'
-import type { Interest } from './messages.js'
+import { type Interest, pageBytes } from './messages.js'
 import { isWildcard } from './topics.js'
 
 /** Further interests are refused, with an error in the log, until others lapse. */
 const maxInterests = 1_048_576
-const interestsPerMessage = 256
 
 interface Lease {
   readonly interest: Interest
@@ -83,7 +82,7 @@ export class InterestTable {
       for (const keeper of keepers) if (keeper !== overlay.self) entry(parcels, keeper, () => []).push(copy)
     }
     for (const [{ at }, parcel] of parcels) {
-      for (const interests of pages(parcel, interestsPerMessage))
+      for (const interests of pages(parcel, pageBytes, ({ filter }) => filter.length + 80))
         overlay.sendToNode(at, { type: 'interests', interests })
     }
   }

@@ -1,5 +1,6 @@
 import type { Member, NodeId } from '../../overlay/member.js'
 import type { Coordinate } from '../../overlay/plane.js'
+import { kibibyte } from '../../overlay/runtime.js'
 import type { Counters } from './counters.js'
 import type { Ranges } from './ranges.js'
 import type { Copy, Origin, Run } from './run.js'
@@ -34,8 +35,13 @@ export interface Summary {
   readonly tracks: readonly TrackSummary[]
 }
 
-/** Longer lists are sent in parts. */
-export const summariesPerMessage = 256
+/** Longer lists of summaries or interests are sent in parts. */
+export const pageBytes = 64 * kibibyte
+
+/** About what a summary takes on the wire. */
+export function weightOf({ topic, tracks }: Summary): number {
+  return tracks.reduce((bytes, { ranges }) => bytes + 48 + 20 * ranges.length, topic.length + 8)
+}
 
 export interface TrackRanges {
   readonly origin: Origin
@@ -164,9 +170,8 @@ export interface Pulled {
   readonly expecting: boolean
 }
 
-/** Why the start of what was wanted does not come. */
-export interface Bound {
-  readonly origin: Origin
+/** For each wanted track: the ranges of it that the sender can give, now or when asked again, and why not more. */
+export interface Bound extends TrackRanges {
   /** Everything up to here has expired at the sender. */
   readonly floor: number
   /** Everything up to here is older than the reader asked for. */

@@ -78,6 +78,10 @@ export class Outbox {
         if (bytes > messageBytesLimit) {
           throw new InputError(`A message may have ${messageBytesLimit} bytes, but this has ${bytes}. Split it.`)
         }
+        const expirySeconds = content.properties?.expirySeconds ?? 0
+        if (expirySeconds >>> 0 !== expirySeconds) {
+          throw new InputError(`A message's expiry is a whole number of seconds below 2^32, not ${expirySeconds}.`)
+        }
         const track = this.#tracks.get(topic) ?? this.#startTrack(topic)
         this.#add(track, { qos, connection, ordinal: ++ordinal, properties, payload }, content, acknowledged)
       },

@@ -1,12 +1,14 @@
-import { pages } from '../../overlay/collections.js'
+import { entry, pages } from '../../overlay/collections.js'
 import { messageOf } from '../../overlay/errors.js'
 import { day, mebibyte, minute } from '../../overlay/runtime.js'
 import type { Context } from './context.js'
-import { covers, highest, intersection, type Ranges, sizeOf, span } from './ranges.js'
-import { bytesOf, lastOf } from './run.js'
+import type { Summary } from './messages.js'
+import { covers, highest, intersection, type Ranges, sizeOf, span, union } from './ranges.js'
+import { readOldest } from './reading.js'
+import { bytesOf, lastOf, type Origin } from './run.js'
 import type { Shelf, Topic } from './shelf.js'
 import type { StoredRun, TrackName, TrackRecord } from './store.js'
-import type { Removal } from './track-record.js'
+import { isVoid, type Removal } from './track-record.js'
 
 /** A floor outlives its messages by this long, so that a node returning within that time brings none of them back. */
 const longestAbsenceMs = 30 * day
@@ -35,9 +37,15 @@ export class Retention {
     void this.#sweep().finally(() => (this.#isSweeping = false))
   }
 
-  /** Lets go of ranges that the topic's replicas have, for as long as `isStillSafe`. */
-  release(track: TrackName, ranges: Ranges, isStillSafe: () => boolean): Promise<void> {
-    return this.#trim(track, 'handed-over', ({ run }) => covers(ranges, run.first, lastOf(run)) && isStillSafe())
+  /** Lets go of what the topic's replicas have confirmed, for as long as `isStillSafe`. */
+  release({ topic, tracks }: Summary, isStillSafe: () => boolean): Promise<void> {
+    return this.#inGroups(tracks, ({ origin, ranges }) =>
+      this.#trim(
+        { topic, origin },
+        'handed-over',
+        ({ run }) => covers(ranges, run.first, lastOf(run)) && isStillSafe(),
+      ),
+    )
   }
 
   async #sweep(): Promise<void> {
@@ -47,19 +55,21 @@ export class Retention {
     const records = [...shelf.topics.values()].flatMap(recordsOf)
 
     const aged = records.filter(({ held, oldestMs }) => held.length > 0 && oldestMs < cutoffMs)
-    await inGroups(aged, (record) => this.#trim(record, 'expired', ({ bornMs }) => bornMs < cutoffMs))
+    await this.#inGroups(aged, (record) => this.#trim(record, 'expired', ({ bornMs }) => bornMs < cutoffMs))
 
     const topics = [...shelf.topics.values()]
     const allowance = shelf.bytes > nodeBytes ? Math.min(topicBytes, fairShare(topics, nodeBytes)) : topicBytes
     const oversized = topics.filter(({ bytes }) => bytes > allowance)
-    await inGroups(oversized, (topic) => this.#shrink(topic, allowance))
+    await this.#inGroups(oversized, (topic) => this.#shrink(topic, allowance))
 
     const excess = records.length - maxTracks
     const obsolete =
       excess > 0
         ? records.sort((a, b) => a.newestMs - b.newestMs).slice(0, excess)
         : records.filter(({ held, newestMs }) => held.length === 0 && newestMs < cutoffMs - longestAbsenceMs)
-    await inGroups(obsolete, (record) => this.#trim(record, 'forgotten', () => true))
+    await this.#inGroups(obsolete, (record) =>
+      this.#trim(record, 'forgotten', ({ bornMs }) => bornMs <= record.newestMs),
+    )
 
     this.#logExpired()
     // Ages are measured in uptime, so an idle node must still write it down.
@@ -68,43 +78,49 @@ export class Retention {
     await shelf.save()
   }
 
-  /** Takes from whichever origin has the oldest run, until another's is older or the topic fits. */
   async #shrink(topic: Topic, allowance: number): Promise<void> {
-    let excess = topic.bytes - allowance
-    for (let revision = -1; excess > 0 && revision !== topic.revision;) {
-      revision = topic.revision
-      const held = recordsOf(topic).filter((record) => record.held.length > 0)
-      const [oldest, next] = held.sort((a, b) => a.oldestMs - b.oldestMs)
-      if (oldest === undefined) return
-      await this.#trim(oldest, 'expired', ({ run, bornMs }) => {
-        if (excess <= 0 || bornMs > (next?.oldestMs ?? Infinity)) return false
-        excess -= bytesOf(run)
-        return true
+    for (let excess = topic.bytes - allowance; excess > 0;) {
+      const tracks = recordsOf(topic).map(({ origin, held }) => ({ origin, ranges: held }))
+      const oldest = await readOldest(this.shelf, topic.name, tracks, Math.min(excess, stepBytes))
+      const byOrigin = new Map<Origin, StoredRun[]>()
+      for (const stored of oldest) entry(byOrigin, stored.run.origin, () => []).push(stored)
+      const removals = Array.from(byOrigin, ([origin, runs]) => {
+        const oldestMs = runs.at(-1)?.bornMs ?? 0
+        return this.#remove({ topic: topic.name, origin }, { ranges: rangesOf(runs), runs, oldestMs, cause: 'expired' })
       })
+      if (oldest.length === 0 || (await Promise.all(removals)).includes(false)) return
+      for (const { run } of oldest) excess -= bytesOf(run)
     }
   }
 
   /** Removes runs from the start of a track while they `go`. */
   async #trim(track: TrackName, cause: Removal['cause'], goes: (stored: StoredRun) => boolean): Promise<void> {
-    const { shelf, context } = this
-    try {
-      for (let more = true; more;) {
-        const record = shelf.find(track)?.record
-        if (record === undefined) return
-        const read = await shelf.read(track, 1, stepBytes)
-        const kept = read.findIndex((stored) => !goes(stored))
-        const runs = kept < 0 ? read : read.slice(0, kept)
-        // Where the record names runs that the store cannot give, they go as well.
-        const through = read.length === 0 ? highest(record.held) : highestOf(runs)
-        const ranges = intersection(record.held, span(1, through))
-        const oldestMs = (read[kept] ?? read.at(-1))?.bornMs ?? record.oldestMs
-        if (!(await shelf.remove(track, { ranges, runs, oldestMs, cause }))) return
-        if (cause !== 'handed-over') context.counters.expired += sizeOf(ranges)
-        more = kept < 0 && through < highest(record.held)
-      }
-    } catch (error) {
-      context.log.error({ topic: track.topic, cause: messageOf(error) }, 'cannot read from the store')
+    for (let more = true; more;) {
+      const record = this.shelf.find(track)?.record
+      if (record === undefined) return
+      const read = await this.shelf.read(track, 1, stepBytes)
+      const kept = read.findIndex((stored) => !goes(stored))
+      const runs = kept < 0 ? read : read.slice(0, kept)
+      // Runs that the record named before the read, and that the store did not give, are gone already.
+      const through = highest(read.length === 0 ? record.held : rangesOf(runs))
+      const ranges = union(rangesOf(runs), intersection(record.held, span(1, through)))
+      const oldestMs = (read[kept] ?? read.at(-1))?.bornMs ?? record.oldestMs
+      more =
+        (await this.#remove(track, { ranges, runs, oldestMs, cause })) && kept < 0 && through < highest(record.held)
     }
+  }
+
+  async #remove(track: TrackName, removal: Removal): Promise<boolean> {
+    const isDone = await this.shelf.remove(track, removal)
+    if (isDone && removal.cause !== 'handed-over') this.context.counters.expired += sizeOf(removal.ranges)
+    return isDone
+  }
+
+  /** One track that cannot be read must not keep the others from expiring. */
+  async #inGroups<Item>(items: readonly Item[], work: (item: Item) => Promise<void>): Promise<void> {
+    const report = (error: unknown): void =>
+      this.context.log.error({ cause: messageOf(error) }, 'cannot read from the store')
+    for (const group of pages(items, concurrentTracks)) await Promise.all(group.map((item) => work(item).catch(report)))
   }
 
   #logExpired(): void {
@@ -116,13 +132,16 @@ export class Retention {
   }
 }
 
+/** Leaves out a track whose first run is still on its way to the disk. Its empty record would look long expired. */
 function recordsOf(topic: Topic): TrackRecord[] {
-  return Array.from(topic.tracks.values(), ({ record }) => record)
+  return [...topic.tracks.values()].map(({ record }) => record).filter((record) => !isVoid(record))
 }
 
-function highestOf(runs: readonly StoredRun[]): number {
-  const last = runs.at(-1)
-  return last === undefined ? 0 : lastOf(last.run)
+function rangesOf(runs: readonly StoredRun[]): Ranges {
+  return union(
+    [],
+    runs.map(({ run }) => ({ first: run.first, last: lastOf(run) })),
+  )
 }
 
 /** The size to which the largest topics must shrink for all to fit, so that a flood on one costs the quiet ones nothing. */
@@ -134,8 +153,4 @@ function fairShare(topics: readonly Topic[], roomBytes: number): number {
     roomBytes -= bytes
   }
   return Infinity
-}
-
-async function inGroups<Item>(items: readonly Item[], work: (item: Item) => Promise<void>): Promise<void> {
-  for (const group of pages(items, concurrentTracks)) await Promise.all(group.map(work))
 }

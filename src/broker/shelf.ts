@@ -5,7 +5,7 @@ import type { Summary } from './messages.js'
 import { covers, type Ranges, span, union, without } from './ranges.js'
 import { bytesOf, type Copy, lastOf, type Origin } from './run.js'
 import type { Commit, Ledger, Store, StoredRun, TrackName, TrackRecord } from './store.js'
-import { emptyRecord, type Removal, settledRanges, withRemoval, withRun } from './track-record.js'
+import { emptyRecord, isVoid, type Removal, settledRanges, withRemoval, withRun } from './track-record.js'
 
 /** With this much waiting for the disk, publishes are dropped. Their origins hold them, and resend. */
 const maxUnsyncedBytes = 32 * mebibyte
@@ -214,8 +214,4 @@ export class Shelf {
     if (isVoid(record) && !this.#open.changes.has(track)) topic.tracks.delete(record.origin)
     if (topic.tracks.size === 0) this.topics.delete(topic.name)
   }
-}
-
-function isVoid({ held, floor }: TrackRecord): boolean {
-  return held.length === 0 && floor === 0
 }

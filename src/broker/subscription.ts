@@ -11,6 +11,8 @@ import { TopicReader } from './topic-reader.js'
 const startWaitMs = second
 /** Early runs beyond this are dropped, and pulled when their turn comes. */
 const maxEarlyBytes = mebibyte
+/** How many of the topics that are behind ask for a pull at one time. They take turns. */
+const topicsAtOnce = 16
 const maxTopics = 1_048_576
 /** Ages are summed from several nodes' clocks, and no crystal is off by this much. */
 const clockDrift = 1.001
@@ -56,7 +58,11 @@ export class Subscription {
     this.#startAnyway = new Alarm(context.clock, () => this.#start())
     this.#startAnyway.within(startWaitMs)
     this.#catchUp = new Alarm(context.clock, () => {
-      for (const reader of [...this.#behind]) reader.review()
+      let turns = topicsAtOnce
+      for (const reader of this.#behind) {
+        if (turns-- === 0 || !this.#isFlowing()) break
+        reader.review()
+      }
       this.#endIfDone()
     })
   }
@@ -153,6 +159,7 @@ export class Subscription {
       topic,
       {
         gapWaitMs: settings.gapWaitMs,
+        retentionMs: settings.retentionMs,
         fromMs,
         untilMs: typeof untilMs === 'number' ? untilMs : Infinity,
         nowMs: () => clock.nowMs(),
@@ -162,6 +169,10 @@ export class Subscription {
         deliver: (copy, late) => this.#deliver(copy, late),
         missed: (gap) => this.#miss({ topic, ...gap }),
         behind: (isBehind) => this.#noteProgress(reader, isBehind),
+        hadTurn: () => {
+          if (this.#behind.delete(reader)) this.#behind.add(reader)
+          this.#catchUp.within(0)
+        },
       },
       !this.#isLive,
     )
@@ -182,7 +193,7 @@ export class Subscription {
   #noteProgress(reader: TopicReader, isBehind: boolean): void {
     if (this.#phase === 'closed') return
     if (!isBehind) {
-      if (this.#behind.delete(reader)) this.#endIfDone()
+      if (this.#behind.delete(reader)) this.#catchUp.within(0)
       return
     }
     this.#behind.add(reader)

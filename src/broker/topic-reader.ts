@@ -4,12 +4,17 @@ import type { Pulled, Wanted } from './messages.js'
 import type { Need, Request } from './puller.js'
 import type { Copy, Origin } from './run.js'
 
+const tidyEveryOrigins = 1024
+
 /** What a topic's reader needs from its subscription, beyond what the cursors do. */
 export interface ReaderHost extends CursorHost {
+  readonly retentionMs: number
   /** False before the subscription has started, while it is paused, and after it has closed. */
   isFlowing(): boolean
   /** The reader lacks something, or no longer does. */
   behind(isBehind: boolean): void
+  /** A pull has ended, so the subscription's other topics come first now. */
+  hadTurn(): void
 }
 
 /** One subscription's view of one topic: a cursor for each origin, fed by pushes and, where those fail, by pulls. */
@@ -17,7 +22,8 @@ export class TopicReader implements Need {
   readonly isBackground = false
   heardMs = 0
   readonly #cursors = new Map<Origin, Cursor>()
-  #asked: readonly Wanted[] = []
+  /** The first sequence of each track in the pull under way. */
+  #asked = new Map<Origin, number | undefined>()
   #rank = 0
 
   /** While `isInHistory`, pushes wait, so that the new messages of one origin do not overtake the old of another. */
@@ -29,7 +35,12 @@ export class TopicReader implements Need {
 
   cursor(origin: Origin): Cursor {
     this.heardMs = this.host.nowMs()
-    return entry(this.#cursors, origin, () => new Cursor(origin, this.host))
+    const cursor = entry(this.#cursors, origin, () => {
+      if (this.#cursors.size % tidyEveryOrigins === tidyEveryOrigins - 1) this.#forgetExpiredOrigins()
+      return new Cursor(origin, this.host)
+    })
+    cursor.heardMs = this.heardMs
+    return cursor
   }
 
   pushed(copy: Copy): void {
@@ -51,40 +62,43 @@ export class TopicReader implements Need {
   request(timeoutMs: number): Request | undefined {
     if (!this.host.isFlowing()) return undefined
     this.review()
-    this.#asked = this.#wanted(timeoutMs)
-    if (this.#asked.length > 0) return { topic: this.topic, wanted: this.#asked, source: this.#rank }
+    const wanted = this.#wanted(timeoutMs)
+    this.#asked = new Map(wanted.map(({ origin, ranges }) => [origin, ranges[0]?.first]))
+    if (wanted.length > 0) return { topic: this.topic, wanted, source: this.#rank }
     this.#rank = 0
     return undefined
   }
 
   received({ copies, bounds, expecting }: Pulled, done: (fruitful: boolean) => void): void {
     const served = new Set<Origin>()
-    const unusable = new Map<Origin, Copy>()
     for (const bound of bounds) if (this.cursor(bound.origin).passTooOld(bound)) served.add(bound.origin)
-    for (const copy of copies) {
-      const { origin } = copy.run
-      if (this.cursor(origin).take(copy, true)) served.add(origin)
-      else if (!unusable.has(origin)) unusable.set(origin, copy)
-    }
+    for (const copy of copies) if (this.cursor(copy.run.origin).take(copy, true)) served.add(copy.run.origin)
 
     let isStalled = false
-    for (const { origin, ranges } of this.#asked) {
-      const cursor = this.cursor(origin)
-      const isSameHole = cursor.wanted(0)?.ranges[0]?.first === ranges[0]?.first
-      // An answer that is full of other origins' runs says nothing about this one.
-      const isRefusal = copies.length === 0 || unusable.has(origin) || cursor.isStalled
-      if (served.has(origin) || !isSameHole || !isRefusal) continue
-      const floor = bounds.find((bound) => bound.origin === origin)?.floor ?? 0
-      if (cursor.refused(unusable.get(origin), floor, expecting)) served.add(origin)
-      else isStalled = true
+    for (const bound of bounds) {
+      const cursor = this.cursor(bound.origin)
+      // A push may have filled the hole while the pull was under way.
+      if (served.has(bound.origin) || cursor.wanted(0)?.ranges[0]?.first !== this.#asked.get(bound.origin)) continue
+      // A node that claims ranges and gives nothing at all has only damaged runs.
+      if (cursor.notGiven(copies.length > 0 ? bound : { ...bound, ranges: [] }, expecting)) served.add(bound.origin)
+      isStalled ||= cursor.isStalled
     }
     if (isStalled) this.#rank = (this.#rank + 1) % sourceCount
+    this.host.hadTurn()
     this.review()
     done(served.size > 0 || !isStalled)
   }
 
   timedOut(): void {
     this.#rank = 0
+    this.host.hadTurn()
+  }
+
+  /** Summaries name every origin that still has messages, so one that has long gone unnamed has none. */
+  #forgetExpiredOrigins(): void {
+    for (const [origin, cursor] of this.#cursors) {
+      if (this.heardMs - cursor.heardMs > this.host.retentionMs && !cursor.wanted(0)) this.#cursors.delete(origin)
+    }
   }
 
   #wanted(slackMs: number): Wanted[] {

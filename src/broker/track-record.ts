@@ -17,6 +17,11 @@ export function emptyRecord({ topic, origin }: TrackName): TrackRecord {
   return { topic, origin, held: [], floor: 0, bytes: 0, oldestMs: 0, newestMs: 0 }
 }
 
+/** Such a record says nothing, and is not stored. */
+export function isVoid({ held, floor }: TrackRecord): boolean {
+  return held.length === 0 && floor === 0
+}
+
 export function withRun(record: TrackRecord, { run, bornMs }: StoredRun): TrackRecord {
   const { held } = record
   return {

@@ -82,3 +82,23 @@ test('a subscriber that falls behind retention is told how much it missed', asyn
   expect(subscriber.payloads).toEqual(['0', ...numbered(10, 40)].map(large))
   expect(subscriber.gaps).toMatchObject([{ first: 2, count: 39, reason: 'expired' }])
 })
+
+test('a node with years of uptime does not take a new track for a long expired one', async () => {
+  const mesh = await simulatedMesh({ nodes: 1 })
+  const [node] = mesh.nodes
+  await node.stop()
+  Object.assign(node.disk, { ledger: { boots: 1, uptimeMs: 1000 * day, stamp: 0 }, syncMs: 600 })
+  node.start()
+  await mesh.settle()
+  for (const name of numbered(500)) await stream(mesh, node, `meter/${name}`, ['a', 'b'])
+  await mesh.rest()
+  expect([await mesh.history('#'), node.counters.expired]).toMatchObject([{ length: 1000 }, 0])
+})
+
+test('retention keeps up with origins that take turns quickly', async () => {
+  const mesh = await simulatedMesh({ nodes: 2, settings: { topicBytes: 20 * kibibyte } })
+  for (const node of mesh.nodes) node.disk.syncMs = 50
+  await Promise.all(mesh.nodes.map((node) => stream(mesh, node, topic, numbered(400).map(large))))
+  await mesh.advance(1.5 * second)
+  expect(mesh.check()).toEqual([])
+})

@@ -169,3 +169,50 @@ test("a reader of history that began on an island gets the other side's quiet to
   await mesh.heal()
   expect(reader.payloads).toEqual(['old'])
 })
+
+test("a slow subscriber's topics take turns", async () => {
+  const mesh = await simulatedMesh({ nodes: 3 })
+  const subscriber = await mesh.nodes[0].subscribe('#')
+  subscriber.pause()
+  for (let round = 0; round < 10; round++) {
+    for (const name of numbered(30)) mesh.nodes[1].send(`busy/${name}`, 'measurement')
+    if (round === 0) await mesh.nodes[2].publish('alarm', 'trip')
+    await mesh.advance(100)
+    subscriber.resume()
+    subscriber.pause()
+  }
+  expect(subscriber.payloads).toContain('trip')
+})
+
+test("a track is not given up because answers are full of another's backlog", async () => {
+  const mesh = await simulatedMesh({ nodes: 6, settings: { topicBytes: 6000 * kibibyte } })
+  const [first, second, third] = rolesFor(mesh, topic).others
+  const subscriber = await first.subscribe(topic)
+  subscriber.pause()
+  await stream(
+    mesh,
+    first,
+    topic,
+    numbered(40).map((text) => text.padEnd(60_000)),
+  )
+  await stream(
+    mesh,
+    second,
+    topic,
+    numbered(90).map((text) => text.padEnd(60_000)),
+  )
+  await stream(mesh, third, topic, ['quiet'])
+  for (let round = 0; round < 40; round++) {
+    await mesh.advance(2000)
+    subscriber.resume()
+    subscriber.pause()
+  }
+  expect(subscriber.gaps.map(({ reason }) => reason)).toEqual(['expired'])
+  expect(subscriber.payloads.at(-1)).toBe('quiet')
+})
+
+test.each([Infinity, NaN, -1, 0.5])('an expiry of %d is refused', async (expirySeconds) => {
+  const publisher = (await simulatedMesh({ nodes: 1 })).nodes[0].broker.publisher()
+  const content = { payload: new Uint8Array(), qos: 1, properties: { expirySeconds } }
+  expect(() => publisher.publish(topic, content)).toThrow(/expiry is a whole number/)
+})

@@ -54,7 +54,7 @@ const messages: Packet<BrokerMessage>['message'][] = [
   { type: 'heads', serial: big, summaries: [] },
   { type: 'noted', serial: big },
   { type: 'pull', id: big, asker: at, topic, wanted, enoughBytes: 2 ** 40, rank: 2 },
-  { type: 'pulled', id: big, copies: [copy], bounds: [{ origin, floor: 0, tooOld: big }], expecting: true },
+  { type: 'pulled', id: big, copies: [copy], bounds: [{ origin, ranges, floor: 0, tooOld: big }], expecting: true },
   { type: 'digest', buckets: [0, 2 ** 32 - 1], stamp: big },
   { type: 'differs', buckets: [] },
   { type: 'offer', holder: at, summaries, leaving: false },

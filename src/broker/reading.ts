@@ -1,0 +1,51 @@
+import { kibibyte } from '../../overlay/runtime.js'
+import type { TrackRanges } from './messages.js'
+import type { Ranges } from './ranges.js'
+import { bytesOf, lastOf } from './run.js'
+import type { Shelf } from './shelf.js'
+import type { StoredRun, TrackName } from './store.js'
+
+const minReadBytes = 4 * kibibyte
+
+/** The oldest runs in these ranges of a topic, by stamp, up to the one that brings them to `enoughBytes`. */
+export async function readOldest(
+  shelf: Shelf,
+  topic: string,
+  tracks: readonly TrackRanges[],
+  enoughBytes: number,
+): Promise<StoredRun[]> {
+  const readBytes = Math.max(minReadBytes, enoughBytes / tracks.length)
+  const heads = await Promise.all(
+    tracks.map(async ({ origin, ranges }) => {
+      const source = runsIn(shelf, { topic, origin }, ranges, readBytes)
+      return { source, stored: (await source.next()).value }
+    }),
+  )
+  const merged: StoredRun[] = []
+  for (let bytes = 0; bytes < enoughBytes && heads.length > 0;) {
+    const head = heads.reduce((a, b) => ((b.stored?.stamp ?? Infinity) < (a.stored?.stamp ?? Infinity) ? b : a))
+    if (head.stored === undefined) break
+    merged.push(head.stored)
+    bytes += bytesOf(head.stored.run)
+    if (bytes < enoughBytes) head.stored = (await head.source.next()).value
+  }
+  return merged
+}
+
+async function* runsIn(
+  shelf: Shelf,
+  track: TrackName,
+  ranges: Ranges,
+  readBytes: number,
+): AsyncGenerator<StoredRun, undefined> {
+  for (const { first, last } of ranges) {
+    for (let from = first; from <= last;) {
+      const read = await shelf.read(track, from, readBytes)
+      if (read.length === 0) return
+      for (const stored of read) {
+        if (stored.run.first <= last) yield stored
+        from = Math.max(from, lastOf(stored.run)) + 1
+      }
+    }
+  }
+}
