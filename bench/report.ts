@@ -11,6 +11,6 @@ export function median(values: readonly number[]): number {
 /** Prints a figure beside its limit. The benchmark exits with 1 if any is missed. */
 export function judge(what: string, value: number, limit: number, unit = ''): void {
   const isMet = value <= limit
-  console.log(`${what}: ${Number(value.toPrecision(3))}${unit} (at most ${limit}${unit}: ${isMet ? 'met' : 'MISSED'})`)
+  console.log(`${what}: ${Number(value.toFixed(2))}${unit} (at most ${limit}${unit}: ${isMet ? 'met' : 'MISSED'})`)
   if (!isMet) process.exitCode = 1
 }
