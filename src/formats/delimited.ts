@@ -47,6 +47,11 @@ export function splitRecords(lines: readonly string[], firstLine: number, dialec
     line += cells.join('').split('\n').length
     return null
   }
+  // Without quotes a record is a line, and splitting it is several times faster than parsing it.
+  if (!lines.some((text) => text.includes(dialect.quote))) {
+    for (const text of lines) collect((dialect.separator === ' ' ? prepared(text, dialect) : text).split(dialect.separator))
+    return records
+  }
   try {
     parse(lines.map((text) => prepared(text, dialect)).join('\n'), {
       delimiter: dialect.separator,

@@ -11,9 +11,11 @@ export interface RecordOptions extends Partial<Dialect> {
   readonly nameColumn?: string
   readonly latitudeColumn?: string
   readonly longitudeColumn?: string
+  /** Capacities are read only if this is given. */
+  readonly capacityColumn?: string
 }
 
-type Field = 'name' | 'latitude' | 'longitude' | 'geometry'
+type Field = 'name' | 'latitude' | 'longitude' | 'geometry' | 'capacity'
 type Attributes = ReadonlyMap<string, string>
 
 /** A site as its file spells it. */
@@ -36,7 +38,7 @@ export function siteRecords(text: string, options: RecordOptions): SiteRecord[] 
     .map(withWellKnownText)
 }
 
-function siteColumns({ nameColumn, latitudeColumn, longitudeColumn }: RecordOptions): Columns<Field> {
+function siteColumns({ nameColumn, latitudeColumn, longitudeColumn, capacityColumn }: RecordOptions): Columns<Field> {
   return {
     name: {
       chosen: nameColumn,
@@ -72,6 +74,7 @@ function siteColumns({ nameColumn, latitudeColumn, longitudeColumn }: RecordOpti
       ],
     },
     geometry: { headings: [/^(wkt|geometry|geom|the geom)$/] },
+    capacity: { chosen: capacityColumn, flag: '--capacity-column', headings: [] },
   }
 }
 
@@ -106,8 +109,9 @@ function geojsonRecords(text: string, columns: Columns<Field>): SiteRecord[] {
   return features.map(({ properties, geometry, point }, index) => {
     const place = `feature ${index + 1}`
     const name = nameOf(place, properties, columns)
-    if (point && !picksPosition(columns)) return { place, values: { name, longitude: point[0], latitude: point[1] } }
-    const values = { name, ...positionOf(place, properties) }
+    const capacity = capacityOf(place, properties, columns)
+    if (point && !picksPosition(columns)) return { place, values: { name, capacity, longitude: point[0], latitude: point[1] } }
+    const values = { name, capacity, ...positionOf(place, properties) }
     if (geometry === undefined || geometry === 'Point' || values.latitude !== undefined) return { place, values }
     return { place, values, fault: `its geometry is a ${geometry}, not one point` }
   })
@@ -122,7 +126,7 @@ function graphmlRecords(text: string, columns: Columns<Field>): SiteRecord[] {
   return nodes.map(({ line, attributes, data }) => {
     const place = `line ${line}`
     const name = nameOf(place, new Map([['id', attributes.id ?? ''], ...data]), columns)
-    return { place, values: { name, ...positionOf(place, data) } }
+    return { place, values: { name, capacity: capacityOf(place, data, columns), ...positionOf(place, data) } }
   })
 }
 
@@ -130,6 +134,11 @@ function graphmlRecords(text: string, columns: Columns<Field>): SiteRecord[] {
 function nameOf(place: string, attributes: Attributes, { name }: Columns<Field>): string | undefined {
   const filled = new Map([...attributes].filter(([, value]) => value.trim() !== ''))
   return valuesOf({ place, headings: [...filled.keys()], cells: [...filled.values()] }, { name }).name
+}
+
+function capacityOf(place: string, attributes: Attributes, { capacity }: Columns<Field>): string | undefined {
+  if (capacity.chosen === undefined) return undefined
+  return valuesOf({ place, headings: [...attributes.keys()], cells: [...attributes.values()] }, { capacity }).capacity
 }
 
 /** Picks the attributes once for the whole file: a node that lacks a latitude must not fall back on a drawing's `y`. */

@@ -2,11 +2,14 @@ import { stripVTControlCharacters } from 'node:util'
 import { InputError } from '../../overlay/errors.js'
 import type { Position } from '../../overlay/plane.js'
 import { parseDegrees } from './degrees.js'
+import { parseQuantities } from './quantities.js'
 import { type RecordOptions, type SiteRecord, columnRemedy, siteRecords } from './site-records.js'
 import { readText } from './text.js'
 
 export interface Site extends Position {
   name: string
+  /** Positive, in any unit. Every site has one if `capacityColumn` was given, and none otherwise. */
+  capacity?: number
 }
 
 export interface SiteOptions extends RecordOptions {
@@ -17,6 +20,7 @@ export interface SiteOptions extends RecordOptions {
 
 interface Located extends Site {
   readonly place: string
+  readonly record: SiteRecord
 }
 
 interface Skipped {
@@ -55,10 +59,31 @@ function sitesOf(records: readonly SiteRecord[], options: SiteOptions, warn: (wa
     throw new InputError(`no site has a value for "${options.nameColumn}". Check --name-column.`)
   }
   for (const { place, name, fault } of skipped) warn(`${place}: skipped${name && ` "${name}"`}, as ${fault}.`)
-  return uniquelyNamed(located, warn)
+  const sites = uniquelyNamed(located, warn)
+  if (options.capacityColumn === undefined) return sites
+  const capacities = capacitiesOf(located, options.capacityColumn, warn)
+  return sites.map((site, index) => ({ ...site, capacity: capacities[index] }))
 }
 
-function locate({ place, values, fault }: SiteRecord, { swapAxes }: SiteOptions): Located | Skipped {
+/** A bad capacity does not skip its site, as a bad position does: the site is there, and would be missed. */
+function capacitiesOf(located: readonly Located[], column: string, warn: (warning: string) => void): number[] {
+  if (located.every(({ record }) => record.values.capacity === undefined)) {
+    throw new InputError(`no site has a value for "${column}". Check --capacity-column.`)
+  }
+  const cells = located.map(({ place, record }) => ({ place, text: record.values.capacity }))
+  const capacities = parseQuantities(cells, {
+    noun: 'capacity',
+    separator: located[0]?.record.separator,
+    markRemedy: 'Write the capacities without thousands separators, and with other than three decimals.',
+    warn,
+  })
+  const idle = located[capacities.indexOf(0)]
+  if (idle) throw new InputError(`${idle.place}: the capacity is zero. Give a positive number, or remove the site.`)
+  return capacities
+}
+
+function locate(record: SiteRecord, { swapAxes }: SiteOptions): Located | Skipped {
+  const { place, values, fault } = record
   const name = stripVTControlCharacters(values.name ?? '')
     .normalize('NFC')
     .replace(/[\s\p{Cc}\u200b]+/gu, ' ')
@@ -73,7 +98,7 @@ function locate({ place, values, fault }: SiteRecord, { swapAxes }: SiteOptions)
   if (latitude === undefined) return skip(`"${north.slice(0, 40)}" is not a latitude`)
   if (longitude === undefined) return skip(`"${east.slice(0, 40)}" is not a longitude`)
   if (latitude === 0 && longitude === 0) return skip('0,0 stands for an unknown position')
-  return { place, name, latitude, longitude }
+  return { place, record, name, latitude, longitude }
 }
 
 /** One stray position is a typing error. More suggest that the whole file is misread, its plausible rows too. */

@@ -15,6 +15,8 @@ export interface Row<Key extends string> {
   readonly values: Values<Key>
   /** The heading that each value stands under. */
   readonly headings?: Values<Key>
+  /** A hint at the decimal mark. Only the rows of a table have one. */
+  readonly separator?: string
   /** Why the values cannot be trusted. */
   readonly fault?: string
 }
@@ -26,7 +28,8 @@ interface Header<Key extends string> {
 }
 
 // The comma comes late, because it also occurs in the numbers of tables that another character separates.
-const separators = ['\t', ';', '|', ',', ' ']
+export const separators = ['\t', ';', '|', ',', ' ']
+export const commentFault = 'it is a comment'
 const maxTitleLines = 100
 const maxHeaderLines = 4
 
@@ -38,6 +41,7 @@ export function parseTable<Key extends string>(
 ): Row<Key>[] {
   const text = withoutLineQuotes(source)
   const start = findStart(text, shape, dialect)
+  if (!start) throw new InputError(`no header was found in the first ${maxTitleLines} lines. ${shape.remedy}`)
   const records = splitRecords(text.split('\n').slice(start.line - 1), start.line, start.dialect)
   const headless = isHeadless(shape)
   const faultOf = shiftDetector(records.slice(headless ? 0 : 1), start.dialect)
@@ -51,14 +55,18 @@ export function parseTable<Key extends string>(
     }
     const place = `line ${line}`
     const fault = /^#\s/.test(cells.join(start.dialect.separator))
-      ? 'it is a comment'
+      ? commentFault
       : faultOf(cells, header.cells.length)
     if (fault === undefined) {
       const values = valuesOf({ place, headings: header.cells, cells }, shape.columns, header.matches)
-      rows.push({ place, values, headings: header.headings })
+      rows.push({ place, values, headings: header.headings, separator: start.dialect.separator })
     } else rows.push({ place, values: {}, fault })
   }
   return rows
+}
+
+export function hasHeader<Key extends string>(source: string, shape: TableShape<Key>, dialect: Partial<Dialect>): boolean {
+  return findStart(withoutLineQuotes(source), shape, dialect) !== undefined
 }
 
 function headerOf<Key extends string>(cells: readonly string[], { columns }: TableShape<Key>): Header<Key> {
@@ -72,7 +80,7 @@ function findStart<Key extends string>(
   text: string,
   shape: TableShape<Key>,
   given: Partial<Dialect>,
-): { line: number; dialect: Dialect } {
+): { line: number; dialect: Dialect } | undefined {
   const lines = text.split('\n', maxTitleLines + maxHeaderLines)
   const announced = /^"?sep=(.)/i.exec(text)?.[1]
   const stated = given.separator ?? announced
@@ -88,9 +96,7 @@ function findStart<Key extends string>(
     return index < 0 ? [] : [{ line: index + 1, dialect }]
   })
   // A title such as "Sites, latitude, longitude" can pass for a header, but no row after it splits the same way.
-  const start = starts.find(({ line, dialect }) => continues(lines, line, dialect)) ?? starts[0]
-  if (!start) throw new InputError(`no header was found in the first ${maxTitleLines} lines. ${shape.remedy}`)
-  return start
+  return starts.find(({ line, dialect }) => continues(lines, line, dialect)) ?? starts[0]
 }
 
 function continues(lines: readonly string[], line: number, dialect: Dialect): boolean {
@@ -99,7 +105,7 @@ function continues(lines: readonly string[], line: number, dialect: Dialect): bo
 }
 
 /** Parsed apart from the rest, so that a stray quote in a title harms nothing. */
-function recordAt(lines: readonly string[], index: number, dialect: Dialect): Cells | undefined {
+export function recordAt(lines: readonly string[], index: number, dialect: Dialect): Cells | undefined {
   if (!lines[index]?.includes(dialect.separator) && !lines[index]?.startsWith(dialect.quote)) return undefined
   for (let count = 1; count <= maxHeaderLines; count++) {
     try {

@@ -1,0 +1,134 @@
+import type { TopLevelSpec } from 'vega-lite'
+import { InputError } from '../../overlay/errors.js'
+import { columnsFor, headingOf, ink, loadTitle, theme, wrapped } from './style.js'
+import type { CcdfChart, CcdfPanel, CcdfPoint } from './types.js'
+
+type PanelSpec = Extract<TopLevelSpec, { concat: unknown }>['concat'][number]
+
+/** Okabe and Ito's colours, with wine for their yellow, which fades on white. The dashes survive a grey print. */
+const pens = [
+  { colour: '#0072b2', dash: [1, 0] },
+  { colour: '#d55e00', dash: [7, 3] },
+  { colour: '#009e73', dash: [2, 2] },
+  { colour: '#cc79a7', dash: [8, 2, 2, 2] },
+  { colour: '#000000', dash: [13, 3] },
+  { colour: '#e69f00', dash: [4, 4] },
+  { colour: '#56b4e9', dash: [8, 2, 2, 2, 2, 2] },
+  { colour: '#882255', dash: [2, 5] },
+]
+
+/** What all the panels of a chart have in common. */
+interface Frame {
+  readonly labels: string[]
+  readonly width: number
+  readonly height: number
+  /** The bottom of a logarithmic axis, or 0 for a linear one. */
+  readonly leastShare: number
+}
+
+export function ccdfSpec(chart: CcdfChart): TopLevelSpec {
+  const curves = chart.panels.flatMap((panel) => panel.curves)
+  const labels = [...new Set(curves.map(({ label }) => label))]
+  if (labels.length === 0 || labels.length > pens.length) {
+    throw new InputError(`A chart shows 1 to ${pens.length} curves, but this one has ${labels.length}.`)
+  }
+  const columns = columnsFor(chart.panels.length)
+  const [width, height] = columns === 1 ? [560, 340] : [380, 270]
+  const leastShare = chart.shareScale === 'linear' ? 0 : leastShareOf(curves.flatMap(({ points }) => points))
+  const longestLabel = Math.max(...labels.map(({ length }) => length))
+  const legendColumns = Math.max(1, Math.floor((columns * width) / (60 + 8 * longestLabel)))
+  return {
+    title: headingOf(chart, columns * width),
+    columns,
+    spacing: 28,
+    concat: chart.panels.map((panel) => panelSpec(panel, { labels, width, height, leastShare })),
+    resolve: { scale: { color: 'shared', strokeDash: 'shared', fill: 'shared' } },
+    config: {
+      ...theme,
+      view: { stroke: '#888888' },
+      legend: {
+        ...theme.legend,
+        orient: 'bottom',
+        columns: Math.ceil(labels.length / Math.ceil(labels.length / legendColumns)),
+        symbolType: 'stroke',
+        symbolSize: 1100,
+        symbolStrokeWidth: 2,
+        clipHeight: 14,
+      },
+    },
+  }
+}
+
+function panelSpec(panel: CcdfPanel, { labels, width, height, leastShare }: Frame): PanelSpec {
+  const [from, to] = panel.loadRange ?? fullRangeOf(panel)
+  // A log axis has no 0%, so a curve that reaches it is drawn out through the bottom edge.
+  const lifted = (share: number): number => Math.max(share, leastShare / 2)
+  const values = panel.curves.flatMap(({ label, points }) =>
+    points.map(({ load, above, low, high }) => ({ label, load, above: lifted(above), low: lifted(low), high: lifted(high) })),
+  )
+  const y = { type: 'quantitative', title: 'Nodes with a greater load (%)', ...shareAxis(leastShare) } as const
+  const byCurve = { field: 'label', type: 'nominal', title: null } as const
+  const colours = { domain: labels, range: pens.map(({ colour }) => colour) }
+  const floors = panel.floor !== undefined && panel.floor >= from && panel.floor <= to ? [panel.floor] : []
+  const floorData = { values: floors.map((load) => ({ load, text: `floor ${load.toFixed(1)}%` })) }
+  const hasRoomOnLeft = floors.every((load) => ((load - from) / (to - from)) * width > 18)
+  return {
+    title: { text: wrapped(panel.title, width / 8), anchor: 'start', frame: 'group' },
+    width,
+    height,
+    data: { values },
+    encoding: {
+      x: {
+        field: 'load',
+        type: 'quantitative',
+        title: loadTitle,
+        scale: { domain: [from, to], nice: false, zero: false },
+        axis: { tickCount: 7, format: '~f', labelFlush: false },
+      },
+    },
+    layer: [
+      {
+        mark: { type: 'area', interpolate: 'step-after', opacity: 0.18, clip: true },
+        encoding: { y: { ...y, field: 'low' }, y2: { field: 'high' }, fill: { ...byCurve, scale: colours, legend: null } },
+      },
+      {
+        mark: { type: 'line', interpolate: 'step-after', strokeWidth: 1.7, clip: true },
+        encoding: {
+          y: { ...y, field: 'above' },
+          color: { ...byCurve, scale: colours },
+          strokeDash: { ...byCurve, scale: { domain: labels, range: pens.map(({ dash }) => dash) } },
+        },
+      },
+      { data: floorData, mark: { type: 'rule', color: '#555555' } },
+      {
+        data: floorData,
+        mark: { type: 'text', color: ink, angle: 270, align: 'left', dy: hasRoomOnLeft ? -8 : 10 },
+        encoding: { text: { field: 'text' }, y: { value: height - 6 } },
+      },
+    ],
+  }
+}
+
+function fullRangeOf({ curves, floor = 0 }: CcdfPanel): [number, number] {
+  return [0, 1.03 * Math.max(1, floor, ...curves.map(({ points }) => points.at(-1)?.load ?? 0))]
+}
+
+/** A little under the power of ten below the rarest load, so that the last step of every curve shows. */
+function leastShareOf(points: readonly CcdfPoint[]): number {
+  const rarest = points.reduce((least, { above }) => (above > 0 ? Math.min(least, above) : least), 10)
+  return 10 ** Math.floor(Math.log10(rarest)) * 0.7
+}
+
+interface ShareAxis {
+  scale: { type: 'log' | 'linear'; domain: number[]; nice: false }
+  axis: { values: number[]; format: string }
+}
+
+/** Both leave room above 100%, where every curve begins. */
+function shareAxis(leastShare: number): ShareAxis {
+  if (leastShare === 0) {
+    return { scale: { type: 'linear', domain: [0, 103], nice: false }, axis: { values: [0, 20, 40, 60, 80, 100], format: 'd' } }
+  }
+  const values = Array.from({ length: Math.floor(3 - Math.log10(leastShare)) }, (_, decade) => 100 / 10 ** decade)
+  return { scale: { type: 'log', domain: [leastShare, 140], nice: false }, axis: { values, format: '~f' } }
+}

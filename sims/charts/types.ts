@@ -1,0 +1,48 @@
+import type { Coordinate, Lattice } from '../../overlay/plane.js'
+
+export interface CcdfPoint {
+  /** In percent of the mean level-1 load. */
+  readonly load: number
+  /** The percentage of nodes whose load is greater, as the mean over the runs, and its 95% confidence interval. */
+  readonly above: number
+  readonly low: number
+  readonly high: number
+}
+
+export interface CcdfCurve {
+  readonly label: string
+  readonly points: readonly CcdfPoint[]
+}
+
+export interface CcdfChart {
+  readonly title: string
+  readonly subtitle?: string
+  /** Curves with the same label have the same colour in every panel. */
+  readonly panels: readonly CcdfPanel[]
+  /** The axis of the share of nodes. The default is `log`, which shows the few nodes with the highest loads. */
+  readonly shareScale?: 'log' | 'linear'
+}
+
+export interface CcdfPanel {
+  readonly title: string
+  readonly curves: readonly CcdfCurve[]
+  /** A load to mark with a vertical rule. */
+  readonly floor?: number
+  /** The loads to show, for a close-up. By default, every curve is shown to its end. */
+  readonly loadRange?: readonly [from: number, to: number]
+}
+
+export interface CellMap {
+  readonly title: string
+  readonly subtitle?: string
+  readonly lattice: Lattice
+  /** All panels share one colour scale. */
+  readonly panels: readonly { readonly title: string; readonly cells: readonly MapCell[] }[]
+}
+
+export interface MapCell {
+  readonly at: Coordinate
+  readonly outline: readonly Coordinate[]
+  /** In percent of the mean level-1 load. */
+  readonly load: number
+}
