@@ -64,7 +64,13 @@ function panelSpec(panel: CcdfPanel, { labels, width, height, leastShare }: Fram
   // A log axis has no 0%, so a curve that reaches it is drawn out through the bottom edge.
   const lifted = (share: number): number => Math.max(share, leastShare / 2)
   const values = panel.curves.flatMap(({ label, points }) =>
-    points.map(({ load, above, low, high }) => ({ label, load, above: lifted(above), low: lifted(low), high: lifted(high) })),
+    within(points, from, to).map(({ load, above, low, high }) => ({
+      label,
+      load,
+      above: lifted(above),
+      low: lifted(low),
+      high: lifted(high),
+    })),
   )
   const y = { type: 'quantitative', title: 'Nodes with a greater load (%)', ...shareAxis(leastShare) } as const
   const byCurve = { field: 'label', type: 'nominal', title: null } as const
@@ -73,10 +79,12 @@ function panelSpec(panel: CcdfPanel, { labels, width, height, leastShare }: Fram
   const floorData = { values: floors.map((load) => ({ load, text: `floor ${load.toFixed(1)}%` })) }
   const hasRoomOnLeft = floors.every((load) => ((load - from) / (to - from)) * width > 18)
   return {
-    title: { text: wrapped(panel.title, width / 8), anchor: 'start', frame: 'group' },
+    title: panel.title === '' ? undefined : { text: wrapped(panel.title, width / 8), anchor: 'start', frame: 'group' },
     width,
     height,
     data: { values },
+    // Legends of one field are merged, so hiding the bands' would hide the lines' too.
+    transform: [{ calculate: 'datum.label', as: 'band' }],
     encoding: {
       x: {
         field: 'load',
@@ -88,8 +96,12 @@ function panelSpec(panel: CcdfPanel, { labels, width, height, leastShare }: Fram
     },
     layer: [
       {
-        mark: { type: 'area', interpolate: 'step-after', opacity: 0.18, clip: true },
-        encoding: { y: { ...y, field: 'low' }, y2: { field: 'high' }, fill: { ...byCurve, scale: colours, legend: null } },
+        mark: { type: 'area', interpolate: 'step-after', fillOpacity: 0.18, clip: true },
+        encoding: {
+          y: { ...y, field: 'low' },
+          y2: { field: 'high' },
+          fill: { ...byCurve, field: 'band', scale: colours, legend: null },
+        },
       },
       {
         mark: { type: 'line', interpolate: 'step-after', strokeWidth: 1.7, clip: true },
@@ -107,6 +119,13 @@ function panelSpec(panel: CcdfPanel, { labels, width, height, leastShare }: Fram
       },
     ],
   }
+}
+
+/** Clipping alone will not do: the PNG loses a shape that reaches far beyond the picture. */
+function within(points: readonly CcdfPoint[], from: number, to: number): CcdfPoint[] {
+  return points
+    .filter((_, index) => (points[index + 1]?.load ?? Infinity) > from && (points[index - 1]?.load ?? -Infinity) < to)
+    .map((point) => ({ ...point, load: Math.min(to, Math.max(from, point.load)) }))
 }
 
 function fullRangeOf({ curves, floor = 0 }: CcdfPanel): [number, number] {
@@ -127,7 +146,10 @@ interface ShareAxis {
 /** Both leave room above 100%, where every curve begins. */
 function shareAxis(leastShare: number): ShareAxis {
   if (leastShare === 0) {
-    return { scale: { type: 'linear', domain: [0, 103], nice: false }, axis: { values: [0, 20, 40, 60, 80, 100], format: 'd' } }
+    return {
+      scale: { type: 'linear', domain: [0, 103], nice: false },
+      axis: { values: [0, 20, 40, 60, 80, 100], format: 'd' },
+    }
   }
   const values = Array.from({ length: Math.floor(3 - Math.log10(leastShare)) }, (_, decade) => 100 / 10 ** decade)
   return { scale: { type: 'log', domain: [leastShare, 140], nice: false }, axis: { values, format: '~f' } }

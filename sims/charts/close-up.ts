@@ -10,7 +10,7 @@ export function closeUpOf(panel: CcdfPanel): CcdfPanel | undefined {
     end: points.at(-1)?.load ?? 0,
   }))
   const ends = spans.map(({ end }) => end)
-  const best = spans.filter(({ end }) => end <= 1.25 * Math.min(...ends))
+  const best = spans.filter(({ end }) => end <= 1.15 * Math.min(...ends))
   const from = Math.min(panel.floor ?? Infinity, ...best.map(({ median }) => median))
   const to = Math.max(...best.map(({ end }) => end))
   const margin = Math.max(1, 0.1 * (to - from))

@@ -49,7 +49,8 @@ export function splitRecords(lines: readonly string[], firstLine: number, dialec
   }
   // Without quotes a record is a line, and splitting it is several times faster than parsing it.
   if (!lines.some((text) => text.includes(dialect.quote))) {
-    for (const text of lines) collect((dialect.separator === ' ' ? prepared(text, dialect) : text).split(dialect.separator))
+    for (const text of lines)
+      collect((dialect.separator === ' ' ? prepared(text, dialect) : text).split(dialect.separator))
     return records
   }
   try {

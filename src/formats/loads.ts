@@ -41,7 +41,13 @@ function loadsOf(records: readonly LoadRecord[], decimal: DecimalMark | undefine
   const names = namesOf(records)
   const amounts = parseQuantities(
     records.map(({ place, values }) => ({ place, text: values.load })),
-    { noun: 'load', decimal, separator: first.separator, markRemedy: 'Give the mark with --decimal . or --decimal , and keep to it.', warn },
+    {
+      noun: 'load',
+      decimal,
+      separator: first.separator,
+      markRemedy: 'Give the mark with --decimal . or --decimal , and keep to it.',
+      warn,
+    },
   )
   const loads = names.map((name, index) => ({ name, load: amounts[index] ?? 0 }))
   const span = first === last ? first.place : `${first.place} to ${last.place}`

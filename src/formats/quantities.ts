@@ -67,7 +67,9 @@ function markBySeparator(
   if (!doubt || (separator === ',' && !comma)) return '.'
   const subject = `${doubt.place}: the ${noun} "${doubt.text}"`
   if (separator === ';' && !point) {
-    warn(`${subject} was read as ${doubt.withComma}, as semicolons go with decimal commas. Is it ${doubt.withPoint}? ${markRemedy}`)
+    warn(
+      `${subject} was read as ${doubt.withComma}, as semicolons go with decimal commas. Is it ${doubt.withPoint}? ${markRemedy}`,
+    )
     return ','
   }
   throw new InputError(`${subject} could be ${doubt.withPoint} or ${doubt.withComma}. ${markRemedy}`)

@@ -110,7 +110,8 @@ function geojsonRecords(text: string, columns: Columns<Field>): SiteRecord[] {
     const place = `feature ${index + 1}`
     const name = nameOf(place, properties, columns)
     const capacity = capacityOf(place, properties, columns)
-    if (point && !picksPosition(columns)) return { place, values: { name, capacity, longitude: point[0], latitude: point[1] } }
+    if (point && !picksPosition(columns))
+      return { place, values: { name, capacity, longitude: point[0], latitude: point[1] } }
     const values = { name, capacity, ...positionOf(place, properties) }
     if (geometry === undefined || geometry === 'Point' || values.latitude !== undefined) return { place, values }
     return { place, values, fault: `its geometry is a ${geometry}, not one point` }

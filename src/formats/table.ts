@@ -54,9 +54,7 @@ export function parseTable<Key extends string>(
       continue
     }
     const place = `line ${line}`
-    const fault = /^#\s/.test(cells.join(start.dialect.separator))
-      ? commentFault
-      : faultOf(cells, header.cells.length)
+    const fault = /^#\s/.test(cells.join(start.dialect.separator)) ? commentFault : faultOf(cells, header.cells.length)
     if (fault === undefined) {
       const values = valuesOf({ place, headings: header.cells, cells }, shape.columns, header.matches)
       rows.push({ place, values, headings: header.headings, separator: start.dialect.separator })
@@ -65,7 +63,11 @@ export function parseTable<Key extends string>(
   return rows
 }
 
-export function hasHeader<Key extends string>(source: string, shape: TableShape<Key>, dialect: Partial<Dialect>): boolean {
+export function hasHeader<Key extends string>(
+  source: string,
+  shape: TableShape<Key>,
+  dialect: Partial<Dialect>,
+): boolean {
   return findStart(withoutLineQuotes(source), shape, dialect) !== undefined
 }
 
