@@ -32,6 +32,38 @@ export function neighboursWith<Node extends Placed>(
   return candidates.length === 0 ? ring : neighboursOf(self, [...ring, ...candidates])
 }
 
+/** Every node's neighbours, for whoever knows all the nodes. Their coordinates must be distinct. */
+export function triangulate<Node extends Placed>(nodes: readonly Node[]): Map<Node, readonly Node[]> {
+  const delaunay = new Delaunay(Float64Array.from(nodes.flatMap(({ at }) => [at.x, at.y])))
+  const proposed = nodes.map((_, index) => [...delaunay.neighbors(index)])
+  const rings = new Map<Node, readonly Node[]>(
+    nodes.map((node, index) => {
+      const near = new Set(proposed[index]?.flatMap((other) => [other, ...(proposed[other] ?? [])]))
+      near.delete(index)
+      return [
+        node,
+        neighboursOf(
+          node,
+          [...near].flatMap((other) => nodes[other] ?? []),
+        ),
+      ]
+    }),
+  )
+  if (isDelaunayGraph([...rings].map(([{ id, at }, ring]) => ({ id, at, neighbours: ring.map((other) => other.id) }))))
+    return rings
+  // d3-delaunay is far off where nodes stand nearly in a line or many on a circle, so each is tried against all.
+  for (const [node, ring] of rings)
+    rings.set(
+      node,
+      neighboursWith(
+        node,
+        ring,
+        nodes.filter((other) => other !== node),
+      ),
+    )
+  return rings
+}
+
 /**
  * Whether the nodes' own lists of neighbours form the Delaunay graph of them all. That holds if the graph is
  * connected and each node's list is right among the nodes within two hops of it.

@@ -31,6 +31,15 @@ export class Random {
     return item
   }
 
+  shuffled<Item>(items: readonly Item[]): Item[] {
+    const order = [...items]
+    for (let last = order.length - 1; last > 0; last--) {
+      const other = this.below(last + 1)
+      ;[order[last], order[other]] = [order[other] as Item, order[last] as Item]
+    }
+    return order
+  }
+
   fork(): Random {
     return new Random(this.below(2 ** 48))
   }

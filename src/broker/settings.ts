@@ -1,7 +1,6 @@
 import { day, gibibyte, mebibyte, second } from '../../overlay/runtime.js'
 
-/** Hoefling et al., section IV-B. 1: one copy. 2: two copies. 3: two copies, restored after each failure. */
-export type Level = 1 | 2 | 3
+export type { Level } from '../../balancer/load-model.js'
 
 /** What an operator may choose for each node. */
 export interface BrokerSettings {
