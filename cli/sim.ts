@@ -1,6 +1,12 @@
 import { Command } from 'commander'
+import { simLoadCommand } from './sim-load.js'
 import { simMeshCommand } from './sim-mesh.js'
+import { simReproduceCommand } from './sim-reproduce.js'
 
 export function simCommand(): Command {
-  return new Command('sim').description('simulate meshes in this process').addCommand(simMeshCommand())
+  return new Command('sim')
+    .description('simulate meshes in this process')
+    .addCommand(simMeshCommand())
+    .addCommand(simLoadCommand())
+    .addCommand(simReproduceCommand())
 }

@@ -38,7 +38,7 @@ export async function loadSites(path: string, flags: SiteFlags & { limit?: numbe
   return sites.slice(0, limit)
 }
 
-function parseCharacter(value: string): string {
+export function parseCharacter(value: string): string {
   const character = characterNames.get(value.toLowerCase()) ?? value
   if (!/^[^\r\n]$/.test(character)) throw new InvalidArgumentError('Give one character, or tab or space.')
   return character
