@@ -9,7 +9,8 @@ import { type Coordinate, freeCoordinate, keyOf, type Lattice } from '../../over
 import { triangulate } from '../../overlay/triangulation.js'
 import type { Layout } from './experiment.js'
 
-const tilesPerSite = 16
+const tilesPerSite = 256
+const maxTiles = 262_144
 
 /** One node of a mesh at rest, with all that it would know. */
 export class Site implements Cell {
@@ -53,8 +54,8 @@ export class Site implements Cell {
 export class Atlas {
   readonly lattice: Lattice
   readonly sites: readonly Site[]
-  /** For each tile of a coarse grid, the site that holds its centre. A greedy walk from there is short. */
-  readonly #starts: Site[] = []
+  /** The owners of a coarse grid's points. Cells are convex, so a tile whose corners share one lies wholly in its cell. */
+  readonly #corners: Site[] = []
   readonly #tileSide: number
   readonly #columns: number
 
@@ -69,27 +70,26 @@ export class Atlas {
     for (const [site, ring] of triangulate(this.sites))
       Object.assign(site, { ring, neighbours: ring.map(({ at }) => at) })
 
-    const side = (this.#tileSide = Math.ceil(
-      Math.sqrt((lattice.width * lattice.height) / (tilesPerSite * nodes.length)),
-    ))
-    this.#columns = Math.ceil(lattice.width / side)
+    const tiles = Math.min(maxTiles, tilesPerSite * nodes.length)
+    const side = (this.#tileSide = Math.ceil(Math.sqrt((lattice.width * lattice.height) / tiles)))
+    this.#columns = Math.ceil(lattice.width / side) + 1
     let [site] = this.sites
     invariant(site, 'a mesh has a node')
-    for (let y = 0; y < lattice.height; y += side) {
-      for (let x = 0; x < lattice.width; x += side) {
-        const centre = {
-          x: Math.min(lattice.width - 1, x + (side >> 1)),
-          y: Math.min(lattice.height - 1, y + (side >> 1)),
-        }
-        this.#starts.push((site = walk(site, centre)))
+    for (let y = 0; y < lattice.height + side; y += side) {
+      for (let x = 0; x < lattice.width + side; x += side) {
+        const corner = { x: Math.min(lattice.width - 1, x), y: Math.min(lattice.height - 1, y) }
+        this.#corners.push((site = walk(site, corner)))
       }
     }
   }
 
   ownerOf(at: Coordinate): Site {
-    const start = this.#starts[Math.floor(at.y / this.#tileSide) * this.#columns + Math.floor(at.x / this.#tileSide)]
-    invariant(start, 'a coordinate lies on the lattice')
-    return walk(start, at)
+    const corners = this.#corners
+    const below = Math.floor(at.y / this.#tileSide) * this.#columns + Math.floor(at.x / this.#tileSide)
+    const above = below + this.#columns
+    const site = corners[below]
+    invariant(site, 'a coordinate lies on the lattice')
+    return site === corners[below + 1] && site === corners[above] && site === corners[above + 1] ? site : walk(site, at)
   }
 }
 
