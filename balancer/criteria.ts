@@ -18,10 +18,10 @@ export class Criteria implements Judge {
     const secondary = level > 1 ? (trio.secondary?.useAt(level) ?? primary) : primary
     const most = Math.max(primary, secondary)
     const least = Math.min(primary, secondary)
-    const { tertiary, standbys } = trio
-    if (level < 3 || tertiary === undefined || standbys === undefined) return { first: most, second: least, third: 0 }
+    const { tertiary, ifPrimaryFails, ifSecondaryFails } = trio
+    if (level < 3 || tertiary === undefined) return { first: most, second: least, third: 0 }
     // Eq. 8: only the failures of this coordinate's own two nodes count.
-    const afterFailure = (tertiary.l2 + Math.max(standbys[0].load, standbys[1].load)) / tertiary.capacity
+    const afterFailure = (tertiary.l2 + Math.max(ifPrimaryFails.load, ifSecondaryFails.load)) / tertiary.capacity
     const spare = tertiary.useAt(3) - afterFailure
     return { first: Math.max(most, afterFailure), second: Math.min(least, afterFailure), third: -spare }
   }

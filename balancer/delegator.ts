@@ -18,7 +18,7 @@ export class Delegator {
   readonly #scale = new Scale()
   /**
    * Where `priced` sends half of its queries. A random coordinate finds a node in proportion to its cell's area, and so
-   * misses the small cells of clustered sites. Each lead instead takes a random step from node to node with every answer.
+   * misses the small cells of clustered sites. Each lead instead steps from node to node with every answer.
    */
   readonly #leads: Coordinate[] = []
 
@@ -45,15 +45,15 @@ export class Delegator {
         return { question, targets: [at], reach: Infinity }
       case 'priced': {
         this.#scale.hear(cell.census)
-        const scale = purpose === 'placing' ? this.#scale.forPlacing(load) : this.#scale.forMoving()
-        while (this.#leads.length < this.strategy.queries >> 1) this.#leads.push(this.#pick(cell.neighbours) ?? at)
+        const scale = purpose === 'placing' ? this.#scale.forPlacing(load, level) : this.#scale.forMoving()
+        while (this.#leads.length < this.strategy.queries >> 1) this.#leads.push(this.#anywhere())
         return { question: { level, load, scale }, targets: this.#withRandomTargets([at, ...this.#leads]), reach: 0 }
       }
     }
   }
 
   /** `offers` stand in the order of the inquiry's targets where each has one, with gaps for those that never came. */
-  choose(offers: readonly (Offer | undefined)[]): Offer | undefined {
+  choose<Bid extends Offer>(offers: readonly (Bid | undefined)[]): Bid | undefined {
     if (this.strategy.name === 'priced') {
       for (const offer of offers) if (offer?.census !== undefined) this.#scale.hear(offer.census)
       this.#leads.forEach((lead, index) => (this.#leads[index] = offers[index + 1]?.lead ?? lead))
@@ -61,20 +61,25 @@ export class Delegator {
     return bestOf(offers)
   }
 
-  /** The next step for another node's lead: to a neighbour or, so that it does not stay in one corner, to one of ours. */
-  lead(cell: Cell): Coordinate | undefined {
-    return this.#pick(this.#leads.length > 0 && this.random() < 0.5 ? this.#leads : cell.neighbours)
+  /** The next step for another node's lead: to the emptiest neighbour or, so that it gets around, to a random node. */
+  lead({ neighbours }: Cell): Coordinate | undefined {
+    const { level } = this.strategy
+    const dice = this.random()
+    if (dice < 1 / 4 && this.#leads.length > 0) return this.#pick(this.#leads)
+    if (dice < 1 / 2 || neighbours.length === 0) return this.#pick(neighbours)?.at
+    return neighbours.reduce((a, b) => (b.account.useAt(level) < a.account.useAt(level) ? b : a)).at
   }
 
   #withRandomTargets(targets: Coordinate[]): Coordinate[] {
-    const { width, height } = this.lattice
-    while (targets.length <= this.strategy.queries) {
-      targets.push({ x: Math.floor(this.random() * width), y: Math.floor(this.random() * height) })
-    }
+    while (targets.length <= this.strategy.queries) targets.push(this.#anywhere())
     return targets
   }
 
-  #pick(coordinates: readonly Coordinate[]): Coordinate | undefined {
-    return coordinates[Math.floor(this.random() * coordinates.length)]
+  #anywhere(): Coordinate {
+    return { x: Math.floor(this.random() * this.lattice.width), y: Math.floor(this.random() * this.lattice.height) }
+  }
+
+  #pick<Item>(items: readonly Item[]): Item | undefined {
+    return items[Math.floor(this.random() * items.length)]
   }
 }

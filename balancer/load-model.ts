@@ -82,24 +82,25 @@ export class Account implements NodeLoad {
 
 /** The three closest nodes of a coordinate, or as many as the mesh has: all that a topic there weighs on. */
 export class Trio {
-  /** The tertiary's standby loads for the failure of the primary and of the secondary. */
-  readonly standbys: readonly [Standby, Standby] | undefined
+  /** The tertiary's standby loads. Where there is no tertiary, they belong to nobody and stay at 0. */
+  readonly ifPrimaryFails: Standby
+  readonly ifSecondaryFails: Standby
 
   constructor(
     readonly primary: Account,
     readonly secondary?: Account,
     readonly tertiary?: Account,
   ) {
-    this.standbys = secondary && tertiary && [tertiary.standbyFor(primary), tertiary.standbyFor(secondary)]
+    this.ifPrimaryFails = tertiary?.standbyFor(primary) ?? { load: 0 }
+    this.ifSecondaryFails = (secondary && tertiary?.standbyFor(secondary)) ?? { load: 0 }
   }
 
   /** A negative load takes a topic away. */
   add(load: number): void {
     this.primary.hold(load, true)
     this.secondary?.hold(load, false)
-    if (this.standbys === undefined) return
-    this.tertiary?.standBy(this.standbys[0], load)
-    this.tertiary?.standBy(this.standbys[1], load)
+    this.tertiary?.standBy(this.ifPrimaryFails, load)
+    this.tertiary?.standBy(this.ifSecondaryFails, load)
   }
 
   equals(other: Trio): boolean {

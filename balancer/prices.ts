@@ -55,11 +55,11 @@ export class Prices implements Judge {
   }
 
   /** A tertiary holds it in just two failures. Infinite if that is plainly more than `limit`. */
-  #asTertiary({ tertiary, standbys }: Trio, limit = Infinity): number {
-    if (this.level < 3 || tertiary === undefined || standbys === undefined) return -Infinity
+  #asTertiary({ tertiary, ifPrimaryFails, ifSecondaryFails }: Trio, limit = Infinity): number {
+    if (this.level < 3 || tertiary === undefined) return -Infinity
     const unit = tertiary.capacity * this.scale
     const base = tertiary.l2 / unit + this.#growth(tertiary)
-    const [a, b] = [base + standbys[0].load / unit, base + standbys[1].load / unit]
+    const [a, b] = [base + ifPrimaryFails.load / unit, base + ifSecondaryFails.load / unit]
     return Math.max(a, b) > limit ? Infinity : logSum(a, b)
   }
 
@@ -77,8 +77,9 @@ export class Prices implements Judge {
 
 /** log(exp(a) + exp(b)), without overflow. */
 function logSum(a: number, b: number): number {
-  const larger = Math.max(a, b)
-  return Number.isFinite(larger) ? larger + Math.log1p(Math.exp(Math.min(a, b) - larger)) : larger
+  const lead = Math.abs(a - b)
+  // Beyond this, and for infinities, the smaller term makes no difference.
+  return Math.max(a, b) + (lead < 37 ? Math.log(1 + Math.exp(-lead)) : 0)
 }
 
 function finite(price: number): number {

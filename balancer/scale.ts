@@ -1,3 +1,5 @@
+import type { Level } from './load-model.js'
+
 /** One node's account of the topics that it is the primary of. */
 export interface Census {
   readonly capacity: number
@@ -11,6 +13,8 @@ const memory = 0.99
 /** Scales are powers of this, so that nodes with nearly the same estimate use the very same prices. */
 const step = Math.SQRT2
 
+/** Prices are used for placing once the nodes lead this many typical topics each. */
+const enoughTopics = 4
 /** The scale for moves, as a share of the mean use at level 1. */
 const movingShare = 0.005
 
@@ -28,15 +32,26 @@ export class Scale {
     this.#squares = memory * this.#squares + squares
   }
 
-  /** The size of the topic that a typical unit of load belongs to. Differences below that are undone by the next topic. */
-  forPlacing(load: number): number {
+  /** The mean use at level 1. */
+  get meanUse(): number {
+    return this.#load / this.#capacity
+  }
+
+  /**
+   * The size of the topic that a typical unit of load belongs to, since smaller differences are undone by the next topic.
+   *
+   * Prices earn their keep by sharing backup capacity. Below level 3 there is none, and with only a few topics a node the
+   * next one decides the peak by itself. Then there is no scale, and the paper's criteria, which see only the peak, apply.
+   */
+  forPlacing(load: number, level: Level): number | undefined {
     const typicalTopic = (this.#squares + load * load) / (this.#load + load)
-    return rounded((typicalTopic * this.#nodes) / this.#capacity)
+    const hasEnough = this.#load / this.#nodes >= enoughTopics * typicalTopic
+    return level === 3 && hasEnough ? rounded((typicalTopic * this.#nodes) / this.#capacity) : undefined
   }
 
   /** Only moves that gain are made, so here the peaks can have all the attention. */
   forMoving(): number {
-    return rounded((movingShare * this.#load) / this.#capacity)
+    return rounded(movingShare * this.meanUse)
   }
 }
 

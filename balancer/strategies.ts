@@ -1,7 +1,7 @@
 import type { Coordinate } from '../overlay/plane.js'
 import { Criteria } from './criteria.js'
 import { compare, type Judge, type Rating, type Spot } from './judge.js'
-import type { Level, Trio } from './load-model.js'
+import type { Account, Level, Trio } from './load-model.js'
 import { Prices } from './prices.js'
 import type { Census } from './scale.js'
 
@@ -47,8 +47,7 @@ export interface Offer {
 export interface Cell {
   readonly spots: readonly Spot[]
   readonly census: Census
-  /** The coordinates of the node's neighbours. */
-  readonly neighbours: readonly Coordinate[]
+  readonly neighbours: readonly { readonly at: Coordinate; readonly account: Account }[]
   trioAt(at: Coordinate): Trio
 }
 
@@ -67,10 +66,10 @@ export function bestOffer(cell: Cell, judge: Judge, lead?: Coordinate): Offer | 
 }
 
 /** The first of the best, so that the topic's own cell wins a tie. */
-export function bestOf(offers: readonly (Offer | undefined)[]): Offer | undefined {
+export function bestOf<Bid extends Offer>(offers: readonly (Bid | undefined)[]): Bid | undefined {
   return offers.reduce(better, undefined)
 }
 
-export function better(a: Offer | undefined, b: Offer | undefined): Offer | undefined {
+export function better<Bid extends Offer>(a: Bid | undefined, b: Bid | undefined): Bid | undefined {
   return a === undefined || (b !== undefined && compare(b.rating, a.rating) < 0) ? b : a
 }

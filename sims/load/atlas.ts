@@ -17,8 +17,7 @@ export class Site implements Cell {
   readonly id: NodeId
   readonly account: Account
   readonly census: { capacity: number; load: number; squares: number }
-  ring: readonly Site[] = []
-  neighbours: readonly Coordinate[] = []
+  neighbours: readonly Site[] = []
   #spots: readonly Spot[] | undefined
 
   constructor(
@@ -33,19 +32,22 @@ export class Site implements Cell {
   }
 
   get outline(): Polygon {
-    return cellOf(this.lattice, this, this.ring)
+    return cellOf(this.lattice, this, this.neighbours)
   }
 
   get spots(): readonly Spot[] {
-    return (this.#spots ??= regionsOf<Site>(this.lattice, this, (site) => site.ring).map(({ at, area, nodes }) => {
-      return { at, area, trio: new Trio(this.account, nodes[1]?.account, nodes[2]?.account) }
-    }))
+    return (this.#spots ??= regionsOf<Site>(this.lattice, this, (site) => site.neighbours).map(
+      ({ at, area, nodes }) => {
+        return { at, area, trio: new Trio(this.account, nodes[1]?.account, nodes[2]?.account) }
+      },
+    ))
   }
 
   /** `at` lies in this cell. */
   trioAt(at: Coordinate): Trio {
-    const second = closestOf(this.ring, at, undefined, this, this)
-    const third = second && closestOf(second.ring, at, closestOf(this.ring, at, undefined, this, second), this, second)
+    const second = closestOf(this.neighbours, at, undefined, this, this)
+    const third =
+      second && closestOf(second.neighbours, at, closestOf(this.neighbours, at, undefined, this, second), this, second)
     return new Trio(this.account, second?.account, third?.account)
   }
 }
@@ -67,8 +69,7 @@ export class Atlas {
       taken.add(keyOf(point))
       return new Site(index, point, capacity, lattice)
     })
-    for (const [site, ring] of triangulate(this.sites))
-      Object.assign(site, { ring, neighbours: ring.map(({ at }) => at) })
+    for (const [site, neighbours] of triangulate(this.sites)) site.neighbours = neighbours
 
     const tiles = Math.min(maxTiles, tilesPerSite * nodes.length)
     const side = (this.#tileSide = Math.ceil(Math.sqrt((lattice.width * lattice.height) / tiles)))
@@ -95,7 +96,7 @@ export class Atlas {
 
 function walk(start: Site, target: Coordinate): Site {
   for (let site = start; ;) {
-    const next = closestOf(site.ring, target, site, site, site)
+    const next = closestOf(site.neighbours, target, site, site, site)
     if (next === site || next === undefined) return site
     site = next
   }

@@ -44,7 +44,8 @@ function programFor({ sites }: Atlas, level: Level): string {
       const x = `x${index}`
       for (const replica of level === 1 ? [trio.primary] : [trio.primary, trio.secondary])
         entry(held, replica, () => []).push(x)
-      for (const standby of (level === 3 && trio.standbys) || []) entry(standing, standby, () => []).push(x)
+      for (const standby of level === 3 ? [trio.ifPrimaryFails, trio.ifSecondaryFails] : [])
+        entry(standing, standby, () => []).push(x)
       return x
     })
   const meanCapacity = sites.reduce((total, { account }) => total + account.capacity, 0) / sites.length

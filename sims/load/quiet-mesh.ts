@@ -74,7 +74,7 @@ export class QuietMesh {
       const owner = atlas.ownerOf(target)
       if (owner !== asker) this.messages += 2
       if (reach === 'coordinate') return offerAt(owner, target, judge)
-      if (question.scale !== undefined) return bestOffer(owner, judge, this.#delegatorOf(owner).lead(owner))
+      if (this.strategy.name === 'priced') return bestOffer(owner, judge, this.#delegatorOf(owner).lead(owner))
       const cache = (this.#cache ??= new OfferCache(atlas.sites, judge))
       let best = cache.of(owner)
       if (reach === 0) return best
@@ -111,7 +111,7 @@ function around(centre: Site, hops: number): Site[] {
   const found = new Set([centre])
   for (let hop = 0, size = 0; hop < hops && size < found.size; hop++) {
     size = found.size
-    for (const site of [...found]) for (const neighbour of site.ring) found.add(neighbour)
+    for (const site of [...found]) for (const neighbour of site.neighbours) found.add(neighbour)
   }
   return [...found].slice(1)
 }

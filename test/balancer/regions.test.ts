@@ -13,7 +13,7 @@ const samples = 4000
 const nameOf = (nodes) => nodes.map(({ id }) => id).join()
 
 function regionsIn(atlas: Atlas) {
-  return atlas.sites.flatMap((site) => regionsOf(atlas.lattice, site, ({ ring }) => ring))
+  return atlas.sites.flatMap((site) => regionsOf(atlas.lattice, site, ({ neighbours }) => neighbours))
 }
 
 test.each(Object.entries(layouts))('the regions agree with dense sampling: %s', (_, layout) => {
@@ -23,7 +23,7 @@ test.each(Object.entries(layouts))('the regions agree with dense sampling: %s', 
       const { sites } = atlas
       for (const site of sites) {
         const expected = sites.filter((other) => other !== site && cellsTouch(site.at, other.at, sites))
-        expect(new Set(site.ring.map(({ id }) => id))).toEqual(new Set(expected.map(({ id }) => id)))
+        expect(new Set(site.neighbours.map(({ id }) => id))).toEqual(new Set(expected.map(({ id }) => id)))
       }
       const regions = regionsIn(atlas)
       for (const { at, nodes } of regions) expect(ranked(sites, at).slice(0, 3).join()).toBe(nameOf(nodes))
