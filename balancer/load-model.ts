@@ -145,6 +145,13 @@ export class LoadModel<Node> {
     this.add(to, load)
   }
 
+  /** The node's standby loads, by the node that fails. */
+  standbysOf(node: Node): { failed: Node; load: number }[] {
+    const { standbys } = this.account(node)
+    const all = Array.from(this.#accounts, ([failed, account]) => ({ failed, load: standbys.get(account)?.load ?? 0 }))
+    return all.filter(({ load }) => load > 0)
+  }
+
   loadOf(node: Node): NodeLoad {
     const { l1, l2, l3 } = this.account(node)
     return { l1, l2, l3 }

@@ -1,5 +1,6 @@
 import type { Links } from './links.js'
 import type { Member, NodeId } from './member.js'
+import type { Neighbours } from './packets.js'
 import { Alarm, type Clock, second } from './runtime.js'
 import { neighboursOf, neighboursWith } from './triangulation.js'
 
@@ -26,6 +27,10 @@ export class Neighbourhood<Message> {
   view: readonly Member[]
   /** Whether the neighbours agree with this node, and nobody is left to dial. */
   isSettled = true
+  /** Without a cell the node is in nobody's triangulation, and stays linked to the nodes that would be its neighbours. */
+  hasCell = true
+  /** The linked nodes that have no cell. */
+  readonly lodgers = new Map<NodeId, Member>()
 
   /** Each linked node's neighbours, as it last told them. */
   readonly #lists = new Map<NodeId, readonly Member[]>()
@@ -51,6 +56,20 @@ export class Neighbourhood<Message> {
     this.#review = new Alarm(clock, () => this.#update())
   }
 
+  /** A node that is alone has to serve its clients itself. */
+  get ownsCell(): boolean {
+    return this.hasCell || this.neighbours.length === 0
+  }
+
+  setCell(hasCell: boolean): void {
+    if (hasCell === this.hasCell) return
+    this.hasCell = hasCell
+    this.#informed.clear()
+    for (const { id } of this.links.members()) this.#inform(id)
+    this.#hasNews = true
+    this.#update()
+  }
+
   has(id: NodeId): boolean {
     return this.neighbours.some((neighbour) => neighbour.id === id)
   }
@@ -59,6 +78,7 @@ export class Neighbourhood<Message> {
     if (this.#barredUntilMs.delete(member.id) || !this.isSettled) this.#hasNews = true
     this.#hints.delete(member.id)
     this.#newlyLinked.push(member)
+    if (!this.hasCell) this.#inform(member.id)
     if (this.neighbours.length === 0) this.isSettled = false
     this.#review.within(0)
   }
@@ -70,17 +90,24 @@ export class Neighbourhood<Message> {
     this.#hints.delete(id)
     this.#lists.delete(id)
     this.#listingUs.delete(id)
+    this.lodgers.delete(id)
     this.#informed.delete(id)
     // At once, so that the very next packet takes the way round.
     if (wasNeighbour) this.#update()
     else if (failed || !this.isSettled) this.#noteNews()
   }
 
-  listArrived(from: NodeId, members: readonly Member[]): void {
+  listArrived(from: NodeId, { members, hasCell }: Neighbours): void {
+    const member = this.links.member(from)
+    if (member === undefined) return
+    if (!hasCell) this.lodgers.set(from, member)
+    else if (this.lodgers.delete(from)) this.#newlyLinked.push(member)
     this.#lists.set(from, members)
     if (members.some(({ id }) => id === this.self.id)) this.#listingUs.add(from)
     else this.#listingUs.delete(from)
     this.#noteNews()
+    // At once, or the packets that it passes back would be sent to it again.
+    if (!hasCell && this.has(from)) this.#update()
   }
 
   /** When there are too many, the oldest hint goes. The periodic check brings it back if it mattered. */
@@ -100,13 +127,15 @@ export class Neighbourhood<Message> {
 
   #update(): void {
     const before = this.neighbours
-    const newcomers = this.#newlyLinked.splice(0).filter((member) => this.links.member(member.id) === member)
-    this.neighbours = before.every(({ id }) => this.links.has(id))
+    const isEligible = (member: Member): boolean =>
+      this.links.member(member.id) === member && !this.lodgers.has(member.id)
+    const newcomers = [...new Set(this.#newlyLinked.splice(0))].filter(isEligible)
+    this.neighbours = before.every(isEligible)
       ? neighboursWith(this.self, before, newcomers)
-      : neighboursOf(this.self, this.links.members())
+      : neighboursOf(this.self, this.links.members().filter(isEligible))
     const departed = before.filter((member) => !this.neighbours.includes(member))
     if (this.#hasNews || this.neighbours !== before) this.#follow(before, departed)
-    for (const member of departed) if (this.links.has(member.id)) this.events.estranged(member)
+    for (const member of departed) if (isEligible(member)) this.events.estranged(member)
   }
 
   /** Tells whom it concerns, dials whom it should, and renews the view. */
@@ -119,7 +148,7 @@ export class Neighbourhood<Message> {
     const suitors = [...this.#listingUs].filter((id) => !this.has(id))
     for (const id of [...idsOf(neighbours), ...suitors, ...idsOf(departed)]) this.#inform(id)
 
-    const seen = new Set([self.id, ...this.#barredUntilMs.keys(), ...idsOf(neighbours)])
+    const seen = new Set([self.id, ...this.#barredUntilMs.keys(), ...this.lodgers.keys(), ...idsOf(neighbours)])
     const isFirstMention = ({ id }: Member): boolean => !seen.has(id) && Boolean(seen.add(id))
     const listed = this.#listedBy(idsOf(neighbours))
     const twoHops = listed.filter(isFirstMention)
@@ -130,10 +159,10 @@ export class Neighbourhood<Message> {
     for (const member of missing) links.dial(member)
     this.isSettled =
       missing.length === 0 &&
-      neighbours.every(({ id }) => this.#listingUs.has(id)) &&
+      neighbours.every(({ id }) => this.#lists.has(id) && this.#listingUs.has(id) === this.hasCell) &&
       !listed.some(({ id }) => this.#barredUntilMs.has(id))
 
-    const view = [self, ...neighbours, ...twoHops]
+    const view = [...(this.ownsCell ? [self] : []), ...neighbours, ...twoHops]
     const isSameView = view.length === this.view.length && view.every(({ id }, index) => id === this.view[index]?.id)
     this.view = view
     if (hasChanged || !isSameView) this.events.changed(arrived)
@@ -142,7 +171,7 @@ export class Neighbourhood<Message> {
   #inform(id: NodeId): void {
     if (this.#informed.has(id) || !this.links.has(id)) return
     this.#informed.add(id)
-    this.links.send(id, { message: { type: 'neighbours', members: this.neighbours } })
+    this.links.send(id, { message: { type: 'neighbours', members: this.neighbours, hasCell: this.hasCell } })
   }
 
   #listedBy(ids: readonly NodeId[]): Member[] {

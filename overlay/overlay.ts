@@ -3,7 +3,7 @@ import { Links, tickMs } from './links.js'
 import { closest, type Member, type NodeId } from './member.js'
 import { Neighbourhood } from './neighbourhood.js'
 import { type Introduce, isOverlayMessage, type LinkUse, type OverlayMessage, type Packet } from './packets.js'
-import type { Coordinate, Lattice } from './plane.js'
+import { type Coordinate, type Lattice, sameCoordinate } from './plane.js'
 import { type RoutedPacket, Router } from './router.js'
 import { every, type Runtime, second } from './runtime.js'
 import { Shortcuts } from './shortcuts.js'
@@ -65,12 +65,17 @@ export class Overlay<Message extends { readonly type: string }> {
     })
     this.#router = new Router(self, runtime.clock, {
       ways: () => this.#currentWays(),
+      ownsCell: () => this.ownsCell,
+      lodgerAt: (target) => {
+        for (const lodger of this.#neighbourhood.lodgers.values()) if (sameCoordinate(lodger.at, target)) return lodger
+        return undefined
+      },
       send,
       arrived: (packet) => this.#arrived(packet),
     })
     this.#shortcuts = new Shortcuts(self, lattice, this.#links, this.#router, runtime)
     this.#surveys = new Surveys(self, this.#router, runtime, {
-      neighbours: () => this.neighbours,
+      neighbours: () => [...this.neighbours, ...this.#neighbourhood.lodgers.values()],
       send,
       answer: (question) => user.answer(question),
     })
@@ -96,6 +101,25 @@ export class Overlay<Message extends { readonly type: string }> {
 
   get neighbours(): readonly Member[] {
     return this.#neighbourhood.neighbours
+  }
+
+  /** This node if it owns a cell, its neighbours, and theirs. */
+  get view(): readonly Member[] {
+    return this.#neighbourhood.view
+  }
+
+  get hasCell(): boolean {
+    return this.#neighbourhood.hasCell
+  }
+
+  /** As `hasCell`, except that a node that is alone owns everything. */
+  get ownsCell(): boolean {
+    return this.#neighbourhood.ownsCell
+  }
+
+  /** A node without a cell owns no coordinate and relays nothing. It still sends, receives and answers surveys. */
+  setCell(hasCell: boolean): void {
+    this.#neighbourhood.setCell(hasCell)
   }
 
   /** Whether the neighbours agree with this node or, if it has none, nobody is being dialled. */
@@ -166,8 +190,11 @@ export class Overlay<Message extends { readonly type: string }> {
   }
 
   #toldByPeer(from: NodeId, message: OverlayMessage): void {
-    if (message.type === 'neighbours') this.#neighbourhood.listArrived(from, message.members)
-    else if (message.type === 'introduce') this.#introduce(message)
+    if (message.type === 'neighbours') {
+      if (!message.hasCell) this.#shortcuts.linkClosed(from)
+      this.#neighbourhood.listArrived(from, message)
+      this.#ways = undefined
+    } else if (message.type === 'introduce') this.#introduce(message)
     else if (message.type === 'echo') this.#surveys.echoArrived(message, from)
     else if (message.type === 'heartbeat') {
       if (this.#links.isTheirShortcut(from) !== (message.use === 'shortcut')) this.#ways = undefined
@@ -209,6 +236,7 @@ export class Overlay<Message extends { readonly type: string }> {
   #currentWays(): readonly Member[] {
     return (this.#ways ??= this.#links
       .members()
+      .filter(({ id }) => !this.#neighbourhood.lodgers.has(id))
       .filter(({ id }) => this.#useOf(id) !== 'none' || this.#links.isTheirShortcut(id)))
   }
 

@@ -50,10 +50,11 @@ export interface Heartbeat {
   readonly use: LinkUse
 }
 
-/** The sender's Delaunay neighbours. */
+/** The sender's Delaunay neighbours or, if it has no cell, the nodes that would be. */
 export interface Neighbours {
   readonly type: 'neighbours'
   readonly members: readonly Member[]
+  readonly hasCell: boolean
 }
 
 /** Travels towards `member` without touching it, to the node that ought to be its neighbour. */

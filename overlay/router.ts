@@ -9,6 +9,10 @@ export type RoutedPacket<Message> = Packet<Message> & { readonly route: Route }
 export interface RouterPorts<Message> {
   /** The nodes that a packet may go to next: the neighbours, and any shortcuts. */
   ways(): readonly Member[]
+  /** A node without a cell passes everything on. */
+  ownsCell(): boolean
+  /** The linked node without a cell that stands at this coordinate. No greedy route would end there. */
+  lodgerAt(at: Coordinate): Member | undefined
   send(to: NodeId, packet: Packet<Message>): void
   arrived(packet: RoutedPacket<Message>): void
 }
@@ -49,7 +53,7 @@ export class Router<Message> {
 
   /** The one of `ways` that is closest to `target`, if it is closer than this node. */
   nextHop(target: Coordinate, ways: readonly Member[] = this.ports.ways()): Member | undefined {
-    let best = this.self
+    let best = this.ports.ownsCell() ? this.self : (ways[0] ?? this.self)
     for (const way of ways) if (isCloser(way, best, target)) best = way
     return best === this.self ? undefined : best
   }
@@ -68,8 +72,9 @@ export class Router<Message> {
     const branches = new Map<Member, Coordinate[]>()
     let isForUs = false
     for (const target of to) {
-      const next = this.nextHop(target)
-      if (next === undefined) isForUs ||= !exact || sameCoordinate(target, this.self.at)
+      const isHere = exact && sameCoordinate(target, this.self.at)
+      const next = isHere ? undefined : ((exact ? this.ports.lodgerAt(target) : undefined) ?? this.nextHop(target))
+      if (next === undefined) isForUs ||= !exact || isHere
       else entry(branches, next, () => []).push(target)
     }
     for (const [next, targets] of branches) {

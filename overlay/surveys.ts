@@ -10,7 +10,7 @@ const maxWaves = 65_536
 const wholeMesh = 2 ** 30
 
 /** Every node, or the owner of a coordinate and the nodes within `hops` of it. */
-export type Audience = 'mesh' | { readonly around: Coordinate; readonly hops: 0 | 1 }
+export type Audience = 'mesh' | { readonly around: Coordinate; readonly hops: number }
 
 export interface SurveyEvents<Message> {
   answered(answer: Message): void

@@ -1,5 +1,6 @@
 export type { Coordinate, Lattice } from '../overlay/plane.js'
 export type { Delivery, Gap, HistoryWindow } from '../src/broker/gateway.js'
+export type { Location, MeshStatus, TopicStatus } from '../src/broker/inspection.js'
 export type { BrokerSettings, Level } from '../src/broker/settings.js'
 export type { Violation } from './checkers/record.js'
 export { type Island, type MeshOptions, type SimulatedMesh, simulatedMesh } from './mesh/mesh.js'

@@ -1,8 +1,16 @@
 import { describe, type RunRecord, type Violation } from './record.js'
 
-/** Promise 1. A message is synced on two disks before its acknowledgement, and is with its replicas in the end. */
+/**
+ * Promise 1. A message is synced on two disks before its acknowledgement, and is with its replicas in the end, where
+ * its topic's home says that they are.
+ */
 export function* checkAcknowledgedIsSafe(record: RunRecord): Generator<Violation> {
   const { level, settings } = record
+  for (const topic of new Set(record.publications.filter((each) => !each.hasExpired).map((each) => each.topic))) {
+    for (const node of record.uninformedHomesOf(topic)) {
+      yield { promise: 1, kind: 'unsafe', text: `${node}, at the home of ${topic}, does not know where it lives` }
+    }
+  }
   for (const publication of record.publications) {
     const { topic, copiesWhenAcknowledged: copies, metLoneNode, heldSinceMs, hasExpired } = publication
     if (copies === undefined) continue

@@ -19,6 +19,8 @@ export interface RunRecord {
   readonly nodes: readonly NodeRecord[]
   /** By brute force. */
   replicasOf(topic: string): readonly NodeId[]
+  /** The replicas of the topic's home that lack its newest delegation. */
+  uninformedHomesOf(topic: string): readonly NodeId[]
 }
 
 export interface Publication {

@@ -1,3 +1,4 @@
+import { SedaxError } from '../../overlay/errors.js'
 import { second } from '../../overlay/runtime.js'
 import type { Random } from '../random.js'
 import type { SimulatedMesh } from './mesh.js'
@@ -24,6 +25,23 @@ const faults = {
   join(mesh, random) {
     mesh.join(undefined, random.pick(running(mesh)))
     return () => undefined
+  },
+  moves(mesh, random) {
+    // Two operators at once, who may well pick the same topic. Either may fail with its node, or be refused.
+    for (const node of [random.pick(running(mesh)), random.pick(running(mesh))].filter(({ isServing }) => isServing)) {
+      node.broker
+        .move(`pmu/${random.below(2)}/voltage`, random.pick(mesh.nodes).id, random.next() < 0.5)
+        .catch(unlessABug)
+    }
+    return () => undefined
+  },
+  drain(mesh, random) {
+    const node = random.pick(running(mesh))
+    const broker = node.isServing ? node.broker : undefined
+    broker?.drain().catch(unlessABug)
+    return () => {
+      if (node.isDrained) node.broker.undrain().catch(unlessABug)
+    }
   },
   congestion({ world }, random) {
     Object.assign(world.network, { congestion: random.between(0.01, 0.3), jitterMs: random.between(0, 100) })
@@ -72,6 +90,10 @@ async function hasAllCopies(mesh: SimulatedMesh): Promise<boolean> {
   const { publications } = mesh.world
   await mesh.advance(second)
   return publications.every(({ acknowledgedMs, heldSinceMs }) => acknowledgedMs === undefined || heldSinceMs.size > 1)
+}
+
+function unlessABug(error: unknown): void {
+  if (!(error instanceof SedaxError)) throw error
 }
 
 function downAndUp(nodes: readonly SimulatedNode[], takeDown: (node: SimulatedNode) => void): () => void {

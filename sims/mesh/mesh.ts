@@ -2,9 +2,18 @@ import { entry } from '../../overlay/collections.js'
 import { InputError } from '../../overlay/errors.js'
 import { closest, type NodeId } from '../../overlay/member.js'
 import type { Packet } from '../../overlay/packets.js'
-import { type Coordinate, freeCoordinate, homeOf, keyOf, type Lattice, latticeSide } from '../../overlay/plane.js'
+import {
+  type Coordinate,
+  freeCoordinate,
+  homeOf,
+  keyOf,
+  type Lattice,
+  latticeSide,
+  sameCoordinate,
+} from '../../overlay/plane.js'
 import { day, second } from '../../overlay/runtime.js'
 import { isDelaunayGraph } from '../../overlay/triangulation.js'
+import { type Delegation, entryOf, isNewer, newest } from '../../src/broker/delegation/delegation.js'
 import type { BrokerMessage } from '../../src/broker/messages.js'
 import { type BrokerSettings, defaultSettings, type Level } from '../../src/broker/settings.js'
 import { checkPromises } from '../checkers/check.js'
@@ -24,6 +33,8 @@ export interface MeshOptions {
   readonly seed?: number
   readonly level?: Level
   readonly settings?: Partial<BrokerSettings>
+  /** Settings of single nodes, such as their capacity, by the order in which they join. */
+  readonly settingsOf?: (index: number) => Partial<BrokerSettings>
   /** The default is a square. */
   readonly lattice?: Lattice
   /** Gets a line for each fault and each entry in a node's log. */
@@ -61,13 +72,15 @@ export class SimulatedMesh {
   /** @internal Sees every packet as it is sent, and gives what arrives. */
   tap: (packet: Packet<BrokerMessage>, from: NodeId, to: NodeId) => Packet<BrokerMessage> = (packet) => packet
 
+  readonly #settingsOf: (index: number) => Partial<BrokerSettings>
   readonly #taken = new Set<number>()
   readonly #calms: Calm[] = []
   #calm: OpenCalm = { fromMs: -1 }
   #sides = new Map<NodeId, number>()
 
   /** @internal */
-  constructor({ seed = 1, level = 3, settings, lattice, trace }: MeshOptions) {
+  constructor({ seed = 1, level = 3, settings, settingsOf = () => ({}), lattice, trace }: MeshOptions) {
+    this.#settingsOf = settingsOf
     const timeline = new Timeline()
     this.random = new Random(seed)
     this.world = {
@@ -104,7 +117,11 @@ export class SimulatedMesh {
     const islands = this.#islands()
     return (
       islands.flat().every((node) => node.isServing && node.broker.overlay.isSettled) &&
-      islands.every((nodes) => isDelaunayGraph(nodes.map(({ id, at, neighbours }) => ({ id, at, neighbours }))))
+      islands.every((nodes) =>
+        isDelaunayGraph(
+          nodes.filter(({ isDrained }) => !isDrained).map(({ id, at, neighbours }) => ({ id, at, neighbours })),
+        ),
+      )
     )
   }
 
@@ -125,7 +142,11 @@ export class SimulatedMesh {
   }
 
   /** Starts a new node, at random if no coordinate is given, with an invitation that names `through`. */
-  join(at?: Coordinate, through = this.nodes.find(({ isUp }) => isUp)): SimulatedNode {
+  join(
+    at?: Coordinate,
+    through = this.nodes.find(({ isUp }) => isUp),
+    settings = this.#settingsOf(this.nodes.length),
+  ): SimulatedNode {
     const { width, height } = this.world.lattice
     const wanted = at ?? { x: this.random.below(width), y: this.random.below(height) }
     const isWithin = (value: number, size: number): boolean => Number.isInteger(value) && value >= 0 && value < size
@@ -134,7 +155,7 @@ export class SimulatedMesh {
     }
     const id = `n${this.nodes.length}`
     const member = { id, name: id, at: freeCoordinate(this.world.lattice, wanted, this.#taken), addresses: [] }
-    const node = new SimulatedNode(this.world, member, through ? [through.member] : [], this.random.fork())
+    const node = new SimulatedNode(this.world, member, through ? [through.member] : [], this.random.fork(), settings)
     this.#taken.add(keyOf(member.at))
     if (through !== undefined) this.#sides.set(id, this.#sides.get(through.id) ?? 0)
     // Some nodes have been in service for years, which no run is long enough to reach.
@@ -144,10 +165,9 @@ export class SimulatedMesh {
     return node
   }
 
-  /** The three nodes closest to the topic among those that are up, by brute force. The primary comes first. */
+  /** The three nodes closest to the topic among those that own a cell, by brute force. The primary comes first. */
   closestTo(topic: string): SimulatedNode[] {
-    const up = this.nodes.filter(({ isUp }) => isUp)
-    return closest(up, homeOf(this.world.lattice, topic), 3)
+    return closest(this.#owners(), this.#delegationOf(topic)?.at ?? homeOf(this.world.lattice, topic), 3)
   }
 
   /** Cuts `side` off from the rest: by default, the western half of the nodes. It replaces any earlier partition. */
@@ -232,7 +252,32 @@ export class SimulatedMesh {
       calms: [...this.#calms, { fromMs: this.#calm.fromMs, untilMs: this.nowMs, islands: this.#calm.islands ?? [] }],
       nodes: this.nodes.filter(({ isUp }) => isUp).map((node) => node.record()),
       replicasOf: (topic) => entry(replicas, topic, () => findReplicas(topic)),
+      uninformedHomesOf: (topic) => this.#uninformedHomes(topic),
     }
+  }
+
+  #owners(): SimulatedNode[] {
+    return this.nodes.filter(({ isUp, isDrained }) => isUp && !isDrained)
+  }
+
+  /** The newest on the disk of any node that is up. */
+  #delegationOf(topic: string): Delegation | undefined {
+    let delegation: Delegation | undefined
+    for (const { isUp, disk } of this.nodes) {
+      for (const name of isUp ? [topic, entryOf(topic)] : [])
+        delegation = newest(delegation, disk.delegations.get(name)?.delegation)
+    }
+    return delegation
+  }
+
+  /** The replicas of the topic's home whose part of the delegate list is behind. */
+  #uninformedHomes(topic: string): NodeId[] {
+    const delegation = this.#delegationOf(topic)
+    const home = homeOf(this.world.lattice, topic)
+    if (delegation === undefined || sameCoordinate(delegation.at, home)) return []
+    return closest(this.#owners(), home, this.world.level === 3 ? 2 : 1)
+      .filter(({ disk }) => isNewer(delegation, disk.delegations.get(entryOf(topic))?.delegation))
+      .map(({ id }) => id)
   }
 
   #divide(sides: Map<NodeId, number>): void {

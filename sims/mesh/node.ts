@@ -6,8 +6,9 @@ import { unpack } from '../../src/broker/body.js'
 import { Broker } from '../../src/broker/broker.js'
 import type { Counters } from '../../src/broker/counters.js'
 import type { HistoryWindow, Publisher } from '../../src/broker/gateway.js'
-import type { Location, MeshStatus } from '../../src/broker/inspection.js'
+import type { Location, MeshStatus, TopicStatus } from '../../src/broker/inspection.js'
 import { bytesOf, lastOf } from '../../src/broker/run.js'
+import type { BrokerSettings } from '../../src/broker/settings.js'
 import type { StoredRun } from '../../src/broker/store.js'
 import type { NodeRecord, Publication } from '../checkers/record.js'
 import type { Random } from '../random.js'
@@ -44,6 +45,8 @@ export class SimulatedNode {
     readonly member: Member,
     private peers: readonly Member[],
     private readonly random: Random,
+    /** Its own, over the mesh's. They take effect at its next start. */
+    readonly settings: Partial<BrokerSettings>,
   ) {
     this.id = member.id
     this.at = member.at
@@ -59,6 +62,10 @@ export class SimulatedNode {
   /** Whether clients can use it now. */
   get isServing(): boolean {
     return this.#boot?.process.state === 'running' && this.#boot.broker?.isReady === true
+  }
+
+  get isDrained(): boolean {
+    return this.#boot?.broker?.overlay.hasCell === false
   }
 
   get neighbours(): NodeId[] {
@@ -124,6 +131,33 @@ export class SimulatedNode {
     return outcomeOf(this.world, `the location of ${topic}`, this.broker.locate(topic))
   }
 
+  topics(limit = 100): Promise<TopicStatus[]> {
+    return outcomeOf(this.world, 'the topics', this.broker.topics(limit))
+  }
+
+  /** Resolves once `to` is the topic's primary, and the old one has let go. */
+  move(topic: string, to: SimulatedNode, { pin = true }: { readonly pin?: boolean } = {}): Promise<Location> {
+    return outcomeOf(this.world, `the move of ${topic}`, this.broker.move(topic, to.id, pin))
+  }
+
+  unpin(topic: string): Promise<Location> {
+    return outcomeOf(this.world, `the unpinning of ${topic}`, this.broker.unpin(topic))
+  }
+
+  drain(): Promise<void> {
+    this.#disturb('drains')
+    return outcomeOf(this.world, `${this.id} to drain`, this.broker.drain())
+  }
+
+  undrain(): Promise<void> {
+    this.#disturb('takes its cell back')
+    return outcomeOf(this.world, `${this.id} to take its cell back`, this.broker.undrain())
+  }
+
+  pauseBalancing(paused = true): Promise<void> {
+    return outcomeOf(this.world, 'the switch', this.broker.pauseBalancing(paused))
+  }
+
   /** Boots from the disk, and dials the peers that it remembers. */
   start(): void {
     if (this.#boot !== undefined) return
@@ -140,7 +174,7 @@ export class SimulatedNode {
       self: member,
       lattice: world.lattice,
       level: world.level,
-      settings: world.settings,
+      settings: { ...world.settings, ...this.settings },
       transport: host,
       store: this.disk.mount(process),
       peers: this.peers,

@@ -1,6 +1,14 @@
 import { entry } from '../../overlay/collections.js'
 import { bytesOf, lastOf } from '../../src/broker/run.js'
-import type { Commit, Ledger, Store, StoredRun, TrackName, TrackRecord } from '../../src/broker/store.js'
+import type {
+  Commit,
+  DelegationRecord,
+  Ledger,
+  Store,
+  StoredRun,
+  TrackName,
+  TrackRecord,
+} from '../../src/broker/store.js'
 import type { Process } from './process.js'
 import type { Timeline } from './timeline.js'
 
@@ -15,6 +23,7 @@ export class Disk {
   watcher: ((stored: StoredRun, change: 'added' | 'removed') => void) | undefined
   ledger: Ledger | undefined
   readonly tracks = new Map<string, TrackRecord>()
+  readonly delegations = new Map<string, DelegationRecord>()
   /** In the order of their sequences. */
   readonly #runs = new Map<string, StoredRun[]>()
   #unsynced: Commit | undefined
@@ -30,7 +39,12 @@ export class Disk {
         })
       }).then((run) => run())
     return {
-      load: () => later(readMs, () => ({ ledger: this.ledger, tracks: [...this.tracks.values()] })),
+      load: () =>
+        later(readMs, () => ({
+          ledger: this.ledger,
+          tracks: [...this.tracks.values()],
+          delegations: [...this.delegations.values()],
+        })),
       read: (track, from, enoughBytes) => later(readMs, () => this.read(track, from, enoughBytes)),
       commit: (commit) => {
         this.#unsynced = commit
@@ -52,6 +66,7 @@ export class Disk {
   wipe(): void {
     for (const stored of this.runs()) this.watcher?.(stored, 'removed')
     this.tracks.clear()
+    this.delegations.clear()
     this.#runs.clear()
     this.ledger = this.#unsynced = undefined
   }
@@ -72,7 +87,7 @@ export class Disk {
     return found
   }
 
-  #apply({ ledger, addRuns, removeRuns, putTracks, removeTracks }: Commit): void {
+  #apply({ ledger, addRuns, removeRuns, putTracks, removeTracks, putDelegations, removeDelegations }: Commit): void {
     this.ledger = ledger
     for (const stored of addRuns) {
       this.#remove(stored.run, lastOf(stored.run))
@@ -82,6 +97,8 @@ export class Disk {
     }
     for (const track of putTracks) this.tracks.set(keyOf(track), track)
     for (const track of removeTracks) this.tracks.delete(keyOf(track))
+    for (const record of putDelegations) this.delegations.set(record.name, record)
+    for (const name of removeDelegations) this.delegations.delete(name)
     for (const name of removeRuns) this.#remove(name, name.last)
   }
 

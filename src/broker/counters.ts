@@ -1,4 +1,4 @@
-/** Messages counted since the node started. Whatever is given up shows here. */
+/** Counted since the node started, in messages unless the name says otherwise. Whatever is given up shows here. */
 export interface Counters {
   /** Taken in from this node's publishers. */
   published: number
@@ -16,6 +16,12 @@ export interface Counters {
   expired: number
   /** Refused because their checksum was wrong. */
   damaged: number
+  /** Refused to a publisher, because the topic's replicas were full. */
+  refused: number
+  /** Topics that this node has moved. */
+  moves: number
+  /** What it has pulled, for moves and for repair. */
+  copiedBytes: number
 }
 
 export function newCounters(): Counters {
@@ -29,5 +35,8 @@ export function newCounters(): Counters {
     repaired: 0,
     expired: 0,
     damaged: 0,
+    refused: 0,
+    moves: 0,
+    copiedBytes: 0,
   }
 }

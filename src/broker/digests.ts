@@ -1,10 +1,10 @@
 import crc32 from 'crc-32'
 import { entry, pages } from '../../overlay/collections.js'
 import type { Member, NodeId } from '../../overlay/member.js'
-import { type Coordinate, sameCoordinate, squaredDistance } from '../../overlay/plane.js'
+import { type Coordinate, keyOf, sameCoordinate, squaredDistance } from '../../overlay/plane.js'
 import { type Context, serials } from './context.js'
 import { type Covered, type Differs, type Digest, pageBytes, weightOf } from './messages.js'
-import type { Shelf, Topic } from './shelf.js'
+import { isHeld, type Shelf, type Topic } from './shelf.js'
 
 const bucketCount = 64
 
@@ -106,7 +106,7 @@ export class Digests {
   #byPartner(): Map<Member, Topic[]> {
     const groups = new Map<Member, Topic[]>()
     for (const topic of this.shelf.topics.values()) {
-      const partner = topic.bytes > 0 ? this.#partnerFor(topic) : undefined
+      const partner = isHeld(topic) ? this.#partnerFor(topic) : undefined
       if (partner !== undefined) entry(groups, partner, () => []).push(topic)
     }
     return groups
@@ -147,15 +147,15 @@ export class Digests {
   }
 }
 
-/** A sum over the held ranges, so that their order does not matter. Part of the wire protocol. */
-function hashOf({ name, tracks }: Topic): number {
-  let sum = 0
-  for (const [origin, { record }] of tracks) {
-    for (const { first, last } of record.held) {
-      // A CRC is linear, so like changes to two tracks could cancel in the sum. Multiplying breaks that.
-      const mixed = Math.imul(crc32.str(`${name}\0${origin}\0${first} ${last}`), 0x9e3779b1)
-      sum = (sum + (mixed ^ (mixed >>> 15))) >>> 0
-    }
-  }
-  return sum
+/** A sum over the delegation and the held ranges, so that their order does not matter. Part of the wire protocol. */
+function hashOf({ name, tracks, delegation }: Topic): number {
+  const facts = [...tracks].flatMap(([origin, { record }]) =>
+    record.held.map(({ first, last }) => `${origin}\0${first} ${last}`),
+  )
+  if (delegation !== undefined) facts.push(`${delegation.version} ${keyOf(delegation.at)}`)
+  return facts.reduce((sum, fact) => {
+    // A CRC is linear, so like changes to two tracks could cancel in the sum. Multiplying breaks that.
+    const mixed = Math.imul(crc32.str(`${name}\0${fact}`), 0x9e3779b1)
+    return (sum + (mixed ^ (mixed >>> 15))) >>> 0
+  }, 0)
 }

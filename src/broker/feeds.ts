@@ -82,7 +82,7 @@ export class Feeds {
   /** The last pushes of a primary that has failed may have gone down with it. */
   viewChanged(): void {
     for (const topic of this.shelf.topics.values()) {
-      if (!this.context.placement.of(topic.name).isPrimary) this.#led.delete(topic)
+      if (topic.bytes === 0 || !this.context.placement.of(topic.name).isPrimary) this.#led.delete(topic)
       else if (!this.#led.has(topic)) this.#announce(topic)
     }
     if (this.#feeds.size > 0) this.#flush.within(0)

@@ -15,7 +15,8 @@ export interface Gateway {
 
 export interface Publisher {
   /**
-   * Throws an `InputError` for a bad topic or too large a message. `acknowledged` is called, in a later turn, once the
+   * Throws an `InputError` for a bad topic or too large a message, and a `LimitError` if the topic's replicas are full.
+   * `acknowledged` is called, in a later turn, once the
    * message is synced on the topic's replicas: in order within a topic, but not across topics. The payload must stay
    * unchanged until the end of this turn.
    */

@@ -1,15 +1,17 @@
 import { type Coordinate, squaredDistance } from '../../overlay/plane.js'
 import { Alarm, second } from '../../overlay/runtime.js'
 import { type Context, serials } from './context.js'
+import { isEntry } from './delegation/delegation.js'
+import type { Guests } from './delegation/guests.js'
 import type { Covered, Summary } from './messages.js'
 import { Receipts } from './receipts.js'
 import type { Retention } from './retention.js'
-import type { Shelf } from './shelf.js'
+import { isHeld, type Shelf } from './shelf.js'
 
 /** Further topics wait their turn. */
 const maxHandovers = 1024
 const offerAgainMs = second
-const nextTopicsMs = 50
+const soonMs = 20
 
 interface Handover {
   readonly summary: Summary
@@ -30,20 +32,32 @@ export class Handovers {
     private readonly context: Context,
     private readonly shelf: Shelf,
     private readonly retention: Retention,
+    private readonly guests: Guests,
   ) {
     this.#nextReceipt = serials(context)
     this.#review = new Alarm(context.clock, () => this.review())
   }
 
+  /** Whether this node has something of the topic that belongs elsewhere. */
+  isDue(name: string): boolean {
+    const topic = this.shelf.topics.get(name)
+    if (topic === undefined || !isHeld(topic)) return false
+    return !this.context.placement.of(name).isReplica && this.guests.get(name) === undefined
+  }
+
+  topicChanged(topic: string): void {
+    if (this.isDue(topic)) this.#review.within(soonMs)
+  }
+
   review(): void {
     const { overlay, placement, clock } = this.context
-    for (const [name, { revision, isReleasing }] of this.#underWay) {
-      const isOutdated = placement.of(name).isReplica || this.shelf.topics.get(name)?.revision !== revision
-      if (isOutdated && !isReleasing) this.#underWay.delete(name)
+    for (const [name, handover] of this.#underWay) {
+      const isOutdated = !this.#stands(handover) || this.shelf.topics.get(name)?.revision !== handover.revision
+      if (isOutdated && !handover.isReleasing) this.#underWay.delete(name)
     }
-    for (const { name, bytes, revision } of this.shelf.topics.values()) {
+    for (const { name, revision } of this.shelf.topics.values()) {
       if (this.#underWay.size >= maxHandovers) break
-      if (bytes === 0 || this.#underWay.has(name) || placement.of(name).isReplica) continue
+      if (this.#underWay.has(name) || !this.isDue(name)) continue
       const offer = { summary: this.shelf.summaryOf(name), receipt: this.#nextReceipt(), revision }
       this.#underWay.set(name, { ...offer, receipts: new Receipts(), offeredMs: -Infinity, isReleasing: false })
     }
@@ -68,16 +82,22 @@ export class Handovers {
     if (handover?.receipt !== receipt || handover.isReleasing) return
     // Only closer nodes can relieve this one. So whatever each node believes, two never let go on each other's word.
     const { at } = placement.of(topic)
-    if (squaredDistance(replica, at) > squaredDistance(overlay.self.at, at)) return
+    if (overlay.ownsCell && squaredDistance(replica, at) > squaredDistance(overlay.self.at, at)) return
     if (partner === undefined && this.context.level > 1) return
     if (handover.receipts.add(replica, partner)) void this.#release(handover)
+  }
+
+  /** Receipts hold only for the place that they were given for. */
+  #stands({ summary: { topic, delegation } }: Handover): boolean {
+    return this.isDue(topic) && delegation === this.shelf.delegationOf(topic)
   }
 
   async #release(handover: Handover): Promise<void> {
     const { topic } = handover.summary
     handover.isReleasing = true
-    await this.retention.release(handover.summary, () => !this.context.placement.of(topic).isReplica)
+    if (!isEntry(topic)) await this.retention.release(handover.summary, () => this.#stands(handover))
+    else if (this.#stands(handover)) await this.shelf.dropEntry(topic)
     this.#underWay.delete(topic)
-    this.#review.within(nextTopicsMs)
+    this.#review.within(soonMs)
   }
 }

@@ -1,15 +1,16 @@
 import { LoadModel, type NodeLoad } from '../../balancer/load-model.js'
-import { entry } from '../../overlay/collections.js'
 import { SedaxError } from '../../overlay/errors.js'
 import type { NodeId } from '../../overlay/member.js'
 import type { Coordinate } from '../../overlay/plane.js'
-import type { Audience } from '../../overlay/surveys.js'
+import type { SurveyEvents } from '../../overlay/surveys.js'
 import { isDelaunayGraph } from '../../overlay/triangulation.js'
 import type { Context } from './context.js'
 import type { Counters } from './counters.js'
-import type { Digests } from './digests.js'
-import type { BrokerMessage, Locate, Located, Report } from './messages.js'
-import type { Shelf } from './shelf.js'
+import { isNewer } from './delegation/delegation.js'
+import type { Directory } from './delegation/directory.js'
+import { followTrail } from './delegation/trail.js'
+import type { BrokerMessage } from './messages.js'
+import type { Metric } from './settings.js'
 import { checkTopic } from './topics.js'
 
 export interface MeshStatus {
@@ -18,6 +19,8 @@ export interface MeshStatus {
   readonly complete: boolean
   /** Whether the nodes that answered form exactly their Delaunay graph. */
   readonly converged: boolean
+  /** Whether an operator has paused the balancer. */
+  readonly paused: boolean
 }
 
 export interface NodeStatus {
@@ -26,8 +29,12 @@ export interface NodeStatus {
   readonly at: readonly [x: number, y: number]
   /** Without the long links. */
   readonly neighbours: readonly NodeId[]
-  /** In bytes. */
+  /** It has given up its cell. It then has no neighbours, and still serves its clients. */
+  readonly drained: boolean
+  /** The unit of `load` and `capacity`: bytes, or messages or bytes a second. */
+  readonly metric: Metric
   readonly load: NodeLoad
+  readonly capacity: number
   /** What it holds, in any role. */
   readonly topics: number
   readonly bytes: number
@@ -44,76 +51,122 @@ export interface Location {
   /** Null where the mesh has too few nodes. */
   readonly secondary: NodeId | null
   readonly tertiary: NodeId | null
+  readonly pinned: boolean
 }
 
-/** Asks the mesh about itself, and answers for this node. */
+export interface TopicStatus extends Location {
+  readonly load: number
+  readonly bytes: number
+}
+
+export interface Trace {
+  readonly location: Location
+  readonly isMoving: boolean
+  /** Nothing is moving, and the home's list has the newest delegation. */
+  readonly isAtRest: boolean
+}
+
+/** Asks the mesh about itself. */
 export class Inspection {
   constructor(
     private readonly context: Context,
-    private readonly shelf: Shelf,
-    private readonly digests: Digests,
+    private readonly directory: Directory,
   ) {}
 
   async status(): Promise<MeshStatus> {
-    const { answers, complete } = await this.#ask('mesh', { type: 'census' })
+    const { answers, complete } = await gather((events) => this.context.overlay.ask('mesh', { type: 'census' }, events))
     const reports = answers.filter((answer) => answer.type === 'report')
     const model = new LoadModel<NodeId>()
     for (const { nodes, load } of reports.flatMap(({ shares }) => shares)) model.add(nodes, load)
-    const nodes = reports.map(({ member: { id, name, at }, neighbours, topics, bytes, shortfall, counters }) => {
-      return { id, name, at: pair(at), neighbours, load: model.loadOf(id), topics, bytes, shortfall, counters }
+    const nodes = reports.map((report) => {
+      const {
+        member: { id, name, at },
+        neighbours,
+        drained,
+        metric,
+        capacity,
+        topics,
+        bytes,
+        shortfall,
+        counters,
+      } = report
+      const load = model.loadOf(id)
+      return { id, name, at: pair(at), neighbours, drained, metric, load, capacity, topics, bytes, shortfall, counters }
     })
-    const converged =
-      complete &&
-      reports.every(({ settled }) => settled) &&
-      isDelaunayGraph(reports.map(({ member, neighbours }) => ({ ...member, neighbours })))
-    return { nodes: nodes.sort((a, b) => (a.id < b.id ? -1 : 1)), complete, converged }
+    const owners = reports
+      .filter(({ drained }) => !drained)
+      .map(({ member, neighbours }) => ({ ...member, neighbours }))
+    const converged = complete && reports.every(({ settled }) => settled) && isDelaunayGraph(owners)
+    const paused = reports.some((report) => report.paused)
+    return { nodes: nodes.sort((a, b) => (a.id < b.id ? -1 : 1)), complete, converged, paused }
+  }
+
+  /** The heaviest first. */
+  async topics(limit: number): Promise<TopicStatus[]> {
+    const { answers, complete } = await gather((events) =>
+      this.context.overlay.ask('mesh', { type: 'list', limit }, events),
+    )
+    if (!complete) throw new SedaxError('Some nodes did not answer in time. They may be failing: try again.')
+    return answers
+      .flatMap((answer) => (answer.type === 'listing' ? answer.topics : []))
+      .sort((a, b) => b.load - a.load || (a.topic < b.topic ? -1 : 1))
+      .slice(0, limit)
+      .map(({ topic, at, nodes, pinned, load, bytes }) => ({
+        ...this.#location(topic, at, nodes, pinned),
+        load,
+        bytes,
+      }))
   }
 
   async locate(topic: string): Promise<Location> {
+    const trace = await this.trace(topic)
+    if (trace === undefined)
+      throw new SedaxError("The topic's home or primary did not answer. It may be failing: try again.")
+    return trace.location
+  }
+
+  /** Undefined if a node on the topic's trail did not answer. */
+  async trace(topic: string): Promise<Trace | undefined> {
     checkTopic(topic)
-    const { at } = this.context.placement.of(topic)
-    const { answers } = await this.#ask({ around: at, hops: 0 }, { type: 'locate', topic })
-    const [primary, secondary = null, tertiary = null] =
-      answers.find((answer) => answer.type === 'located')?.nodes ?? []
-    if (primary === undefined) throw new SedaxError("The topic's primary did not answer. It may be failing: try again.")
-    return { topic, home: pair(at), at: pair(at), primary, secondary, tertiary }
+    const { context, directory } = this
+    let last = context.placement.of(topic)
+    const questionAt = (at: Coordinate): BrokerMessage => {
+      last = context.placement.of(topic)
+      return { type: 'locate', topic, at }
+    }
+    const { answers, complete } = await gather((events) =>
+      followTrail(context, directory, { topic, hops: 0 }, questionAt, events),
+    )
+    const stops = answers.filter((answer) => answer.type === 'located')
+    const [home, end] = [stops[0], stops.at(-1)]
+    if (!complete || home === undefined || end === undefined) return undefined
+    const { at, delegation } = last
+    const isMoving = stops.some((stop) => stop.isMoving)
+    const isAtRest = !isMoving && !isNewer(context.placement.of(topic).delegation, home.listed)
+    return { location: this.#location(topic, at, end.nodes, delegation?.pinned ?? false), isMoving, isAtRest }
   }
 
-  report(): Report {
-    const { overlay, placement, counters } = this.context
-    const held = [...this.shelf.topics.values()].filter(({ bytes }) => bytes > 0)
-    const led = held.filter(({ name }) => placement.of(name).isPrimary)
-    const shares = new Map<string, { nodes: NodeId[]; load: number }>()
-    for (const { name, bytes } of led) {
-      const nodes = placement.of(name).nodes.map(({ id }) => id)
-      entry(shares, nodes.join(), () => ({ nodes, load: 0 })).load += bytes
-    }
+  #location(topic: string, at: Coordinate, nodes: readonly NodeId[], pinned: boolean): Location {
+    const [primary = '', secondary = null, tertiary = null] = nodes
     return {
-      type: 'report',
-      member: overlay.self,
-      neighbours: overlay.neighbours.map(({ id }) => id),
-      settled: overlay.isSettled,
-      topics: held.length,
-      bytes: this.shelf.bytes,
-      shares: [...shares.values()],
-      shortfall: led.filter((topic) => this.digests.lacksCopy(topic)).length,
-      counters: { ...counters },
+      topic,
+      home: pair(this.context.placement.of(topic).home),
+      at: pair(at),
+      primary,
+      secondary,
+      tertiary,
+      pinned,
     }
   }
+}
 
-  located({ topic }: Locate): Located {
-    return { type: 'located', nodes: this.context.placement.of(topic).nodes.map(({ id }) => id) }
-  }
-
-  #ask(audience: Audience, question: BrokerMessage): Promise<{ answers: BrokerMessage[]; complete: boolean }> {
-    const answers: BrokerMessage[] = []
-    return new Promise((resolve) => {
-      this.context.overlay.ask(audience, question, {
-        answered: (answer) => answers.push(answer),
-        ended: (complete) => resolve({ answers, complete }),
-      })
-    })
-  }
+function gather(
+  ask: (events: SurveyEvents<BrokerMessage>) => void,
+): Promise<{ answers: BrokerMessage[]; complete: boolean }> {
+  const answers: BrokerMessage[] = []
+  return new Promise((resolve) =>
+    ask({ answered: (answer) => answers.push(answer), ended: (complete) => resolve({ answers, complete }) }),
+  )
 }
 
 function pair({ x, y }: Coordinate): [x: number, y: number] {

@@ -1,10 +1,21 @@
 import type { Coordinate } from '../../overlay/plane.js'
+import type { Meter } from './balancing/meter.js'
 import { type Context, isSound } from './context.js'
+import type { Directory } from './delegation/directory.js'
 import type { Feeds } from './feeds.js'
 import type { Publish, Replicate } from './messages.js'
 import { covers } from './ranges.js'
-import type { Run } from './run.js'
+import type { Room } from './room.js'
+import { bytesOf, type Copy, lastOf, type Run } from './run.js'
 import type { Shelf } from './shelf.js'
+
+export interface IntakeParts {
+  readonly shelf: Shelf
+  readonly directory: Directory
+  readonly room: Room
+  readonly meter: Meter
+  readonly feeds: Feeds
+}
 
 /**
  * This node as a replica of what is being published. The primary stamps a run and passes it to the secondary, the two
@@ -13,24 +24,35 @@ import type { Shelf } from './shelf.js'
 export class Intake {
   constructor(
     private readonly context: Context,
-    private readonly shelf: Shelf,
-    private readonly feeds: Feeds,
+    private readonly parts: IntakeParts,
   ) {}
 
-  publishArrived({ run, ageMs, acknowledged, round }: Publish, gateway: Coordinate): void {
-    if (!this.#admits(run, acknowledged, round, gateway)) return
+  publishArrived(publish: Publish, gateway: Coordinate): void {
     const { overlay, placement } = this.context
-    const copy = { run, ageMs, stamp: this.shelf.nextStamp() }
-    const partner = placement.of(run.topic).partner?.at
-    if (partner !== undefined) overlay.sendToNode(partner, { type: 'replicate', copy, acknowledged, round, gateway })
-    if (this.shelf.add(copy)) this.feeds.push(copy)
-    this.#vouch(run, round, gateway, partner)
+    const { shelf, directory, feeds } = this.parts
+    const { run, ageMs, acknowledged, round } = publish
+    const hasMoved = directory.reconcile(run.topic, publish.delegation, gateway)
+    const { at, isPrimary, partner, delegation } = placement.of(run.topic)
+    if (hasMoved && !isPrimary) return overlay.sendToOwner(at, { ...publish, delegation, gateway })
+    if (!this.#admits(run, acknowledged, round, gateway)) return
+    const copy = { run, ageMs, stamp: shelf.nextStamp() }
+    if (partner) overlay.sendToNode(partner.at, { type: 'replicate', copy, acknowledged, round, gateway, delegation })
+    if (this.#store(copy)) feeds.push(copy)
+    this.#vouch(run, round, gateway, partner?.at)
   }
 
-  replicateArrived({ copy, acknowledged, round, gateway }: Replicate, primary: Coordinate): void {
+  /** If the topic has moved meanwhile, the run is safe here all the same, and is handed over. */
+  replicateArrived({ copy, acknowledged, round, gateway, delegation }: Replicate, primary: Coordinate): void {
+    this.parts.directory.reconcile(copy.run.topic, delegation, primary)
     if (!this.#admits(copy.run, acknowledged, round, gateway)) return
-    this.shelf.add(copy)
+    this.#store(copy)
     this.#vouch(copy.run, round, gateway, primary)
+  }
+
+  #store(copy: Copy): boolean {
+    const isNew = this.parts.shelf.add(copy)
+    if (isNew) this.parts.meter.count(copy.run)
+    return isNew
   }
 
   /**
@@ -38,15 +60,19 @@ export class Intake {
    * every hole in a track is one that some disk can fill, and a dead boot leaves none of its own.
    */
   #admits(run: Run, acknowledged: number, round: number, gateway: Coordinate): boolean {
-    if (this.shelf.isBusy || !isSound(run, this.context)) return false
-    if (covers(this.shelf.accepted(run), acknowledged + 1, run.first - 1)) return true
+    const { shelf, room } = this.parts
+    if (shelf.isBusy || !isSound(run, this.context)) return false
+    const accepted = shelf.accepted(run)
+    room.warnIfNearlyFull(run.topic, gateway)
+    if (!room.canTake(run.topic, bytesOf(run)) && !covers(accepted, run.first, lastOf(run))) return false
+    if (covers(accepted, acknowledged + 1, run.first - 1)) return true
     this.context.overlay.sendToNode(gateway, { type: 'rewind', topic: run.topic, origin: run.origin, round })
     return false
   }
 
   #vouch({ topic, origin, first }: Run, round: number, gateway: Coordinate, partner: Coordinate | undefined): void {
     // Sync before acknowledging: once acknowledged, the origin drops its copy.
-    this.shelf.whenSynced((synced) => {
+    this.parts.shelf.whenSynced((synced) => {
       if (synced) this.context.overlay.sendToNode(gateway, { type: 'stored', topic, origin, first, round, partner })
     })
   }

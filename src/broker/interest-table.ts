@@ -2,6 +2,7 @@ import { entry, pages } from '../../overlay/collections.js'
 import type { Member } from '../../overlay/member.js'
 import { type Coordinate, keyOf, sameCoordinate } from '../../overlay/plane.js'
 import type { Context } from './context.js'
+import type { Directory } from './delegation/directory.js'
 import { FilterIndex } from './filter-index.js'
 import { type Interest, pageBytes } from './messages.js'
 import { isWildcard } from './topics.js'
@@ -26,7 +27,10 @@ export class InterestTable {
   readonly #leases = new Map<string, Lease>()
   readonly #index = new FilterIndex<Lease>()
 
-  constructor(private readonly context: Context) {}
+  constructor(
+    private readonly context: Context,
+    private readonly directory: Directory,
+  ) {}
 
   gatewaysFor(topic: string): Coordinate[] {
     const gateways = new Map<number, Coordinate>()
@@ -36,6 +40,7 @@ export class InterestTable {
 
   /** Returns the new lease, unless this version or a later one was known. */
   learn(interest: Interest): Lease | undefined {
+    this.directory.learn(interest.filter, interest.delegation)
     const name = `${interest.boot} ${interest.filter}`
     const known = this.#leases.get(name)
     if (known !== undefined && known.interest.version >= interest.version) return undefined
@@ -63,6 +68,10 @@ export class InterestTable {
     this.#spread(this.#leases.values(), arrived)
   }
 
+  topicMoved(topic: string): void {
+    this.#spread(this.#index.match(topic), [])
+  }
+
   tick(): void {
     const nowMs = this.context.clock.nowMs()
     for (const [name, lease] of this.#leases) {
@@ -72,14 +81,15 @@ export class InterestTable {
     }
   }
 
-  /** Wildcards go to `neighbours`, and the others to their topics' two closest nodes. */
+  /** Wildcards go to `neighbours`. The others go to their topics' primaries, and from there to the next closest node. */
   #spread(leases: Iterable<Lease>, neighbours: readonly Member[]): void {
     const { overlay, placement, clock } = this.context
     const parcels = new Map<Member, Interest[]>()
     for (const { interest, lapsesMs } of leases) {
-      const copy = { ...interest, remainingMs: lapsesMs - clock.nowMs() }
-      const keepers = isWildcard(interest.filter) ? neighbours : placement.of(interest.filter).nodes.slice(0, 2)
-      for (const keeper of keepers) if (keeper !== overlay.self) entry(parcels, keeper, () => []).push(copy)
+      const place = isWildcard(interest.filter) ? undefined : placement.of(interest.filter)
+      const copy = { ...interest, remainingMs: lapsesMs - clock.nowMs(), delegation: place?.delegation }
+      if (place?.isPrimary === false) overlay.sendToOwner(place.at, { type: 'interests', interests: [copy] })
+      else for (const keeper of place?.nodes.slice(1, 2) ?? neighbours) entry(parcels, keeper, () => []).push(copy)
     }
     for (const [{ at }, parcel] of parcels) {
       for (const interests of pages(parcel, pageBytes, ({ filter }) => filter.length + 80))

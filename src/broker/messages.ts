@@ -1,9 +1,13 @@
 import type { Member, NodeId } from '../../overlay/member.js'
 import type { Coordinate } from '../../overlay/plane.js'
 import { kibibyte } from '../../overlay/runtime.js'
+import type { BalancingMessage } from './balancing/messages.js'
 import type { Counters } from './counters.js'
+import type { Delegation } from './delegation/delegation.js'
+import type { DelegationMessage } from './delegation/messages.js'
 import type { Ranges } from './ranges.js'
 import type { Copy, Origin, Run } from './run.js'
+import type { Metric } from './settings.js'
 
 /** What brokers say to each other. `src/network/wire.proto` gives the bytes. */
 export type BrokerMessage =
@@ -27,9 +31,20 @@ export type BrokerMessage =
   | Report
   | Locate
   | Located
+  | List
+  | Listing
+  | Full
+  | Vacancy
+  | DelegationMessage
+  | BalancingMessage
+
+/** Part of every message that is routed to a topic, or sums one up: the delegation that its sender knows. */
+interface Placed {
+  readonly delegation?: Delegation
+}
 
 /** What one node holds of a topic, on disk. */
-export interface Summary {
+export interface Summary extends Placed {
   readonly topic: string
   /** Only the origins that still have messages. */
   readonly tracks: readonly TrackSummary[]
@@ -40,7 +55,7 @@ export const pageBytes = 64 * kibibyte
 
 /** About what a summary takes on the wire. */
 export function weightOf({ topic, tracks }: Summary): number {
-  return tracks.reduce((bytes, { ranges }) => bytes + 48 + 20 * ranges.length, topic.length + 8)
+  return tracks.reduce((bytes, { ranges }) => bytes + 48 + 20 * ranges.length, topic.length + 56)
 }
 
 export interface TrackRanges {
@@ -57,7 +72,7 @@ export interface TrackSummary extends TrackRanges {
 
 // Publishing: origin → primary → secondary, and from both back to the origin.
 
-export interface Publish {
+export interface Publish extends Placed {
   readonly type: 'publish'
   readonly run: Run
   readonly ageMs: number
@@ -65,9 +80,11 @@ export interface Publish {
   readonly acknowledged: number
   /** Rises with each resend, so that the origin can tell which try an answer belongs to. */
   readonly round: number
+  /** Set by a node that forwards it to where the topic has moved. */
+  readonly gateway?: Coordinate
 }
 
-export interface Replicate {
+export interface Replicate extends Placed {
   readonly type: 'replicate'
   readonly copy: Copy
   readonly acknowledged: number
@@ -93,10 +110,24 @@ export interface Rewind {
   readonly round: number
 }
 
+/** From a replica that has no more room for the topic. */
+export interface Full {
+  readonly type: 'full'
+  readonly topic: string
+}
+
+/** Asks both replicas to say so again if they are still full. */
+export interface Vacancy {
+  readonly type: 'vacancy'
+  readonly topic: string
+  readonly gateway: Coordinate
+  readonly relayed: boolean
+}
+
 // Subscribing.
 
 /** A gateway's wish for the topics that match `filter`. It lapses unless it is renewed. */
-export interface Interest {
+export interface Interest extends Placed {
   readonly filter: string
   readonly gateway: Coordinate
   /** The gateway's boot, within which `version` rises. */
@@ -143,15 +174,15 @@ export interface Noted {
 
 // Repair.
 
-export interface Pull {
+export interface Pull extends Placed {
   readonly type: 'pull'
   readonly id: number
   readonly asker: Coordinate
   readonly topic: string
   readonly wanted: readonly Wanted[]
   readonly enoughBytes: number
-  /** Above 0, the primary passes the pull on: to the secondary for 1, to the tertiary for 2. */
-  readonly rank: number
+  /** On its way to the topic: 0 for the primary to answer, 1 for the secondary, 2 for the tertiary. */
+  readonly rank?: number
 }
 
 /** A reader that has yet to find its start in a track sets one of the two bounds. */
@@ -222,8 +253,12 @@ export interface Report {
   readonly member: Member
   readonly neighbours: readonly NodeId[]
   readonly settled: boolean
+  readonly drained: boolean
   readonly topics: number
   readonly bytes: number
+  readonly capacity: number
+  readonly metric: Metric
+  readonly paused: boolean
   /** The topics that this node is the primary of, summed by their closest three nodes. */
   readonly shares: readonly Share[]
   /** How many of those are not known to have all their copies. */
@@ -236,14 +271,35 @@ export interface Share {
   readonly load: number
 }
 
-/** A survey of the node whose cell holds the topic. */
+/** A survey of the node whose cell holds `at`, one of the stops on the topic's trail. */
 export interface Locate {
   readonly type: 'locate'
   readonly topic: string
+  readonly at: Coordinate
 }
 
 export interface Located {
   readonly type: 'located'
   /** The closest three, the primary first. */
   readonly nodes: readonly NodeId[]
+  /** What the node's part of the delegate list has on disk. */
+  readonly listed?: Delegation
+  /** The node is moving the topic, or has yet to hand it over. */
+  readonly isMoving: boolean
+}
+
+/** A survey for the heaviest topics that each node leads. */
+export interface List {
+  readonly type: 'list'
+  readonly limit: number
+}
+
+export interface Listing {
+  readonly type: 'listing'
+  readonly topics: readonly (Share & {
+    readonly topic: string
+    readonly bytes: number
+    readonly at: Coordinate
+    readonly pinned: boolean
+  })[]
 }

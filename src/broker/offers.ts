@@ -1,29 +1,41 @@
 import { entry } from '../../overlay/collections.js'
 import { type Coordinate, keyOf, sameCoordinate } from '../../overlay/plane.js'
+import { second } from '../../overlay/runtime.js'
 import type { Context } from './context.js'
+import { isEntry, topicOf } from './delegation/delegation.js'
+import type { Directory } from './delegation/directory.js'
 import type { Offer, Pulled, Summary, Wanted } from './messages.js'
+import type { Place } from './placement.js'
 import type { Need, Puller } from './puller.js'
 import { without } from './ranges.js'
+import type { Room } from './room.js'
+import { bytesOf } from './run.js'
 import type { Shelf } from './shelf.js'
 
 /** Offers for further topics are ignored. They are made again. */
 const maxTopicsCopying = 65_536
 
-/** A topic being copied from one holder, according to its latest offer. */
-interface Copying {
+/** A topic to copy from one holder, according to its latest offer. */
+export interface Copying {
   readonly holder: Coordinate
   summary: Summary
   receipt: number | undefined
+  /** For a move: where the topic is going to live. */
+  destination?: Coordinate
 }
 
 /** A replica's side of repair: it pulls whatever another node offers and it lacks, and gives a receipt if asked. */
 export class Offers {
-  readonly #copying = new Map<string, Map<number, Copying>>()
+  readonly #copying = new Map<string, Map<string, Copying>>()
+  /** Moves have used up the node's bandwidth for them until then. */
+  #paceUntilMs = 0
 
   constructor(
     private readonly context: Context,
     private readonly shelf: Shelf,
     private readonly puller: Puller,
+    private readonly directory: Directory,
+    private readonly room: Room,
   ) {}
 
   isCopying(topic: string): boolean {
@@ -33,54 +45,80 @@ export class Offers {
   offerArrived(offer: Offer, from: Coordinate): void {
     const { holder, receipt } = offer
     for (const summary of offer.summaries) {
-      const { isReplica, partner } = this.context.placement.of(summary.topic)
+      const { topic } = summary
+      this.directory.reconcile(topicOf(topic), summary.delegation, holder)
+      const { isReplica, partner } = this.context.placement.of(topic)
       if (!isReplica) continue
       if (offer.leaving && partner !== undefined && sameCoordinate(from, holder)) {
         this.context.overlay.sendToNode(partner.at, { ...offer, summaries: [summary] })
       }
-      const underWay = this.#copying.get(summary.topic)?.get(keyOf(holder))
-      if (underWay !== undefined) Object.assign(underWay, { summary, receipt })
-      else if (this.#lacking(summary).length === 0) this.#giveReceipt({ holder, summary, receipt })
-      else if (this.#copying.size < maxTopicsCopying) this.#copy({ holder, summary, receipt })
+      if (isEntry(topic)) this.directory.keepEntry(topicOf(topic))
+      this.take({ holder, summary, receipt })
     }
+  }
+
+  take(copying: Copying): void {
+    const underWay = this.#copying.get(copying.summary.topic)?.get(nameOf(copying))
+    if (underWay !== undefined) Object.assign(underWay, copying)
+    else if (this.#lacking(copying.summary).length === 0) this.#giveReceipt(copying)
+    else if (this.#copying.size < maxTopicsCopying) this.#copy(copying)
   }
 
   #copy(copying: Copying): void {
     const { holder } = copying
     const { topic } = copying.summary
-    entry(this.#copying, topic, () => new Map<number, Copying>()).set(keyOf(holder), copying)
-    const isCurrent = (): boolean => this.#copying.get(topic)?.get(keyOf(holder)) === copying
+    entry(this.#copying, topic, () => new Map<string, Copying>()).set(nameOf(copying), copying)
     const need: Need = {
       isBackground: true,
       request: () => {
-        if (!isCurrent()) return undefined
-        const wanted = this.context.placement.of(topic).isReplica ? this.#lacking(copying.summary) : []
+        if (this.#copying.get(topic)?.get(nameOf(copying)) !== copying) return undefined
+        const isWanted = this.#placeOf(copying).isReplica && this.room.canTake(topic, 0)
+        const wanted = isWanted ? this.#lacking(copying.summary) : []
         if (wanted.length > 0) return { topic, wanted, source: holder }
-        this.#stop(topic, holder)
+        this.#stop(copying)
         this.#giveReceipt(copying)
         return undefined
       },
       received: (answer, done) => {
-        this.#store(answer)
-        if (answer.copies.length === 0) this.#stop(topic, holder)
-        // The disk sets the pace of copying.
-        this.shelf.whenSynced(done)
+        const pauseMs = this.#store(answer, copying)
+        if (answer.copies.length === 0) this.#stop(copying)
+        // The disk sets the pace of all copying, and the bandwidth that of moves.
+        const isLast = this.#lacking(copying.summary).length === 0
+        this.shelf.whenSynced((synced) => this.context.clock.after(isLast ? 0 : pauseMs, () => done(synced)))
       },
       // All of a silent holder's topics would each take a turn at timing out. If it lives, it will offer them again.
       timedOut: () => {
-        for (const other of this.#copying.keys()) this.#stop(other, holder)
+        const all = [...this.#copying.values()].flatMap((holders) => [...holders.values()])
+        for (const other of all) if (sameCoordinate(other.holder, holder)) this.#stop(other)
       },
     }
-    this.puller.want(need)
+    this.context.clock.after(copying.destination ? this.#pauseMs() : 0, () => this.puller.want(need))
   }
 
-  #store({ copies }: Pulled): void {
-    for (const copy of copies) if (this.shelf.add(copy)) this.context.counters.repaired += copy.run.count
+  /** Returns how long to pause. */
+  #store({ copies }: Pulled, { summary, destination }: Copying): number {
+    const { counters, settings } = this.context
+    let bytes = 0
+    for (const copy of copies) {
+      if (!this.room.canTake(summary.topic, bytesOf(copy.run)) || !this.shelf.add(copy)) continue
+      counters.repaired += copy.run.count
+      bytes += bytesOf(copy.run)
+    }
+    counters.copiedBytes += bytes
+    for (const { origin, floor } of summary.tracks) this.shelf.hearOfFloor({ topic: summary.topic, origin }, floor)
+    if (destination === undefined) return bytes > 0 ? 0 : second
+    this.#paceUntilMs = this.context.clock.nowMs() + this.#pauseMs() + (bytes * second) / settings.moveBytesPerSecond
+    return bytes > 0 ? this.#pauseMs() : second
   }
 
-  #stop(topic: string, holder: Coordinate): void {
+  #pauseMs(): number {
+    return Math.max(0, this.#paceUntilMs - this.context.clock.nowMs())
+  }
+
+  #stop(copying: Copying): void {
+    const { topic } = copying.summary
     const holders = this.#copying.get(topic)
-    holders?.delete(keyOf(holder))
+    if (holders?.get(nameOf(copying)) === copying) holders.delete(nameOf(copying))
     if (holders?.size === 0) this.#copying.delete(topic)
   }
 
@@ -90,13 +128,22 @@ export class Offers {
       .filter(({ ranges }) => ranges.length > 0)
   }
 
-  #giveReceipt({ holder, summary, receipt }: Copying): void {
+  #placeOf({ summary, destination }: Copying): Place {
+    const { placement } = this.context
+    return destination === undefined ? placement.of(summary.topic) : placement.at(destination)
+  }
+
+  #giveReceipt(copying: Copying): void {
+    const { holder, summary, receipt } = copying
     if (receipt === undefined) return
-    const { topic } = summary
     this.shelf.whenSynced((synced) => {
-      const { isReplica, partner } = this.context.placement.of(topic)
+      const { isReplica, partner } = this.#placeOf(copying)
       if (!synced || !isReplica || this.#lacking(summary).length > 0) return
-      this.context.overlay.sendToNode(holder, { type: 'covered', topic, receipt, partner: partner?.at })
+      this.context.overlay.sendToNode(holder, { type: 'covered', topic: summary.topic, receipt, partner: partner?.at })
     })
   }
+}
+
+function nameOf({ holder, destination }: Copying): string {
+  return `${keyOf(holder)} ${destination === undefined ? 'repair' : 'move'}`
 }

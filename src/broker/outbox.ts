@@ -3,6 +3,7 @@ import type { Coordinate } from '../../overlay/plane.js'
 import { Alarm, type Cancel } from '../../overlay/runtime.js'
 import { type Entry, packBody, packedSize, packProperties } from './body.js'
 import type { Context } from './context.js'
+import type { FullTopics } from './full-topics.js'
 import type { Content, Publisher } from './gateway.js'
 import type { Rewind, Stored } from './messages.js'
 import { OutgoingTrack } from './outgoing-track.js'
@@ -41,6 +42,7 @@ export class Outbox {
   constructor(
     private readonly context: Context,
     private readonly newOrigin: () => Origin,
+    private readonly fullTopics: FullTopics,
   ) {
     this.#origin = newOrigin()
     this.#endOfTurn = new Alarm(context.clock, () => {
@@ -82,6 +84,7 @@ export class Outbox {
         if (expirySeconds >>> 0 !== expirySeconds) {
           throw new InputError(`A message's expiry is a whole number of seconds below 2^32, not ${expirySeconds}.`)
         }
+        this.fullTopics.check(topic)
         const track = this.#tracks.get(topic) ?? this.#startTrack(topic)
         this.#add(track, { qos, connection, ordinal: ++ordinal, properties, payload }, content, acknowledged)
       },

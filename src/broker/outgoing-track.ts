@@ -120,8 +120,10 @@ export class OutgoingTrack {
 
   #transmit({ run, takenMs }: Unacknowledged): void {
     const { overlay, placement, clock } = this.context
-    overlay.sendToOwner(placement.of(this.topic).at, {
+    const { at, delegation } = placement.of(this.topic)
+    overlay.sendToOwner(at, {
       type: 'publish',
+      delegation,
       run,
       ageMs: clock.nowMs() - takenMs,
       acknowledged: this.#acknowledged,

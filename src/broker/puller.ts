@@ -91,8 +91,9 @@ export class Puller {
     })
     this.#inFlight.set(id, { need, sentMs: clock.nowMs(), cancelTimeout })
     this.#slotsUsed[laneOf(need)]++
-    const pull: Pull = { type: 'pull', id, asker: overlay.self.at, topic, wanted, enoughBytes: replyBytes, rank: 0 }
-    if (typeof source === 'number') overlay.sendToOwner(placement.of(topic).at, { ...pull, rank: source })
+    const pull: Pull = { type: 'pull', id, asker: overlay.self.at, topic, wanted, enoughBytes: replyBytes }
+    const { at, delegation } = placement.of(topic)
+    if (typeof source === 'number') overlay.sendToOwner(at, { ...pull, rank: source, delegation })
     else overlay.sendToNode(source, pull)
   }
 

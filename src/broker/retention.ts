@@ -17,7 +17,7 @@ const maxTracks = 1_048_576
 const stepBytes = mebibyte
 const concurrentTracks = 64
 
-/** Takes runs off the disk, oldest first and a step at a time: those past the node's limits, and those handed over. */
+/** Takes runs off the disk, oldest first and a step at a time: those past their age or their topic's size, and those handed over. */
 export class Retention {
   #isSweeping = false
   #savedMs: number
@@ -50,17 +50,15 @@ export class Retention {
 
   async #sweep(): Promise<void> {
     const { shelf, context } = this
-    const { retentionMs, topicBytes, nodeBytes } = context.settings
+    const { retentionMs, topicBytes } = context.settings
     const cutoffMs = shelf.uptimeMs - retentionMs
     const records = [...shelf.topics.values()].flatMap(recordsOf)
 
     const aged = records.filter(({ held, oldestMs }) => held.length > 0 && oldestMs < cutoffMs)
     await this.#inGroups(aged, (record) => this.#trim(record, 'expired', ({ bornMs }) => bornMs < cutoffMs))
 
-    const topics = [...shelf.topics.values()]
-    const allowance = shelf.bytes > nodeBytes ? Math.min(topicBytes, fairShare(topics, nodeBytes)) : topicBytes
-    const oversized = topics.filter(({ bytes }) => bytes > allowance)
-    await this.#inGroups(oversized, (topic) => this.#shrink(topic, allowance))
+    const oversized = [...shelf.topics.values()].filter(({ bytes }) => bytes > topicBytes)
+    await this.#inGroups(oversized, (topic) => this.#shrink(topic, topicBytes))
 
     const excess = records.length - maxTracks
     const obsolete =
@@ -142,15 +140,4 @@ function rangesOf(runs: readonly StoredRun[]): Ranges {
     [],
     runs.map(({ run }) => ({ first: run.first, last: lastOf(run) })),
   )
-}
-
-/** The size to which the largest topics must shrink for all to fit, so that a flood on one costs the quiet ones nothing. */
-function fairShare(topics: readonly Topic[], roomBytes: number): number {
-  const sizes = topics.map(({ bytes }) => bytes).sort((a, b) => a - b)
-  for (const [smaller, bytes] of sizes.entries()) {
-    const share = roomBytes / (sizes.length - smaller)
-    if (bytes > share) return share
-    roomBytes -= bytes
-  }
-  return Infinity
 }

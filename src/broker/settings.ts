@@ -1,6 +1,11 @@
-import { day, gibibyte, mebibyte, second } from '../../overlay/runtime.js'
+import type { StrategyName } from '../../balancer/strategies.js'
+import { day, gibibyte, mebibyte, minute, second } from '../../overlay/runtime.js'
 
 export type { Level } from '../../balancer/load-model.js'
+
+/** What a topic's load is: the bytes that it retains, or the messages or bytes that it gets in a second. */
+export const metrics = ['bytes', 'messages', 'throughput'] as const
+export type Metric = (typeof metrics)[number]
 
 /** What an operator may choose for each node. */
 export interface BrokerSettings {
@@ -8,7 +13,7 @@ export interface BrokerSettings {
   readonly retentionMs: number
   /** A topic that outgrows this loses its oldest messages. */
   readonly topicBytes: number
-  /** A node that outgrows this loses the oldest messages of its largest topics. */
+  /** The most that the node stores. Near it, the node sheds topics, and then has publishes refused. */
   readonly nodeBytes: number
   /** With 2, a lone gateway withholds acknowledgements instead of giving them for its one copy. */
   readonly minimumCopies: 1 | 2
@@ -16,6 +21,21 @@ export interface BrokerSettings {
   readonly gapWaitMs: number
   /** How much may wait for acknowledgement at this gateway before its publishers are held back. */
   readonly outboxBytes: number
+  /** How this node finds a place for a topic. */
+  readonly strategy: StrategyName
+  /** How many coordinates it asks about for each decision, and how far around them `regional` asks. */
+  readonly queries: number
+  readonly hops: number
+  /** Whether it goes on moving topics as loads change, or only places new ones. */
+  readonly rebalance: boolean
+  /** It must be the same on all nodes. */
+  readonly metric: Metric
+  /** A rate is averaged over about this long. */
+  readonly rateWindowMs: number
+  /** The load that the node can carry, in the metric's unit. Only the ratios between nodes count. Default: `nodeBytes`. */
+  readonly capacity?: number
+  /** How fast the node copies the topics that move to it. */
+  readonly moveBytesPerSecond: number
 }
 
 export const defaultSettings: BrokerSettings = {
@@ -25,6 +45,13 @@ export const defaultSettings: BrokerSettings = {
   minimumCopies: 1,
   gapWaitMs: 10 * second,
   outboxBytes: 4 * mebibyte,
+  strategy: 'priced',
+  queries: 10,
+  hops: 1,
+  rebalance: true,
+  metric: 'bytes',
+  rateWindowMs: 5 * minute,
+  moveBytesPerSecond: 4 * mebibyte,
 }
 
 /** Payload and properties together. It is the same on every node, because each must be able to relay any message. */

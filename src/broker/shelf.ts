@@ -1,11 +1,13 @@
 import { entry } from '../../overlay/collections.js'
 import { messageOf } from '../../overlay/errors.js'
 import { Alarm, mebibyte, type Runtime } from '../../overlay/runtime.js'
+import type { PauseSwitch } from './balancing/messages.js'
+import { type Delegation, isEntry } from './delegation/delegation.js'
 import type { Summary } from './messages.js'
 import { covers, type Ranges, span, union, without } from './ranges.js'
 import { bytesOf, type Copy, lastOf, type Origin } from './run.js'
 import type { Commit, Ledger, Store, StoredRun, TrackName, TrackRecord } from './store.js'
-import { emptyRecord, isVoid, type Removal, settledRanges, withRemoval, withRun } from './track-record.js'
+import { emptyRecord, floorOf, isVoid, type Removal, settledRanges, withRemoval, withRun } from './track-record.js'
 
 /** With this much waiting for the disk, publishes are dropped. Their origins hold them, and resend. */
 const maxUnsyncedBytes = 32 * mebibyte
@@ -15,6 +17,8 @@ export interface Track {
   record: TrackRecord
   /** The record's settled ranges, as they will be once everything that waits is committed. */
   accepted: Ranges
+  /** Goes into the record with its next change. */
+  heardFloor?: number
 }
 
 export interface Topic {
@@ -23,12 +27,25 @@ export interface Topic {
   bytes: number
   /** Rises whenever what is on disk changes. */
   revision: number
+  /** As it stands on disk. */
+  delegation?: Delegation | undefined
+}
+
+/** Whether there is anything to replicate: messages, or an entry of the delegate list. */
+export function isHeld({ name, bytes, delegation }: Topic): boolean {
+  return bytes > 0 || (delegation !== undefined && isEntry(name))
 }
 
 class Batch {
   readonly changes = new Map<Track, { added: StoredRun[]; removals: Removal[] }>()
   readonly waiters: ((synced: boolean) => void)[] = []
+  /** By name. Undefined removes it. */
+  readonly delegations = new Map<string, Delegation | undefined>()
   bytes = 0
+
+  get isEmpty(): boolean {
+    return this.changes.size + this.delegations.size === 0
+  }
 
   of(track: Track): { added: StoredRun[]; removals: Removal[] } {
     return entry(this.changes, track, () => ({ added: [], removals: [] }))
@@ -42,8 +59,12 @@ class Batch {
 export class Shelf {
   readonly topics = new Map<string, Topic>()
   bytes = 0
-  /** Called when more of a topic has reached the disk. */
-  grew: (topic: string) => void = () => undefined
+  /** Goes to the disk with the next commit. */
+  pause: PauseSwitch | undefined
+  /** Called when more of a topic has reached the disk, saying whether there was none of it before. */
+  grew: (topic: string, isFirst: boolean) => void = () => undefined
+  /** The newest that the node knows. It is stored with a topic's runs, so that they are never without their place. */
+  delegationOf: (name: string) => Delegation | undefined = () => undefined
 
   readonly boots: number
   #stamp: number
@@ -53,13 +74,14 @@ export class Shelf {
   readonly #commitSoon: Alarm
 
   static async open(store: Store, runtime: Runtime): Promise<Shelf> {
-    const { ledger = { boots: 0, uptimeMs: 0, stamp: 0 }, tracks } = await store.load()
+    const { ledger = { boots: 0, uptimeMs: 0, stamp: 0 }, tracks, delegations } = await store.load()
     const shelf = new Shelf(store, runtime, ledger)
     for (const record of tracks) {
       const track = shelf.#track(record)
       track.accepted = settledRanges(record)
       shelf.#install(track, record)
     }
+    for (const { name, delegation } of delegations) shelf.#topic(name).delegation = delegation
     return shelf
   }
 
@@ -70,6 +92,7 @@ export class Shelf {
   ) {
     this.boots = ledger.boots + 1
     this.#stamp = ledger.stamp
+    this.pause = ledger.pause
     this.#uptimeOffsetMs = ledger.uptimeMs - runtime.clock.nowMs()
     this.#commitSoon = new Alarm(runtime.clock, () => void this.#commit())
   }
@@ -78,8 +101,12 @@ export class Shelf {
     return this.runtime.clock.nowMs() + this.#uptimeOffsetMs
   }
 
+  get unsyncedBytes(): number {
+    return this.#open.bytes + (this.#syncing?.bytes ?? 0)
+  }
+
   get isBusy(): boolean {
-    return this.#open.bytes + (this.#syncing?.bytes ?? 0) >= maxUnsyncedBytes
+    return this.unsyncedBytes >= maxUnsyncedBytes
   }
 
   /** The node's logical clock, moved past `seen`. */
@@ -104,8 +131,34 @@ export class Shelf {
     const { uptimeMs } = this
     const tracks = records
       .filter(({ held }) => held.length > 0)
-      .map(({ origin, held, floor, newestMs }) => ({ origin, ranges: held, floor, ageMs: uptimeMs - newestMs }))
-    return { topic, tracks }
+      .map((record) => ({
+        origin: record.origin,
+        ranges: record.held,
+        floor: floorOf(record),
+        ageMs: uptimeMs - record.newestMs,
+      }))
+    return { topic, tracks, delegation: this.delegationOf(topic) }
+  }
+
+  /** What the disk will have once everything that waits is committed. */
+  keptDelegation(name: string): Delegation | undefined {
+    const batch = [this.#open, this.#syncing].find((each) => each?.delegations.has(name))
+    return batch ? batch.delegations.get(name) : this.topics.get(name)?.delegation
+  }
+
+  writeDelegation(name: string): void {
+    this.#open.delegations.set(name, this.delegationOf(name))
+    this.#commitSoon.within(0)
+  }
+
+  dropEntry(name: string): Promise<boolean> {
+    this.#open.delegations.set(name, undefined)
+    return this.save()
+  }
+
+  hearOfFloor(name: TrackName, floor: number): void {
+    const track = this.find(name)
+    if (track !== undefined && floor > floorOf(track.record)) track.heardFloor = floor
   }
 
   read(track: TrackName, from: number, enoughBytes: number): Promise<StoredRun[]> {
@@ -134,7 +187,7 @@ export class Shelf {
 
   /** Calls back, perhaps at once, when all that was added so far is on disk, or has failed to get there. */
   whenSynced(waiter: (synced: boolean) => void): void {
-    const batch = this.#open.changes.size > 0 ? this.#open : this.#syncing
+    const batch = this.#open.isEmpty ? this.#syncing : this.#open
     if (batch === undefined) waiter(true)
     else batch.waiters.push(waiter)
   }
@@ -147,30 +200,48 @@ export class Shelf {
 
   async #commit(): Promise<void> {
     const batch = this.#open
-    if (this.#syncing !== undefined || batch.changes.size + batch.waiters.length === 0) return
+    if (this.#syncing !== undefined || (batch.isEmpty && batch.waiters.length === 0)) return
     this.#open = new Batch()
     this.#syncing = batch
     const records = new Map<Track, TrackRecord>()
     for (const [track, { added, removals }] of batch.changes) {
-      records.set(track, added.reduce(withRun, removals.reduce(withRemoval, track.record)))
+      const record = added.reduce(withRun, removals.reduce(withRemoval, track.record))
+      records.set(track, track.heardFloor === undefined ? record : { ...record, heardFloor: track.heardFloor })
     }
+    const names = new Set(Array.from(records.values(), ({ topic }) => topic))
+    const wasEmpty = new Set([...names].filter((name) => this.topics.get(name)?.bytes === 0))
+    for (const name of new Set([...names, ...batch.delegations.keys()])) this.#settleDelegation(name, batch, records)
     try {
       await this.store.commit(this.#commitOf(batch, [...records.values()]))
     } catch (error) {
       return this.#fail(batch, error)
     }
+    for (const [name, delegation] of batch.delegations) this.#topic(name).delegation = delegation
     for (const [track, record] of records) this.#install(track, record)
+    for (const name of batch.delegations.keys()) this.#revise(name)
     this.#syncing = undefined
     // The disk starts on the next group before the waiters take their time.
     void this.#commit()
-    for (const [{ record }, { added }] of batch.changes) if (added.length > 0) this.grew(record.topic)
+    for (const [{ record }, { added }] of batch.changes)
+      if (added.length > 0) this.grew(record.topic, wasEmpty.delete(record.topic))
     for (const waiter of batch.waiters) waiter(true)
+  }
+
+  /** A topic's delegation is stored exactly while it has tracks. */
+  #settleDelegation(name: string, { delegations }: Batch, records: ReadonlyMap<Track, TrackRecord>): void {
+    if (isEntry(name)) return
+    const topic = this.topics.get(name)
+    let remains = false
+    for (const track of topic?.tracks.values() ?? []) if ((remains = !isVoid(records.get(track) ?? track.record))) break
+    const delegation = remains ? this.delegationOf(name) : undefined
+    if (delegation === topic?.delegation) delegations.delete(name)
+    else delegations.set(name, delegation)
   }
 
   #commitOf(batch: Batch, records: readonly TrackRecord[]): Commit {
     const changes = [...batch.changes.values()]
     return {
-      ledger: { boots: this.boots, uptimeMs: this.uptimeMs, stamp: this.#stamp },
+      ledger: { boots: this.boots, uptimeMs: this.uptimeMs, stamp: this.#stamp, pause: this.pause },
       addRuns: changes.flatMap(({ added }) => added),
       removeRuns: changes.flatMap(({ added, removals }) =>
         removals
@@ -180,6 +251,10 @@ export class Shelf {
       ),
       putTracks: records.filter((record) => !isVoid(record)),
       removeTracks: records.filter(isVoid),
+      putDelegations: [...batch.delegations].flatMap(([name, delegation]) =>
+        delegation ? [{ name, delegation }] : [],
+      ),
+      removeDelegations: [...batch.delegations].flatMap(([name, delegation]) => (delegation ? [] : [name])),
     }
   }
 
@@ -208,10 +283,15 @@ export class Shelf {
     const topic = this.#topic(record.topic)
     topic.bytes += record.bytes - track.record.bytes
     this.bytes += record.bytes - track.record.bytes
-    topic.revision++
     if (record.floor > track.record.floor) track.accepted = union(track.accepted, span(1, record.floor))
     track.record = record
     if (isVoid(record) && !this.#open.changes.has(track)) topic.tracks.delete(record.origin)
-    if (topic.tracks.size === 0) this.topics.delete(topic.name)
+    this.#revise(topic.name)
+  }
+
+  #revise(name: string): void {
+    const topic = this.#topic(name)
+    topic.revision++
+    if (topic.tracks.size === 0 && topic.delegation === undefined) this.topics.delete(name)
   }
 }

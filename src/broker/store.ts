@@ -1,10 +1,16 @@
+import type { PauseSwitch } from './balancing/messages.js'
+import type { Delegation } from './delegation/delegation.js'
 import type { Ranges } from './ranges.js'
 import type { Origin, Run } from './run.js'
 
 /** A node's disk. The broker has one commit in flight at a time, and groups whatever waits into the next. */
 export interface Store {
   /** Everything but the runs. A new store has no `ledger`. */
-  load(): Promise<{ readonly ledger: Ledger | undefined; readonly tracks: readonly TrackRecord[] }>
+  load(): Promise<{
+    readonly ledger: Ledger | undefined
+    readonly tracks: readonly TrackRecord[]
+    readonly delegations: readonly DelegationRecord[]
+  }>
   /** All or nothing, and synced before it resolves. */
   commit(commit: Commit): Promise<void>
   /**
@@ -21,6 +27,14 @@ export interface Commit {
   readonly removeRuns: readonly RunName[]
   readonly putTracks: readonly TrackRecord[]
   readonly removeTracks: readonly TrackName[]
+  readonly putDelegations: readonly DelegationRecord[]
+  readonly removeDelegations: readonly string[]
+}
+
+/** Of a topic that the node has tracks of, or an entry of the delegate list. */
+export interface DelegationRecord {
+  readonly name: string
+  readonly delegation: Delegation
 }
 
 /** The node's own counters. */
@@ -30,6 +44,7 @@ export interface Ledger {
   readonly uptimeMs: number
   /** The highest stamp that the node has seen. */
   readonly stamp: number
+  readonly pause?: PauseSwitch
 }
 
 /** A track is what one origin published on one topic. Neither name contains U+0000. */
@@ -46,6 +61,8 @@ export interface TrackRecord extends TrackName {
   readonly held: Ranges
   /** Everything up to here has expired on this node, and is not taken in again. */
   readonly floor: number
+  /** The floor of the node that the track was copied from. It only explains to readers why the start is missing. */
+  readonly heardFloor?: number
   readonly bytes: number
   /** When the first and the last held run were published, as `StoredRun.bornMs`. */
   readonly oldestMs: number

@@ -2,10 +2,13 @@ import { entry } from '../../overlay/collections.js'
 import { InputError, LimitError } from '../../overlay/errors.js'
 import type { Coordinate } from '../../overlay/plane.js'
 import { Alarm, second } from '../../overlay/runtime.js'
+import type { SurveyEvents } from '../../overlay/surveys.js'
 import { type Context, isSound } from './context.js'
+import type { Directory } from './delegation/directory.js'
+import { followTrail } from './delegation/trail.js'
 import { FilterIndex } from './filter-index.js'
 import type { HistoryWindow, Reader, Sink } from './gateway.js'
-import type { Heads, Interest, Push } from './messages.js'
+import type { BrokerMessage, Heads, Interest, Push } from './messages.js'
 import type { Puller } from './puller.js'
 import type { Origin } from './run.js'
 import { Subscription } from './subscription.js'
@@ -39,6 +42,7 @@ export class Subscriptions {
   constructor(
     private readonly context: Context,
     private readonly puller: Puller,
+    private readonly directory: Directory,
     private readonly boot: Origin,
   ) {}
 
@@ -72,6 +76,7 @@ export class Subscriptions {
 
   headsArrived({ serial, summaries }: Heads, primary: Coordinate): void {
     for (const summary of summaries) {
+      this.directory.learn(summary.topic, summary.delegation)
       for (const subscription of this.#index.match(summary.topic)) subscription.headsArrived(summary)
     }
     this.context.overlay.sendToNode(primary, { type: 'noted', serial })
@@ -114,7 +119,6 @@ export class Subscriptions {
   }
 
   #survey(group: Group): void {
-    const { overlay, placement } = this.context
     const askers = Array.from(group.awaitingSurvey, (subscription) => ({
       subscription,
       isLast: subscription.isClosing,
@@ -122,28 +126,29 @@ export class Subscriptions {
     if (askers.length === 0) return
     group.awaitingSurvey.clear()
     group.surveysUnderWay++
-    overlay.ask(
-      isWildcard(group.filter) ? 'mesh' : { around: placement.of(group.filter).at, hops: 1 },
-      { type: 'subscribe', interest: this.#renew(group) },
-      {
-        answered: (answer) => {
-          if (answer.type !== 'holdings') return
-          for (const { subscription } of askers) subscription.holdingsArrived(answer.summaries)
-        },
-        ended: (complete) => {
-          group.surveysUnderWay--
-          if (!complete) group.renewedMs = -Infinity
-          for (const { subscription, isLast } of askers) subscription.surveyed(complete, isLast)
-          if (group.awaitingSurvey.size > 0) group.nextSurvey.within(0)
-        },
+    const { filter } = group
+    const question = (): BrokerMessage => ({ type: 'subscribe', interest: this.#renew(group) })
+    const events: SurveyEvents<BrokerMessage> = {
+      answered: (answer) => {
+        if (answer.type !== 'holdings') return
+        for (const { topic, delegation } of answer.summaries) this.directory.learn(topic, delegation)
+        for (const { subscription } of askers) subscription.holdingsArrived(answer.summaries)
       },
-    )
+      ended: (complete) => {
+        group.surveysUnderWay--
+        if (!complete) group.renewedMs = -Infinity
+        for (const { subscription, isLast } of askers) subscription.surveyed(complete, isLast)
+        if (group.awaitingSurvey.size > 0) group.nextSurvey.within(0)
+      },
+    }
+    if (isWildcard(filter)) this.context.overlay.ask('mesh', question(), events)
+    else followTrail(this.context, this.directory, { topic: filter, hops: 1 }, question, events)
   }
 
-  /** A wildcard starts at this node, and spreads from there. */
+  /** A wildcard spreads from this node. A topic's interest goes by way of its home, which knows where it lives. */
   #announce(group: Group): void {
     const { overlay, placement } = this.context
-    const target = isWildcard(group.filter) ? overlay.self.at : placement.of(group.filter).at
+    const target = isWildcard(group.filter) ? overlay.self.at : placement.of(group.filter).home
     overlay.sendToOwner(target, { type: 'interests', interests: [this.#renew(group)] })
   }
 
@@ -155,6 +160,7 @@ export class Subscriptions {
       boot: this.boot,
       version: ++this.#version,
       recall: group.recall,
+      delegation: isWildcard(group.filter) ? undefined : this.context.placement.of(group.filter).delegation,
       withdrawn: group.members.size === 0,
       remainingMs: leaseMs,
     }

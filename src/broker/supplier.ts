@@ -1,13 +1,14 @@
 import { messageOf } from '../../overlay/errors.js'
 import { mebibyte } from '../../overlay/runtime.js'
 import { type Context, isSound } from './context.js'
+import type { Directory } from './delegation/directory.js'
 import type { Bound, Pull, Wanted } from './messages.js'
 import { highest, intersection, type Ranges, span, without } from './ranges.js'
 import { readOldest } from './reading.js'
 import { type Copy, lastOf } from './run.js'
 import type { Shelf } from './shelf.js'
 import type { TrackName } from './store.js'
-import { settledRanges } from './track-record.js'
+import { emptyRecord, floorOf, settledRanges } from './track-record.js'
 
 /** Further pulls are dropped, and their askers try again. */
 const maxConcurrent = 256
@@ -20,13 +21,20 @@ export class Supplier {
   constructor(
     private readonly context: Context,
     private readonly shelf: Shelf,
+    private readonly directory: Directory,
     private readonly isRepairing: (topic: string) => boolean,
   ) {}
 
   pullArrived(pull: Pull): void {
     const { overlay, placement, log } = this.context
-    const other = pull.rank > 0 ? placement.of(pull.topic).nodes[pull.rank] : undefined
-    if (other !== undefined) return overlay.sendToNode(other.at, { ...pull, rank: 0 })
+    const { topic, rank } = pull
+    if (rank !== undefined) {
+      const hasMoved = this.directory.reconcile(topic, pull.delegation, pull.asker)
+      const { at, nodes, delegation } = placement.of(topic)
+      const other = rank > 0 ? nodes[rank] : undefined
+      if (hasMoved) return overlay.sendToOwner(at, { ...pull, delegation })
+      if (other !== undefined) return overlay.sendToNode(other.at, { ...pull, rank: undefined })
+    }
     if (this.#serving >= maxConcurrent) return
     this.#serving++
     void this.#serve(pull)
@@ -54,10 +62,10 @@ export class Supplier {
 
   async #boundOf(topic: string, want: Wanted): Promise<Bound> {
     const { origin } = want
-    const { held = [], floor = 0 } = this.shelf.find({ topic, origin })?.record ?? {}
-    const onDisk = intersection(want.ranges, held)
+    const record = this.shelf.find({ topic, origin })?.record ?? emptyRecord({ topic, origin })
+    const onDisk = intersection(want.ranges, record.held)
     const tooOld = await this.#lastTooOld({ topic, origin }, onDisk, want, this.shelf.uptimeMs)
-    return { origin, ranges: without(onDisk, span(1, tooOld)), floor, tooOld }
+    return { origin, ranges: without(onDisk, span(1, tooOld)), floor: floorOf(record), tooOld }
   }
 
   /** A binary search, since a track's times only rise. */

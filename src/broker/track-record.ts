@@ -22,6 +22,11 @@ export function isVoid({ held, floor }: TrackRecord): boolean {
   return held.length === 0 && floor === 0
 }
 
+/** For readers: what has expired here, or where the track came from. */
+export function floorOf({ floor, heardFloor = 0 }: TrackRecord): number {
+  return Math.max(floor, heardFloor)
+}
+
 export function withRun(record: TrackRecord, { run, bornMs }: StoredRun): TrackRecord {
   const { held } = record
   return {

@@ -112,12 +112,17 @@ export function brokerSettings(
   { retention, delivery }: Config,
   overrides: Partial<BrokerSettings> = {},
 ): BrokerSettings {
-  const setting = (key: keyof BrokerSettings, configured: number, most = Infinity): number => {
+  const setting = (
+    key: 'retentionMs' | 'topicBytes' | 'nodeBytes' | 'minimumCopies' | 'gapWaitMs' | 'outboxBytes',
+    configured: number,
+    most = Infinity,
+  ): number => {
     const value = overrides[key] ?? configured
     if (value >= 1 && value <= most) return value
     throw new InputError(`The setting ${key} must lie between 1 and ${most}, but is ${value}.`)
   }
   return {
+    ...defaultSettings,
     retentionMs: setting('retentionMs', retention.age),
     topicBytes: setting('topicBytes', retention.topic_size),
     nodeBytes: setting('nodeBytes', retention.node_size),

@@ -5,6 +5,12 @@ export const ledgerKey = Buffer.from('ledger')
 
 export const allTrackKeys = { gt: Buffer.from('t\0'), lt: Buffer.from('t\x01') }
 
+export const allDelegationKeys = { gt: Buffer.from('d\0'), lt: Buffer.from('d\x01') }
+
+export function delegationKey(name: string): Buffer {
+  return Buffer.from(`d\0${name}`)
+}
+
 export function trackKey({ topic, origin }: TrackName): Buffer {
   return Buffer.from(`t\0${topic}\0${origin}`)
 }

@@ -3,9 +3,18 @@ import { type BatchOperation, ClassicLevel } from 'classic-level'
 import { messageOf, SedaxError } from '../../overlay/errors.js'
 import { mebibyte } from '../../overlay/runtime.js'
 import { bytesOf, lastOf } from '../broker/run.js'
-import type { Commit, Ledger, Store, StoredRun, TrackName, TrackRecord } from '../broker/store.js'
+import type { Commit, DelegationRecord, Ledger, Store, StoredRun, TrackName, TrackRecord } from '../broker/store.js'
 import { Schema } from '../network/schema.js'
-import { allTrackKeys, ledgerKey, runKey, runKeysFrom, trackKey, versionKey } from './keys.js'
+import {
+  allDelegationKeys,
+  allTrackKeys,
+  delegationKey,
+  ledgerKey,
+  runKey,
+  runKeysFrom,
+  trackKey,
+  versionKey,
+} from './keys.js'
 
 export class StoreLockedError extends SedaxError {
   override name = 'StoreLockedError'
@@ -22,6 +31,7 @@ const formatVersion = 1
 const schema = new Schema(new URL('stored.proto', import.meta.url))
 const ledgers = schema.format<Ledger>('Ledger')
 const trackRecords = schema.format<TrackRecord>('TrackRecord')
+const delegationRecords = schema.format<DelegationRecord>('DelegationRecord')
 const storedRuns = schema.format<StoredRun>('StoredRun')
 
 /** LevelDB must not see a second open from one process: in failing, it drops the file lock that the first one holds. */
@@ -78,11 +88,14 @@ class LevelStore implements Store {
       const ledger = await this.#db.get(ledgerKey)
       const tracks: TrackRecord[] = []
       for await (const value of this.#db.values(allTrackKeys)) tracks.push(trackRecords.decode(value))
-      return { ledger: ledger && ledgers.decode(ledger), tracks }
+      const delegations: DelegationRecord[] = []
+      for await (const value of this.#db.values(allDelegationKeys)) delegations.push(delegationRecords.decode(value))
+      return { ledger: ledger && ledgers.decode(ledger), tracks, delegations }
     })
   }
 
-  async commit({ ledger, addRuns, removeRuns, putTracks, removeTracks }: Commit): Promise<void> {
+  async commit(commit: Commit): Promise<void> {
+    const { ledger, addRuns, removeRuns, putTracks, removeTracks, putDelegations, removeDelegations } = commit
     const put = (key: Buffer, value: Uint8Array): Operation => ({ type: 'put', key, value })
     const remove = (key: Buffer): Operation => ({ type: 'del', key })
     const operations = [
@@ -94,6 +107,8 @@ class LevelStore implements Store {
       ...removeRuns.map((name) => remove(runKey(name))),
       ...putTracks.map((track) => put(trackKey(track), trackRecords.encode(track))),
       ...removeTracks.map((name) => remove(trackKey(name))),
+      ...putDelegations.map((record) => put(delegationKey(record.name), delegationRecords.encode(record))),
+      ...removeDelegations.map((name) => remove(delegationKey(name))),
     ]
     await this.#attempt('write to', 'Check that its disk works and has free space.', () =>
       this.#db.batch(operations, { sync: true }),

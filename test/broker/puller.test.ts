@@ -1,12 +1,11 @@
 import { expect, test } from 'vitest'
 import { second } from '../../overlay/runtime.js'
-import { simulatedMesh } from '../../sims/index.js'
-import { messagesOn, numbered, rolesFor, stream, watch } from './stories.js'
+import { messagesOn, numbered, rolesFor, staticMesh, stream, watch } from './stories.js'
 
 const topic = 'feeder/7'
 
 test('a reader asks for each range once', async () => {
-  const mesh = await simulatedMesh({ nodes: 5 })
+  const mesh = await staticMesh({ nodes: 5 })
   const [reader] = rolesFor(mesh, topic).others
   await stream(
     mesh,
@@ -22,7 +21,7 @@ test('a reader asks for each range once', async () => {
 })
 
 test('copying gets through a link that is slower than the first timeout', async () => {
-  const mesh = await simulatedMesh({ nodes: 1 })
+  const mesh = await staticMesh({ nodes: 1 })
   await stream(mesh, mesh.nodes[0], topic, numbered(20))
   const newcomer = mesh.join()
   await mesh.until(() => newcomer.neighbours.length > 0)

@@ -1,8 +1,7 @@
 import { expect, test } from 'vitest'
 import { mebibyte, minute, second } from '../../overlay/runtime.js'
-import { simulatedMesh } from '../../sims/index.js'
 import { encodePacket } from '../../src/network/codec.js'
-import { holdersOf, lose, messagesOn, numbered, rolesFor, stream, watch } from './stories.js'
+import { holdersOf, lose, messagesOn, numbered, rolesFor, staticMesh, stream, watch } from './stories.js'
 
 const topic = 'feeder/7'
 
@@ -11,14 +10,14 @@ test.each([
   [2, 2],
   [3, 2],
 ])('at level %i a message is on %i disks when it is acknowledged', async (level, copies) => {
-  const mesh = await simulatedMesh({ nodes: 8, level })
+  const mesh = await staticMesh({ nodes: 8, level })
   await mesh.nodes[0].publish(topic, 'open')
   const replicas = mesh.closestTo(topic).slice(0, copies)
   expect(holdersOf(mesh, topic).sort()).toEqual(replicas.map(({ id }) => id).sort())
 })
 
 test.each(['kill', 'cutPower', 'loseDisk'])('a stream survives %s of one primary after another', async (fail) => {
-  const mesh = await simulatedMesh({ nodes: 12 })
+  const mesh = await staticMesh({ nodes: 12 })
   const [publisher, reader] = rolesFor(mesh, topic).others.toReversed()
   const subscriber = await reader.subscribe('feeder/+')
   for (const round of [0, 1]) {
@@ -36,7 +35,7 @@ test.each([
   [2, 1],
   [3, 21],
 ])('at level %i the tertiary holds %i messages after a failure', async (level, count) => {
-  const mesh = await simulatedMesh({ nodes: 8, level })
+  const mesh = await staticMesh({ nodes: 8, level })
   const { primary, tertiary, others } = rolesFor(mesh, topic)
   await stream(mesh, others[0], topic, numbered(20))
   await mesh.advance(second)
@@ -51,7 +50,7 @@ test.each([
 })
 
 test.each([1, 2, 3])('at level %i topics follow the nodes that join, and leave no copy behind', async (level) => {
-  const mesh = await simulatedMesh({ nodes: 1, level })
+  const mesh = await staticMesh({ nodes: 1, level })
   for (const name of numbered(50)) await mesh.nodes[0].publish(`meter/${name}`, name)
   for (let count = 0; count < 15; count++) mesh.join()
   await mesh.rest()
@@ -62,7 +61,7 @@ test.each([1, 2, 3])('at level %i topics follow the nodes that join, and leave n
 })
 
 test('a power cut of every node loses nothing that was acknowledged', async () => {
-  const mesh = await simulatedMesh({ nodes: 6 })
+  const mesh = await staticMesh({ nodes: 6 })
   await stream(mesh, mesh.nodes[0], topic, numbered(30))
   const acknowledged = mesh.nodes[0].counters.acknowledged
   for (const node of mesh.nodes) node.cutPower()
@@ -73,7 +72,7 @@ test('a power cut of every node loses nothing that was acknowledged', async () =
 })
 
 test('a gateway that lost its disk reuses no name, and history keeps the order of its boots', async () => {
-  const mesh = await simulatedMesh({ nodes: 5 })
+  const mesh = await staticMesh({ nodes: 5 })
   const [gateway] = rolesFor(mesh, topic).others
   for (const payload of numbered(3)) {
     await gateway.publish(topic, payload)
@@ -85,7 +84,7 @@ test('a gateway that lost its disk reuses no name, and history keeps the order o
 })
 
 test('both islands keep what they accepted', async () => {
-  const mesh = await simulatedMesh({ nodes: 8 })
+  const mesh = await staticMesh({ nodes: 8 })
   const subscriber = await mesh.nodes[0].subscribe(topic)
   const [west, east] = mesh.partition()
   await west.publish(topic, 'open')
@@ -96,7 +95,7 @@ test('both islands keep what they accepted', async () => {
 })
 
 test('a lone gateway acknowledges its one copy, and shows the shortfall until it is made good', async () => {
-  const mesh = await simulatedMesh({ nodes: 1 })
+  const mesh = await staticMesh({ nodes: 1 })
   const [founder] = mesh.nodes
   const shortfall = async () => (await founder.status()).nodes.reduce((sum, node) => sum + node.shortfall, 0)
   await founder.publish(topic, 'open')
@@ -109,7 +108,7 @@ test('a lone gateway acknowledges its one copy, and shows the shortfall until it
 })
 
 test('a lone gateway that must have two copies waits for company', async () => {
-  const mesh = await simulatedMesh({ nodes: 1, settings: { minimumCopies: 2 } })
+  const mesh = await staticMesh({ nodes: 1, settings: { minimumCopies: 2 } })
   mesh.nodes[0].send(topic, 'open')
   await mesh.advance(minute)
   expect(mesh.nodes[0].unacknowledged).toBe(1)
@@ -119,7 +118,7 @@ test('a lone gateway that must have two copies waits for company', async () => {
 })
 
 test('no run is stored behind one that only its dead origin had', async () => {
-  const mesh = await simulatedMesh({ nodes: 6 })
+  const mesh = await staticMesh({ nodes: 6 })
   const { primary, others } = rolesFor(mesh, topic)
   lose(mesh, ({ type, run }) => type === 'publish' && run.first === 2)
   await stream(mesh, others[0], topic, numbered(10))
@@ -129,7 +128,7 @@ test('no run is stored behind one that only its dead origin had', async () => {
 })
 
 test('a full disk holds publishers back, and nothing is lost once there is room', async () => {
-  const mesh = await simulatedMesh({ nodes: 5 })
+  const mesh = await staticMesh({ nodes: 5 })
   const { secondary, others } = rolesFor(mesh, topic)
   secondary.disk.isFull = true
   let sent = 0
@@ -141,7 +140,7 @@ test('a full disk holds publishers back, and nothing is lost once there is room'
 })
 
 test('a run that is damaged on its way is refused and sent again', async () => {
-  const mesh = await simulatedMesh({ nodes: 5 })
+  const mesh = await staticMesh({ nodes: 5 })
   const { primary, others } = rolesFor(mesh, topic)
   mesh.tap = ({ message, ...packet }) => {
     if (message.type !== 'publish' || message.round > 0) return { message, ...packet }
@@ -154,7 +153,7 @@ test('a run that is damaged on its way is refused and sent again', async () => {
 
 test("an idle mesh's traffic does not grow with its topics", async () => {
   const idleBytes = async (topics) => {
-    const mesh = await simulatedMesh({ nodes: 4 })
+    const mesh = await staticMesh({ nodes: 4 })
     await mesh.nodes[1].subscribe('#')
     for (const name of numbered(topics)) mesh.nodes[0].send(name, name)
     await mesh.advance(10 * second)
@@ -167,7 +166,7 @@ test("an idle mesh's traffic does not grow with its topics", async () => {
 })
 
 test("status gives each node's load at the three levels", async () => {
-  const mesh = await simulatedMesh({ nodes: 6 })
+  const mesh = await staticMesh({ nodes: 6 })
   const { primary, secondary, tertiary } = rolesFor(mesh, topic)
   await mesh.nodes[0].publish(topic, 'open')
   const { nodes, converged } = await mesh.nodes[0].status()

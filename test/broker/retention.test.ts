@@ -1,13 +1,12 @@
 import { expect, test } from 'vitest'
 import { day, kibibyte, minute, second } from '../../overlay/runtime.js'
-import { simulatedMesh } from '../../sims/index.js'
-import { holdersOf, messagesOn, numbered, rolesFor, stream } from './stories.js'
+import { holdersOf, messagesOn, numbered, rolesFor, staticMesh, stream } from './stories.js'
 
 const topic = 'feeder/7'
 const large = (text) => text.padEnd(kibibyte)
 
 test('messages expire by age, and a reader of history is told', async () => {
-  const mesh = await simulatedMesh({ nodes: 4, settings: { retentionMs: minute } })
+  const mesh = await staticMesh({ nodes: 4, settings: { retentionMs: minute } })
   await stream(mesh, mesh.nodes[0], topic, numbered(5))
   await mesh.advance(40 * second)
   await mesh.nodes[0].publish(topic, 'recent')
@@ -20,7 +19,7 @@ test('messages expire by age, and a reader of history is told', async () => {
 })
 
 test('a wall clock that jumps expires nothing', async () => {
-  const mesh = await simulatedMesh({ nodes: 3 })
+  const mesh = await staticMesh({ nodes: 3 })
   await mesh.nodes[0].publish(topic, 'open')
   mesh.wallOffsetMs = () => 3650 * day
   await mesh.advance(minute)
@@ -28,7 +27,7 @@ test('a wall clock that jumps expires nothing', async () => {
 })
 
 test('age travels with a copy, and lasts through a restart', async () => {
-  const mesh = await simulatedMesh({ nodes: 4, settings: { retentionMs: 5 * minute } })
+  const mesh = await staticMesh({ nodes: 4, settings: { retentionMs: 5 * minute } })
   const { primary, tertiary } = rolesFor(mesh, topic)
   await tertiary.publish(topic, 'open')
   await mesh.advance(4 * minute)
@@ -43,7 +42,7 @@ test('age travels with a copy, and lasts through a restart', async () => {
 })
 
 test('a node that returns does not give expired messages back to its partner', async () => {
-  const mesh = await simulatedMesh({ nodes: 3, settings: { retentionMs: minute } })
+  const mesh = await staticMesh({ nodes: 3, settings: { retentionMs: minute } })
   const { primary, secondary } = rolesFor(mesh, topic)
   await primary.publish(topic, 'open')
   secondary.kill()
@@ -55,24 +54,14 @@ test('a node that returns does not give expired messages back to its partner', a
 })
 
 test('a topic past its bytes loses its oldest messages, whichever origin they are from', async () => {
-  const mesh = await simulatedMesh({ nodes: 4, settings: { topicBytes: 11.5 * kibibyte } })
+  const mesh = await staticMesh({ nodes: 4, settings: { topicBytes: 11.5 * kibibyte } })
   for (const payload of numbered(30)) await mesh.nodes[Number(payload) % 3].publish(topic, large(payload))
   await mesh.rest()
   expect(await mesh.history(topic)).toEqual(numbered(10, 20).map(large))
 })
 
-test('a node past its bytes takes from its largest topics', async () => {
-  const mesh = await simulatedMesh({ nodes: 2, settings: { nodeBytes: 50 * kibibyte } })
-  await stream(mesh, mesh.nodes[0], 'alarms', numbered(5))
-  await stream(mesh, mesh.nodes[0], 'flood', numbered(200).map(large))
-  await mesh.advance(second)
-  await mesh.rest()
-  expect(await mesh.history('alarms')).toEqual(numbered(5))
-  expect((await mesh.history('flood')).at(-1)).toBe(large('199'))
-})
-
 test('a subscriber that falls behind retention is told how much it missed', async () => {
-  const mesh = await simulatedMesh({ nodes: 4, settings: { topicBytes: 11.5 * kibibyte } })
+  const mesh = await staticMesh({ nodes: 4, settings: { topicBytes: 11.5 * kibibyte } })
   const subscriber = await mesh.nodes[1].subscribe(topic)
   subscriber.pause()
   await stream(mesh, mesh.nodes[0], topic, numbered(50).map(large))
@@ -84,7 +73,7 @@ test('a subscriber that falls behind retention is told how much it missed', asyn
 })
 
 test('a node with years of uptime does not take a new track for a long expired one', async () => {
-  const mesh = await simulatedMesh({ nodes: 1 })
+  const mesh = await staticMesh({ nodes: 1 })
   const [node] = mesh.nodes
   await node.stop()
   Object.assign(node.disk, { ledger: { boots: 1, uptimeMs: 1000 * day, stamp: 0 }, syncMs: 600 })
@@ -96,7 +85,7 @@ test('a node with years of uptime does not take a new track for a long expired o
 })
 
 test('retention keeps up with origins that take turns quickly', async () => {
-  const mesh = await simulatedMesh({ nodes: 2, settings: { topicBytes: 20 * kibibyte } })
+  const mesh = await staticMesh({ nodes: 2, settings: { topicBytes: 20 * kibibyte } })
   for (const node of mesh.nodes) node.disk.syncMs = 50
   await Promise.all(mesh.nodes.map((node) => stream(mesh, node, topic, numbered(400).map(large))))
   await mesh.advance(1.5 * second)

@@ -1,4 +1,9 @@
-import type { SimulatedMesh, SimulatedNode } from '../../sims/index.js'
+import { type MeshOptions, type SimulatedMesh, simulatedMesh, type SimulatedNode } from '../../sims/index.js'
+
+/** A mesh whose topics stay where they are put, so that a story can name their nodes beforehand. */
+export function staticMesh(options: MeshOptions): Promise<SimulatedMesh> {
+  return simulatedMesh({ ...options, settings: { strategy: 'none', ...options.settings } })
+}
 
 export const numbered = (count: number, from = 0) => Array.from({ length: count }, (_, index) => String(from + index))
 

@@ -1,12 +1,11 @@
 import { expect, test } from 'vitest'
 import { kibibyte, minute, second } from '../../overlay/runtime.js'
-import { simulatedMesh } from '../../sims/index.js'
-import { lose, numbered, rolesFor, stream, watch } from './stories.js'
+import { lose, numbered, rolesFor, staticMesh, stream, watch } from './stories.js'
 
 const topic = 'feeder/7'
 
 test.each([topic, 'feeder/+', '#'])('a subscription to %s gets nothing from before it', async (filter) => {
-  const mesh = await simulatedMesh({ nodes: 10 })
+  const mesh = await staticMesh({ nodes: 10 })
   const [publisher, reader] = rolesFor(mesh, topic).others
   await publisher.publish(topic, 'before')
   const subscriber = await reader.subscribe(filter)
@@ -16,7 +15,7 @@ test.each([topic, 'feeder/+', '#'])('a subscription to %s gets nothing from befo
 })
 
 test('a wildcard matches topics that are created later, on nodes that join later', async () => {
-  const mesh = await simulatedMesh({ nodes: 2 })
+  const mesh = await staticMesh({ nodes: 2 })
   const subscriber = await mesh.nodes[0].subscribe('meter/+/power')
   for (let count = 0; count < 20; count++) mesh.join()
   await mesh.settle()
@@ -27,7 +26,7 @@ test('a wildcard matches topics that are created later, on nodes that join later
 })
 
 test("a topic's lost last push is found out from its summary", async () => {
-  const mesh = await simulatedMesh({ nodes: 6 })
+  const mesh = await staticMesh({ nodes: 6 })
   const [publisher, reader] = rolesFor(mesh, topic).others
   const subscriber = await reader.subscribe(topic)
   lose(mesh, ({ type }) => type === 'push')
@@ -37,7 +36,7 @@ test("a topic's lost last push is found out from its summary", async () => {
 })
 
 test('a payload crosses each link once, however many subscribers lie behind it', async () => {
-  const mesh = await simulatedMesh({ nodes: 60 })
+  const mesh = await staticMesh({ nodes: 60 })
   const subscribers = await Promise.all([...mesh.nodes, ...mesh.nodes].map((node) => node.subscribe(topic)))
   const sent = watch(mesh)
   await mesh.nodes[0].publish(topic, 'open')
@@ -48,7 +47,7 @@ test('a payload crosses each link once, however many subscribers lie behind it',
 })
 
 test('pushes stop when the last subscriber has gone', async () => {
-  const mesh = await simulatedMesh({ nodes: 6 })
+  const mesh = await staticMesh({ nodes: 6 })
   const [publisher, reader] = rolesFor(mesh, topic).others
   for (const filter of [topic, '#']) (await reader.subscribe(filter)).close()
   await mesh.advance(second)
@@ -59,7 +58,7 @@ test('pushes stop when the last subscriber has gone', async () => {
 })
 
 test('a subscriber that stops reading slows nobody, and later gets everything from the replicas', async () => {
-  const mesh = await simulatedMesh({ nodes: 6 })
+  const mesh = await staticMesh({ nodes: 6 })
   const [publisher, reader] = rolesFor(mesh, topic).others
   const [slow, quick] = [await reader.subscribe(topic), await reader.subscribe(topic)]
   const payloads = numbered(300).map((text) => text.padEnd(32 * kibibyte))
@@ -73,7 +72,7 @@ test('a subscriber that stops reading slows nobody, and later gets everything fr
 })
 
 test('history runs into live delivery, in the order in which messages were acknowledged', async () => {
-  const mesh = await simulatedMesh({ nodes: 6 })
+  const mesh = await staticMesh({ nodes: 6 })
   for (const payload of numbered(60)) await mesh.nodes[Number(payload) % 3].publish(topic, payload.padEnd(20_000))
   const subscriber = mesh.nodes[4].listen('feeder/#', { fromMs: 0 })
   await stream(mesh, mesh.nodes[0], topic, numbered(40, 60))
@@ -82,7 +81,7 @@ test('history runs into live delivery, in the order in which messages were ackno
 })
 
 test('history between two times has just those messages, and ends', async () => {
-  const mesh = await simulatedMesh({ nodes: 5 })
+  const mesh = await staticMesh({ nodes: 5 })
   const timesMs = []
   for (const payload of numbered(40)) {
     timesMs.push(mesh.wallMs)
@@ -94,7 +93,7 @@ test('history between two times has just those messages, and ends', async () => 
 })
 
 test('a subscription with an end in the future ends there', async () => {
-  const mesh = await simulatedMesh({ nodes: 4 })
+  const mesh = await staticMesh({ nodes: 4 })
   const subscriber = await mesh.nodes[1].subscribe('#', { fromMs: 0, untilMs: mesh.wallMs + 5 * second })
   await mesh.nodes[0].publish(topic, 'within')
   await mesh.advance(5 * second)
@@ -104,7 +103,7 @@ test('a subscription with an end in the future ends there', async () => {
 })
 
 test('history is whole while a new primary is still copying', async () => {
-  const mesh = await simulatedMesh({ nodes: 5 })
+  const mesh = await staticMesh({ nodes: 5 })
   const { primary, others } = rolesFor(mesh, topic)
   await stream(mesh, others[0], topic, numbered(20))
   await mesh.advance(second)
@@ -116,7 +115,7 @@ test('history is whole while a new primary is still copying', async () => {
 })
 
 test.each([topic, '#'])('after a merge, %s gets what the other island published since it began', async (filter) => {
-  const mesh = await simulatedMesh({ nodes: 8 })
+  const mesh = await staticMesh({ nodes: 8 })
   const [west, east] = mesh.partition()
   await stream(mesh, east.nodes[0], topic, numbered(5))
   await mesh.advance(10 * second)
@@ -128,7 +127,7 @@ test.each([topic, '#'])('after a merge, %s gets what the other island published 
 })
 
 test('a message that is out of reach is waited for, then reported, and follows late', async () => {
-  const mesh = await simulatedMesh({ nodes: 8 })
+  const mesh = await staticMesh({ nodes: 8 })
   const { primary, secondary, others } = rolesFor(mesh, topic)
   const subscriber = await others[1].subscribe(topic)
   await others[0].publish(topic, 'a')
@@ -149,7 +148,7 @@ test('a message that is out of reach is waited for, then reported, and follows l
 })
 
 test("a connection's order across topics can be recovered", async () => {
-  const mesh = await simulatedMesh({ nodes: 10 })
+  const mesh = await staticMesh({ nodes: 10 })
   const subscriber = await mesh.nodes[1].subscribe('#')
   for (const payload of numbered(30)) mesh.nodes[0].send(`device/${Number(payload) % 7}`, payload)
   await mesh.until(() => subscriber.messages.length === 30)
@@ -158,7 +157,7 @@ test("a connection's order across topics can be recovered", async () => {
 })
 
 test("a reader of history that began on an island gets the other side's quiet topics after the merge", async () => {
-  const mesh = await simulatedMesh({ nodes: 8 })
+  const mesh = await staticMesh({ nodes: 8 })
   const { primary, secondary, others } = rolesFor(mesh, topic)
   await others[0].subscribe('#')
   await primary.publish(topic, 'old')
@@ -171,7 +170,7 @@ test("a reader of history that began on an island gets the other side's quiet to
 })
 
 test("a slow subscriber's topics take turns", async () => {
-  const mesh = await simulatedMesh({ nodes: 3 })
+  const mesh = await staticMesh({ nodes: 3 })
   const subscriber = await mesh.nodes[0].subscribe('#')
   subscriber.pause()
   for (let round = 0; round < 10; round++) {
@@ -185,7 +184,7 @@ test("a slow subscriber's topics take turns", async () => {
 })
 
 test("a track is not given up because answers are full of another's backlog", async () => {
-  const mesh = await simulatedMesh({ nodes: 6, settings: { topicBytes: 6000 * kibibyte } })
+  const mesh = await staticMesh({ nodes: 6, settings: { topicBytes: 6000 * kibibyte } })
   const [first, second, third] = rolesFor(mesh, topic).others
   const subscriber = await first.subscribe(topic)
   subscriber.pause()
@@ -212,7 +211,7 @@ test("a track is not given up because answers are full of another's backlog", as
 })
 
 test.each([Infinity, NaN, -1, 0.5])('an expiry of %d is refused', async (expirySeconds) => {
-  const publisher = (await simulatedMesh({ nodes: 1 })).nodes[0].broker.publisher()
+  const publisher = (await staticMesh({ nodes: 1 })).nodes[0].broker.publisher()
   const content = { payload: new Uint8Array(), qos: 1, properties: { expirySeconds } }
   expect(() => publisher.publish(topic, content)).toThrow(/expiry is a whole number/)
 })

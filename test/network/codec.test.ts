@@ -33,10 +33,14 @@ const wanted = [
   { origin, ranges: [], maxAgeMs: 0, fromMs: -1 },
 ]
 
+const delegation = { at, from: at, version: big, pinned: true }
+const question = { level: 3, load: 0.5, scale: 1e-12 }
+const rating = { first: -1.5, second: 0, third: 2 }
+
 const messages: Packet<BrokerMessage>['message'][] = [
   { type: 'heartbeat', use: 'none' },
   { type: 'heartbeat', use: 'shortcut' },
-  { type: 'neighbours', members: [member, { ...member, addresses: [] }] },
+  { type: 'neighbours', members: [member, { ...member, addresses: [] }], hasCell: false },
   { type: 'introduce', member, thorough: false },
   { type: 'seek', target: at },
   { type: 'found', target: at, member },
@@ -66,14 +70,45 @@ const messages: Packet<BrokerMessage>['message'][] = [
     member,
     neighbours: ['b'],
     settled: true,
+    drained: false,
+    capacity: big,
+    metric: 'throughput',
+    paused: true,
     topics: 1,
     bytes: big,
     shares: [{ nodes: ['a', 'b'], load: 0.3 }],
     shortfall: 0,
     counters: { ...newCounters(), published: big },
   },
-  { type: 'locate', topic },
-  { type: 'located', nodes: ['a'] },
+  { type: 'locate', topic, at },
+  { type: 'located', nodes: ['a'], listed: delegation, isMoving: false },
+  { type: 'list', limit: big },
+  { type: 'listing', topics: [{ topic, load: 0.5, bytes: big, at, pinned: false, nodes: ['a'] }] },
+  { type: 'full', topic },
+  { type: 'vacancy', topic, gateway: at, relayed: false },
+  { type: 'publish', run, ageMs: 0, acknowledged: 0, round: 0, gateway: at, delegation },
+  { type: 'moved', topic, delegation },
+  { type: 'register', topic, delegation, relayed: true },
+  { type: 'registered', topic, delegation },
+  { type: 'forget', topic, delegation },
+  { type: 'move', topic, to: at, pinned: true },
+  {
+    type: 'prepare',
+    holder: at,
+    summary: { topic, tracks: [], delegation },
+    receipt: big,
+    at,
+    load: 0.5,
+    bytes: big,
+    terms: { question, present: [], limit: -2.5 },
+    relayed: false,
+  },
+  { type: 'declined', topic, receipt: big },
+  { type: 'shares', node: 'a', shares: [{ nodes: ['a'], load: 0.5 }] },
+  { type: 'loads', node: 'a', capacity: big, l1: 0.5, l2: 1, standbys: [{ failed: 'b', load: 2 }] },
+  { type: 'query', question, at, present: ['a'] },
+  { type: 'bid', at, rating, census: { capacity: 1, load: 2, squares: 1e30 }, lead: at, nodes: ['a'] },
+  { type: 'pause', paused: true, version: big },
 ]
 
 const route = { from: at, to: [at, at], exact: false, hops: 0 }

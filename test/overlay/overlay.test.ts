@@ -54,7 +54,7 @@ test('a paused node is dropped, and comes back by itself', async () => {
 })
 
 test('a sustained flow earns a direct connection', async () => {
-  const mesh = await simulatedMesh({ nodes: 150 })
+  const mesh = await simulatedMesh({ nodes: 150, settings: { strategy: 'none' } })
   const hops = []
   mesh.tap = (packet) => {
     if (packet.message.type === 'publish') hops.push(packet.route.hops)

@@ -1,12 +1,12 @@
 import { afterEach, expect, test, vi } from 'vitest'
 import { kibibyte, minute, second } from '../../overlay/runtime.js'
-import { runSeeds, simulatedMesh } from '../../sims/index.js'
+import { runSeeds } from '../../sims/index.js'
 import { Handovers } from '../../src/broker/handovers.js'
 import { Receipts } from '../../src/broker/receipts.js'
 import { Retention } from '../../src/broker/retention.js'
 import { Shelf } from '../../src/broker/shelf.js'
 import { Subscriptions } from '../../src/broker/subscriptions.js'
-import { lose, numbered, rolesFor, stream } from '../broker/stories.js'
+import { lose, numbered, rolesFor, staticMesh, stream } from '../broker/stories.js'
 
 // A checker is worth something only if it can fail. Each test plants a bug, and expects the checker to find it.
 
@@ -16,7 +16,7 @@ const kinds = (violations) => [...new Set(violations.map(({ promise, kind }) => 
 afterEach(() => vi.restoreAllMocks())
 
 async function afterStreaming(plant, settings = {}) {
-  const mesh = await simulatedMesh({ nodes: 6, settings })
+  const mesh = await staticMesh({ nodes: 6, settings })
   const roles = rolesFor(mesh, topic)
   const subscriber = await roles.others[1].subscribe(topic)
   await plant({ mesh, subscriber, ...roles })
@@ -103,7 +103,7 @@ test('retention that never runs', async () => {
 
 test('a copy that is never let go', async () => {
   vi.spyOn(Handovers.prototype, 'coveredArrived').mockImplementation(() => {})
-  const mesh = await simulatedMesh({ nodes: 2 })
+  const mesh = await staticMesh({ nodes: 2 })
   for (const name of numbered(10)) await mesh.nodes[0].publish(name, name)
   for (let count = 0; count < 4; count++) mesh.join()
   await mesh.advance(minute)

@@ -21,7 +21,16 @@ function runAt(first: number, name = track): StoredRun {
 }
 
 function commitOf(changes: Partial<Commit>): Commit {
-  return { ledger, addRuns: [], removeRuns: [], putTracks: [], removeTracks: [], ...changes }
+  return {
+    ledger,
+    addRuns: [],
+    removeRuns: [],
+    putTracks: [],
+    removeTracks: [],
+    putDelegations: [],
+    removeDelegations: [],
+    ...changes,
+  }
 }
 
 async function newFolder() {
@@ -43,7 +52,7 @@ async function overwrite(path: string, key: Buffer, value: string) {
 }
 
 test('a new store is empty', async () => {
-  expect(await (await opened()).load()).toEqual({ ledger: undefined, tracks: [] })
+  expect(await (await opened()).load()).toEqual({ ledger: undefined, tracks: [], delegations: [] })
 })
 
 test('closing waits for a commit and a read, and the commit is there on reopening', async () => {
@@ -58,7 +67,7 @@ test('closing waits for a commit and a read, and the commit is there on reopenin
   expect((await work)[0]).toStrictEqual([runAt(1)])
   await expect(store.load()).rejects.toThrow('closed')
   const again = await opened(path)
-  expect(await again.load()).toStrictEqual({ ledger, tracks: [record] })
+  expect(await again.load()).toStrictEqual({ ledger, tracks: [record], delegations: [] })
   expect(await again.read(track, 1, Infinity)).toStrictEqual([runAt(1), runAt(3)])
 })
 
@@ -126,4 +135,14 @@ test('a path that cannot be written names the remedy', async () => {
   const file = join(await newFolder(), 'file')
   await writeFile(file, '')
   await expect(openStore(join(file, 'store'))).rejects.toThrow(/Cannot open the store.*can write to/)
+})
+
+test('delegations and the pause switch are kept, and a delegation can be removed', async () => {
+  const store = await opened()
+  const delegation = { at: { x: 1, y: 2 }, from: { x: 0, y: 0 }, version: 2 ** 40, pinned: true }
+  const [entry, own] = ['$home/süd', 'süd'].map((name) => ({ name, delegation }))
+  const paused = { ...ledger, pause: { paused: true, version: 7 } }
+  await store.commit(commitOf({ putDelegations: [entry, own] }))
+  await store.commit(commitOf({ ledger: paused, removeDelegations: [own.name] }))
+  expect(await store.load()).toStrictEqual({ ledger: paused, tracks: [], delegations: [entry] })
 })

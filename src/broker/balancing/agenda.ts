@@ -1,0 +1,147 @@
+import type { NodeId } from '../../../overlay/member.js'
+import { Alarm, second } from '../../../overlay/runtime.js'
+import type { Context } from '../context.js'
+import type { Moves } from '../delegation/moves.js'
+import type { Decisions, Purpose } from './decisions.js'
+import type { LoadGossip } from './load-gossip.js'
+import type { Meter } from './meter.js'
+
+/** Further new topics stay at home until rebalancing gets to them. */
+const maxUnplaced = 65_536
+/** After this many bids were gone by the time it came, a new topic takes the next one without terms. */
+const maxDeclines = 3
+const maxMoves = 4
+/** The next decision waits for a move, so that it sees the result, but no longer than this. */
+const moveWaitMs = second
+const decisionGapMs = 50
+/** A pass takes this many of the largest topics. */
+const topicsPerPass = 256
+const passGapMs = 3 * second
+const probeGapMs = 20 * second
+/** A pass begins when a use in view has changed by this share of the highest. */
+const wakingShare = 0.03
+
+export interface AgendaPorts {
+  isPaused(): boolean
+  /** The topics that this node holds. */
+  topics(): string[]
+  /** Whether this node leads the topic, and nothing speaks against moving it now. */
+  mayMove(topic: string, purpose: Purpose): boolean
+  isNearlyFull(): boolean
+  /** A new topic has had its decision, and counts in the loads from now on. */
+  placed(topic: string): void
+}
+
+/**
+ * When this node thinks about which of its topics, one at a time. New topics come first. The others get a pass, largest
+ * first, whenever the loads in view have changed and for as long as a pass finds moves.
+ */
+export class Agenda {
+  /** With the number of times that each was declined. */
+  readonly #unplaced = new Map<string, number>()
+  #pass: { readonly topic: string; readonly purpose: Purpose }[] = []
+  #usesAtLastPass = new Map<NodeId, number>()
+  #wantsPass = false
+  #lastBusyMs = 0
+  #isDeciding = false
+  readonly #next: Alarm
+
+  constructor(
+    private readonly context: Context,
+    private readonly decisions: Decisions,
+    private readonly moves: Moves,
+    private readonly meter: Meter,
+    private readonly gossip: LoadGossip,
+    private readonly ports: AgendaPorts,
+  ) {
+    this.#next = new Alarm(context.clock, () => this.#step())
+  }
+
+  isUnplaced(topic: string): boolean {
+    return this.#unplaced.has(topic)
+  }
+
+  topicCreated(topic: string): void {
+    if (this.context.settings.strategy === 'none' || this.ports.isPaused() || this.#unplaced.size >= maxUnplaced) return
+    this.#unplaced.set(topic, 0)
+    this.#next.within(0)
+  }
+
+  tick(): void {
+    const { settings, clock, random } = this.context
+    if (this.#unplaced.size + this.#pass.length > 0) return this.#next.within(0)
+    const restedMs = clock.nowMs() - this.#lastBusyMs
+    if (!settings.rebalance || settings.strategy === 'none' || this.ports.isPaused() || restedMs < passGapMs) return
+    const topics = this.ports.topics()
+    if (topics.length === 0) return
+    const uses = this.#usesInView()
+    if (this.#wantsPass || this.#haveChanged(uses) || (this.ports.isNearlyFull() && restedMs >= 2 * passGapMs)) {
+      this.#wantsPass = false
+      this.#usesAtLastPass = uses
+      const loads = topics.map((topic) => ({ topic, load: this.meter.loadOf(topic), purpose: 'moving' as const }))
+      this.#pass = loads.sort((a, b) => a.load - b.load).slice(-topicsPerPass)
+    } else if (restedMs >= probeGapMs) {
+      this.#pass = topics
+        .splice(Math.floor(random() * topics.length), 1)
+        .map((topic) => ({ topic, purpose: 'probing' }))
+    }
+    this.#next.within(0)
+  }
+
+  #step(): void {
+    if (this.#isDeciding || this.moves.size >= maxMoves) return
+    const [unplaced] = this.#unplaced.keys()
+    const item = unplaced === undefined ? this.#pass.pop() : { topic: unplaced, purpose: 'placing' as const }
+    if (item === undefined) return
+    const { topic, purpose } = item
+    const isOpen = (): boolean => !this.ports.isPaused() && this.ports.mayMove(topic, purpose)
+    this.#lastBusyMs = this.context.clock.nowMs()
+    if (!isOpen()) {
+      // It may only have to wait, as a topic does that has just arrived.
+      this.#wantsPass ||= purpose === 'moving'
+      return this.#finish(topic, 0)
+    }
+    this.#isDeciding = true
+    this.decisions.decide(topic, this.meter.loadOf(topic), purpose, (order) => {
+      this.#isDeciding = false
+      const gapMs = purpose === 'placing' ? 0 : decisionGapMs
+      if (order === undefined || !isOpen()) return this.#finish(topic, gapMs)
+      const declines = this.#unplaced.get(topic) ?? 0
+      this.#wantsPass ||= purpose !== 'placing'
+      this.#unplaced.delete(topic)
+      this.#next.cancel()
+      this.#next.within(moveWaitMs)
+      this.moves.start(topic, {
+        ...order,
+        terms: declines < maxDeclines ? order.terms : undefined,
+        ended: (outcome) => {
+          if (outcome === 'declined' && purpose === 'placing' && declines < maxDeclines) {
+            this.#unplaced.set(topic, declines + 1)
+          }
+          this.ports.placed(topic)
+          this.#next.within(gapMs)
+        },
+      })
+    })
+  }
+
+  #finish(topic: string, gapMs: number): void {
+    if (this.#unplaced.delete(topic)) this.ports.placed(topic)
+    this.#next.within(gapMs)
+  }
+
+  #usesInView(): Map<NodeId, number> {
+    const { overlay, level } = this.context
+    const model = this.gossip.model()
+    return new Map(overlay.view.map(({ id }) => [id, model.account(id).useAt(level)]))
+  }
+
+  #haveChanged(uses: ReadonlyMap<NodeId, number>): boolean {
+    const threshold = wakingShare * Math.max(...uses.values())
+    const before = this.#usesAtLastPass
+    return (
+      uses.size !== before.size ||
+      [...uses].some(([id, use]) => Math.abs(use - (before.get(id) ?? Infinity)) > threshold)
+    )
+  }
+}

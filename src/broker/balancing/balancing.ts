@@ -1,0 +1,169 @@
+import type { Member } from '../../../overlay/member.js'
+import { type Coordinate, sameCoordinate } from '../../../overlay/plane.js'
+import { second } from '../../../overlay/runtime.js'
+import type { Context } from '../context.js'
+import { isEntry } from '../delegation/delegation.js'
+import type { Guests } from '../delegation/guests.js'
+import type { Moves } from '../delegation/moves.js'
+import type { Offers } from '../offers.js'
+import type { Room } from '../room.js'
+import type { Shelf, Topic } from '../shelf.js'
+import { Agenda } from './agenda.js'
+import { Bidder } from './bidder.js'
+import { Decisions, type Purpose } from './decisions.js'
+import { LoadGossip } from './load-gossip.js'
+import type { Bid, Loads, Pause, PauseSwitch, Query, Shares, Terms } from './messages.js'
+import type { Meter } from './meter.js'
+import { OwnShares } from './own-shares.js'
+
+/** A topic that has moved stays at least this long, so that its last messages and the gossip can catch up with it. */
+const dwellMs = 5 * second
+
+export interface BalancingParts {
+  readonly shelf: Shelf
+  readonly meter: Meter
+  readonly moves: Moves
+  readonly guests: Guests
+  readonly offers: Offers
+  readonly room: Room
+}
+
+/** This node's part in evening out the load: it counts what it leads, bids for others' topics, and decides on its own. */
+export class Balancing {
+  #shares = new OwnShares()
+  readonly #gossip: LoadGossip
+  readonly #bidder: Bidder
+  readonly #decisions: Decisions
+  readonly #agenda: Agenda
+  readonly #movedMs = new WeakMap<Topic, number>()
+
+  constructor(
+    private readonly context: Context,
+    private readonly parts: BalancingParts,
+  ) {
+    const { shelf, meter, moves, room } = parts
+    this.#gossip = new LoadGossip(context, meter, () => this.#shares.list())
+    this.#bidder = new Bidder(context, this.#gossip, meter, () => this.#shares)
+    this.#decisions = new Decisions(context, this.#bidder)
+    this.#agenda = new Agenda(context, this.#decisions, moves, meter, this.#gossip, {
+      isPaused: () => this.isPaused,
+      topics: () => [...shelf.topics.keys()].filter((topic) => this.#shares.has(topic) && !this.#isPinned(topic)),
+      mayMove: (topic, purpose) => this.#mayMove(topic, purpose),
+      isNearlyFull: () => room.isNearlyFull,
+      placed: (topic) => this.recount(topic),
+    })
+  }
+
+  get isPaused(): boolean {
+    return this.parts.shelf.pause?.paused ?? false
+  }
+
+  setPaused(paused: boolean): Promise<boolean> {
+    const { shelf } = this.parts
+    shelf.stamp(shelf.pause?.version ?? 0)
+    this.#switch({ paused, version: shelf.nextStamp() })
+    return shelf.save()
+  }
+
+  received(message: Shares | Loads | Pause): void {
+    if (message.type === 'shares') this.#gossip.sharesArrived(message)
+    else if (message.type === 'loads') this.#gossip.loadsArrived(message)
+    else this.#switch(message)
+  }
+
+  answer(query: Query): Bid[] {
+    return this.#bidder.bid(query, (cell) => this.#decisions.lead(cell))
+  }
+
+  holdsTo({ question, present, limit }: Terms, at: Coordinate): boolean {
+    // The same loads, summed in another order, can differ in their last digits.
+    return this.#bidder.rate(question, present, at).rating.first <= limit + 1e-9 * Math.abs(limit)
+  }
+
+  /** The first message of a topic has reached its primary's disk. */
+  topicCreated(topic: string): void {
+    const { at, home } = this.context.placement.of(topic)
+    if (sameCoordinate(at, home) && !this.#isPinned(topic)) this.#agenda.topicCreated(topic)
+    this.recount(topic)
+  }
+
+  topicMoved(topic: string): void {
+    const held = this.parts.shelf.topics.get(topic)
+    const guest = this.parts.guests.get(topic)
+    if (held !== undefined) this.#movedMs.set(held, this.context.clock.nowMs())
+    if (guest !== undefined) this.parts.meter.set(topic, guest.load)
+  }
+
+  recount(topic: string): void {
+    const wasCounted = this.#shares.has(topic)
+    this.#count(topic)
+    if (wasCounted || this.#shares.has(topic)) this.#gossip.ownSharesChanged(true)
+  }
+
+  /** At once, since a bid from an outdated view would name the wrong nodes. */
+  viewChanged(): void {
+    this.#bidder.viewChanged()
+  }
+
+  adaptToView(arrived: readonly Member[]): void {
+    this.#countAll()
+    this.#gossip.viewChanged()
+    this.#tellPause(arrived)
+  }
+
+  tick(): void {
+    this.parts.meter.tick()
+    this.#countAll()
+    this.#gossip.tick()
+    this.#agenda.tick()
+  }
+
+  #countAll(): void {
+    this.#shares = new OwnShares()
+    for (const topic of [...this.parts.shelf.topics.keys(), ...this.parts.guests.topics()]) this.#count(topic)
+    this.#gossip.ownSharesChanged(false)
+  }
+
+  /** A topic on the move counts where it is going, from the moment that it is accepted there. */
+  #count(topic: string): void {
+    if (isEntry(topic)) return
+    const { placement } = this.context
+    const { meter, guests, moves } = this.parts
+    const guest = guests.get(topic)
+    const destination = guest && placement.at(guest.at)
+    const place = placement.of(topic)
+    if (guest && destination?.isPrimary) this.#shares.set(topic, destination.nodes, guest.load)
+    else if (!place.isPrimary || moves.has(topic) || this.#agenda.isUnplaced(topic)) this.#shares.delete(topic)
+    else this.#shares.set(topic, place.nodes, meter.loadOf(topic))
+  }
+
+  #mayMove(topic: string, purpose: Purpose): boolean {
+    const { shelf, moves, guests, offers } = this.parts
+    const { placement, overlay, clock } = this.context
+    const held = shelf.topics.get(topic)
+    if (held === undefined || !placement.of(topic).isPrimary || this.#isPinned(topic)) return false
+    if (moves.has(topic) || guests.get(topic) !== undefined || offers.isCopying(topic)) return false
+    return (
+      purpose === 'placing' || (overlay.isSettled && clock.nowMs() - (this.#movedMs.get(held) ?? -Infinity) >= dwellMs)
+    )
+  }
+
+  #isPinned(topic: string): boolean {
+    return this.context.placement.of(topic).delegation?.pinned ?? false
+  }
+
+  #switch({ paused, version }: PauseSwitch): void {
+    const { shelf } = this.parts
+    const known = shelf.pause ?? { paused: false, version: 0 }
+    if ((version - known.version || Number(paused) - Number(known.paused)) <= 0) return
+    shelf.pause = { paused, version }
+    void shelf.save()
+    this.context.log.info({}, paused ? 'balancing is paused' : 'balancing goes on')
+    this.#tellPause(this.context.overlay.neighbours)
+  }
+
+  #tellPause(members: readonly Member[]): void {
+    const { pause } = this.parts.shelf
+    if (pause) for (const { at } of members) this.context.overlay.sendToNode(at, { type: 'pause', ...pause })
+  }
+}

@@ -1,0 +1,215 @@
+import type { Member } from '../../overlay/member.js'
+import type { Coordinate } from '../../overlay/plane.js'
+import { Balancing } from './balancing/balancing.js'
+import { Meter } from './balancing/meter.js'
+import type { Context } from './context.js'
+import { topicOf } from './delegation/delegation.js'
+import { Directory } from './delegation/directory.js'
+import { Guests } from './delegation/guests.js'
+import { Moves } from './delegation/moves.js'
+import { Digests } from './digests.js'
+import { Feeds } from './feeds.js'
+import { FullTopics } from './full-topics.js'
+import { Handovers } from './handovers.js'
+import { Inspection } from './inspection.js'
+import { Intake } from './intake.js'
+import { InterestTable } from './interest-table.js'
+import type { BrokerMessage } from './messages.js'
+import { Offers } from './offers.js'
+import { Outbox } from './outbox.js'
+import { Puller } from './puller.js'
+import { Reporter } from './reporter.js'
+import { Retention } from './retention.js'
+import { Room } from './room.js'
+import { type Origin, originOf } from './run.js'
+import type { Shelf } from './shelf.js'
+import { Steering } from './steering.js'
+import { Subscriptions } from './subscriptions.js'
+import { Supplier } from './supplier.js'
+
+/** The wiring of one node's broker: which part hears of which message and event. It decides nothing itself. */
+export class Parts {
+  readonly outbox: Outbox
+  readonly subscriptions: Subscriptions
+  readonly inspection: Inspection
+  readonly steering: Steering
+  readonly balancing: Balancing
+  readonly #directory: Directory
+  readonly #fullTopics: FullTopics
+  readonly #room: Room
+  readonly #intake: Intake
+  readonly #interests: InterestTable
+  readonly #feeds: Feeds
+  readonly #puller: Puller
+  readonly #supplier: Supplier
+  readonly #offers: Offers
+  readonly #digests: Digests
+  readonly #handovers: Handovers
+  readonly #retention: Retention
+  readonly #moves: Moves
+  readonly #guests: Guests
+  readonly #reporter: Reporter
+
+  constructor(
+    private readonly context: Context,
+    shelf: Shelf,
+  ) {
+    const { overlay, placement, random } = context
+    const newOrigin = (): Origin => originOf(overlay.self.id, shelf.boots, random)
+    const recount = (topic: string): void => this.balancing.recount(topic)
+    const meter = new Meter(context, shelf)
+    const room = (this.#room = new Room(context, shelf))
+    const puller = (this.#puller = new Puller(context))
+    const directory = (this.#directory = new Directory(context, shelf, {
+      moved: (topic) => this.#topicMoved(topic),
+      vanished: (topic) => moves.bringHome(topic),
+    }))
+
+    this.#fullTopics = new FullTopics(context)
+    this.outbox = new Outbox(context, newOrigin, this.#fullTopics)
+    this.subscriptions = new Subscriptions(context, puller, directory, newOrigin())
+
+    this.#interests = new InterestTable(context, directory)
+    this.#feeds = new Feeds(context, shelf, this.#interests)
+    this.#intake = new Intake(context, { shelf, directory, room, meter, feeds: this.#feeds })
+
+    const offers = (this.#offers = new Offers(context, shelf, puller, directory, room))
+    this.#supplier = new Supplier(context, shelf, directory, (topic) => offers.isCopying(topic))
+    this.#retention = new Retention(context, shelf)
+    this.#digests = new Digests(context, shelf)
+
+    const moves = (this.#moves = new Moves(context, shelf, directory, meter, recount))
+    const guests = (this.#guests = new Guests(context, directory, offers, room, {
+      holdsTo: (terms, at) => this.balancing.holdsTo(terms, at),
+      changed: recount,
+    }))
+    const handovers = (this.#handovers = new Handovers(context, shelf, this.#retention, guests))
+    this.balancing = new Balancing(context, { shelf, meter, moves, guests, offers, room })
+
+    this.#reporter = new Reporter(context, { shelf, meter, moves, handovers, digests: this.#digests })
+    this.inspection = new Inspection(context, directory)
+    this.steering = new Steering(context, shelf, this.inspection)
+
+    this.#interests.gained = (interest) => this.#feeds.interestGained(interest)
+    shelf.delegationOf = (name) => placement.of(topicOf(name)).delegation
+    shelf.grew = (topic, isFirst) => {
+      this.#feeds.topicGrew(topic)
+      this.#digests.topicGrew(topic)
+      handovers.topicChanged(topic)
+      if (!isFirst || !placement.of(topic).isPrimary) return
+      directory.confirm(topic)
+      this.balancing.topicCreated(topic)
+    }
+  }
+
+  received(message: BrokerMessage, from: Coordinate): void {
+    switch (message.type) {
+      case 'publish':
+        return this.#intake.publishArrived(message, message.gateway ?? from)
+      case 'replicate':
+        return this.#intake.replicateArrived(message, from)
+      case 'stored':
+        return this.outbox.storedArrived(message, from)
+      case 'rewind':
+        return this.outbox.rewindArrived(message)
+      case 'full':
+        return this.#fullTopics.fullArrived(message.topic)
+      case 'vacancy':
+        return this.#room.vacancyArrived(message)
+
+      case 'interests':
+        return this.#interests.interestsArrived(message.interests, from)
+      case 'push':
+        return this.subscriptions.pushArrived(message)
+      case 'heads':
+        return this.subscriptions.headsArrived(message, from)
+      case 'noted':
+        return this.#feeds.notedArrived(message, from)
+
+      case 'pull':
+        return this.#supplier.pullArrived(message)
+      case 'pulled':
+        return this.#puller.pulledArrived(message)
+      case 'digest':
+        return this.#digests.digestArrived(message, from)
+      case 'differs':
+        return this.#digests.differsArrived(message, from)
+      case 'offer':
+        return this.#offers.offerArrived(message, from)
+      case 'covered':
+        for (const asker of [this.#digests, this.#handovers, this.#moves]) asker.coveredArrived(message, from)
+        return
+
+      case 'moved':
+        return this.#directory.learn(message.topic, message.delegation)
+      case 'register':
+        return this.#directory.registerArrived(message, from)
+      case 'registered':
+        return this.#directory.registeredArrived(message)
+      case 'forget':
+        return this.#directory.forgetArrived(message)
+      case 'move':
+        return this.#moves.moveArrived(message, from)
+      case 'prepare':
+        return this.#guests.prepareArrived(message)
+      case 'declined':
+        return this.#moves.declinedArrived(message)
+
+      case 'shares':
+      case 'loads':
+      case 'pause':
+        return this.balancing.received(message)
+    }
+  }
+
+  answer(question: BrokerMessage): BrokerMessage[] {
+    switch (question.type) {
+      case 'subscribe':
+        return [...this.#directory.signpost(question.interest.filter), ...this.#feeds.answer(question)]
+      case 'locate':
+        return [...this.#directory.signpost(question.topic), this.#reporter.located(question)]
+      case 'census':
+        return [this.#reporter.report()]
+      case 'list':
+        return this.#reporter.listings(question)
+      case 'query':
+        return this.balancing.answer(question)
+      default:
+        return []
+    }
+  }
+
+  /** For what is only derived from the view. It must not be out of date even for a moment. */
+  viewChanged(): void {
+    this.context.placement.viewChanged()
+    this.balancing.viewChanged()
+  }
+
+  adaptToView(arrived: readonly Member[]): void {
+    this.#interests.viewChanged(arrived)
+    this.subscriptions.viewChanged()
+    this.#feeds.viewChanged()
+    this.#directory.viewChanged()
+    this.#digests.doubt(arrived)
+    this.balancing.adaptToView(arrived)
+    this.repair()
+  }
+
+  repair(): void {
+    this.#digests.compare()
+    this.#handovers.review()
+  }
+
+  tick(): void {
+    for (const part of [this.#interests, this.subscriptions, this.#fullTopics, this.#retention]) part.tick()
+    for (const part of [this.#directory, this.#guests, this.balancing]) part.tick()
+  }
+
+  #topicMoved(topic: string): void {
+    // Balancing comes before the guests, as it takes over a guest's measured rate.
+    for (const part of [this.#interests, this.#fullTopics, this.balancing, this.#guests]) part.topicMoved(topic)
+    this.balancing.recount(topic)
+    this.#feeds.topicGrew(topic)
+    this.#handovers.topicChanged(topic)
+  }
+}

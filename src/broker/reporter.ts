@@ -1,0 +1,77 @@
+import { pages } from '../../overlay/collections.js'
+import type { Meter } from './balancing/meter.js'
+import { OwnShares } from './balancing/own-shares.js'
+import type { Context } from './context.js'
+import { entryOf } from './delegation/delegation.js'
+import type { Moves } from './delegation/moves.js'
+import type { Digests } from './digests.js'
+import type { Handovers } from './handovers.js'
+import { type List, type Listing, type Locate, type Located, pageBytes, type Report } from './messages.js'
+import type { Shelf, Topic } from './shelf.js'
+
+export interface ReporterParts {
+  readonly shelf: Shelf
+  readonly meter: Meter
+  readonly moves: Moves
+  readonly handovers: Handovers
+  readonly digests: Digests
+}
+
+/** Answers for this node when the mesh is asked about itself. */
+export class Reporter {
+  constructor(
+    private readonly context: Context,
+    private readonly parts: ReporterParts,
+  ) {}
+
+  report(): Report {
+    const { overlay, placement, counters, settings } = this.context
+    const { shelf, meter, digests } = this.parts
+    const led = this.#led()
+    const shares = new OwnShares()
+    for (const { name } of led) shares.set(name, placement.of(name).nodes, meter.loadOf(name))
+    return {
+      type: 'report',
+      member: overlay.self,
+      neighbours: overlay.hasCell ? overlay.neighbours.map(({ id }) => id) : [],
+      settled: overlay.isSettled,
+      drained: !overlay.hasCell,
+      topics: [...shelf.topics.values()].filter(({ bytes }) => bytes > 0).length,
+      bytes: shelf.bytes,
+      capacity: meter.capacity,
+      metric: settings.metric,
+      paused: shelf.pause?.paused ?? false,
+      shares: shares.list(),
+      shortfall: led.filter((topic) => digests.lacksCopy(topic)).length,
+      counters: { ...counters },
+    }
+  }
+
+  located({ topic, at }: Locate): Located {
+    const { shelf, moves, handovers } = this.parts
+    return {
+      type: 'located',
+      nodes: this.context.overlay.closest(at, 3).map(({ id }) => id),
+      listed: shelf.topics.get(entryOf(topic))?.delegation,
+      isMoving: moves.has(topic) || handovers.isDue(topic),
+    }
+  }
+
+  listings({ limit }: List): Listing[] {
+    const topics = this.#led().map(({ name: topic, bytes }) => {
+      const { at, nodes, delegation } = this.context.placement.of(topic)
+      const pinned = delegation?.pinned ?? false
+      return { topic, load: this.parts.meter.loadOf(topic), bytes, at, pinned, nodes: nodes.map(({ id }) => id) }
+    })
+    const heaviest = topics.sort((a, b) => b.load - a.load).slice(0, limit)
+    return pages(heaviest, pageBytes, ({ topic }) => topic.length + 200).map((page) => ({
+      type: 'listing',
+      topics: page,
+    }))
+  }
+
+  #led(): Topic[] {
+    const { placement } = this.context
+    return [...this.parts.shelf.topics.values()].filter(({ name, bytes }) => bytes > 0 && placement.of(name).isPrimary)
+  }
+}
