@@ -2,17 +2,23 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
 import { SedaxError } from '../overlay/errors.js'
+import { balancerCommand } from './balancer.js'
 import { clusterCommand } from './cluster.js'
 import { demoCommand } from './demo.js'
+import { drainCommand } from './drain.js'
 import { initCommand } from './init.js'
 import { inviteCommand } from './invite.js'
+import { loadCommand } from './load.js'
 import { locateCommand } from './locate.js'
+import { moveCommand } from './move.js'
 import { nodeCommand } from './node.js'
 import { printable } from './output.js'
 import { pubCommand } from './pub.js'
 import { simCommand } from './sim.js'
 import { statusCommand } from './status.js'
 import { subCommand } from './sub.js'
+import { topicsCommand } from './topics.js'
+import { unpinCommand } from './unpin.js'
 
 const { version, description } = createRequire(import.meta.url)('../../package.json') as Record<
   'version' | 'description',
@@ -31,6 +37,12 @@ const program = new Command('sedax')
   .addCommand(subCommand())
   .addCommand(statusCommand())
   .addCommand(locateCommand())
+  .addCommand(topicsCommand())
+  .addCommand(loadCommand())
+  .addCommand(moveCommand())
+  .addCommand(unpinCommand())
+  .addCommand(drainCommand())
+  .addCommand(balancerCommand())
   .addCommand(simCommand())
   .addHelpText('after', '\nExample:\n  sedax cluster --nodes 5 --data ./mesh')
 

@@ -1,6 +1,7 @@
 import { Command } from 'commander'
-import type { MeshStatus } from '../src/broker/inspection.js'
+import type { MeshStatus, NodeStatus } from '../src/broker/inspection.js'
 import { addAdminOptions, adminClient, type AdminFlags } from './admin-options.js'
+import { amount, size } from './amounts.js'
 import { examples, type JsonFlag, jsonOption } from './flags.js'
 import { counted, printResult, table } from './output.js'
 
@@ -10,32 +11,38 @@ export function statusCommand(): Command {
     .addHelpText('after', examples('sedax status --data ./mesh/node-1'))
     .action(async (flags: AdminFlags & JsonFlag) => {
       const status = await (await adminClient(flags)).status()
-      printResult(flags.json, status, describe(status))
+      printResult(flags.json, status, describeStatus(status))
     })
 }
 
-function describe({ nodes, complete, converged }: MeshStatus): string[] {
-  const rows = nodes
-    .toSorted((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }))
-    .map(({ id, name, neighbours, topics, bytes, load }) => [
-      name,
-      id,
-      neighbours.length,
-      topics,
-      ...[bytes, load.l1, load.l2, load.l3].map(size),
-    ])
+export function describeStatus({ nodes, complete, converged, paused }: MeshStatus): string[] {
+  const sorted = nodes.toSorted((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }))
+  const rows = sorted.map(({ id, name, neighbours, drained, topics, bytes, load, capacity, metric }) => [
+    name,
+    id,
+    drained ? 'drained' : neighbours.length,
+    topics,
+    size(bytes),
+    ...[load.l1, load.l2, load.l3, capacity].map((value) => amount(value, metric)),
+    `${((100 * load.l3) / capacity).toFixed(0)}%`,
+  ])
   const shortfall = nodes.reduce((sum, node) => sum + node.shortfall, 0)
+  const drained = nodes.filter((node) => node.drained).length
   return [
-    ...table([['NAME', 'ID', 'NEIGHBOURS', 'TOPICS', 'STORED', 'L1', 'L2', 'L3'], ...rows]),
+    ...table([['NAME', 'ID', 'NEIGHBOURS', 'TOPICS', 'STORED', 'L1', 'L2', 'L3', 'CAPACITY', 'L3/CAPACITY'], ...rows]),
     '',
-    `${counted(nodes.length, 'node')}. The overlay ${converged ? 'has converged' : 'is still settling'}.`,
+    `${counted(nodes.length, 'node')}${drained > 0 ? `, ${drained} drained` : ''}. ` +
+      `The overlay ${converged ? 'has converged' : 'is still settling'}.`,
     ...(complete ? [] : ['Some nodes did not answer in time, and are not listed.']),
     ...(shortfall > 0 ? [`A copy is missing of ${counted(shortfall, 'topic')}.`] : []),
+    ...(paused ? ['The balancer is paused. "sedax balancer resume" lets it go on.'] : []),
+    ...sorted
+      .filter(isOverloaded)
+      .map(({ name }) => `Warning: the level-3 load of ${name} exceeds its capacity. Add nodes or capacity.`),
   ]
 }
 
-function size(bytes: number): string {
-  const units = ['B', 'KiB', 'MiB', 'GiB', 'TiB']
-  const step = Math.min(units.length - 1, Math.floor(Math.log2(Math.max(1, bytes)) / 10))
-  return `${(bytes / 1024 ** step).toFixed(step === 0 ? 0 : 1)} ${units[step] ?? ''}`
+/** Under a rate metric, the capacity may be the node's size standing in for one, which only weighs it against others. */
+function isOverloaded({ metric, load, capacity }: NodeStatus): boolean {
+  return metric === 'bytes' && load.l3 > capacity
 }

@@ -74,7 +74,8 @@ async function perform(mesh: LocalMesh, screen: Screen, signal: AbortSignal): Pr
 
 /** The clients use gateways that hold no copy, so that every message has to cross the mesh both ways. */
 async function cast({ nodes, admin }: LocalMesh): Promise<Cast> {
-  const location = await admin.locate(topic)
+  // Without the pin, the balancer could move the topic away from the node that is to be killed.
+  const location = await admin.move(topic, (await admin.locate(topic)).primary)
   const [primary, secondary, tertiary] = [location.primary, location.secondary, location.tertiary].map((id) =>
     nodes.find((node) => node.id === id),
   )

@@ -4,18 +4,13 @@ import { createServer, type IncomingMessage } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { InputError, SedaxError } from '../../overlay/errors.js'
 import { kibibyte, type Log, second } from '../../overlay/runtime.js'
-import type { Location, MeshStatus } from '../broker/inspection.js'
+import { adminRoutes } from './admin-routes.js'
+import type { Administration } from './administration.js'
 import type { Endpoint } from './listeners.js'
 
-/** The node, as far as the API needs it. */
-export interface Administered {
-  readonly isReady: boolean
-  status(): Promise<MeshStatus>
-  locate(topic: string): Promise<Location>
-}
-
 export interface AdminOptions extends Endpoint {
-  readonly node: Administered
+  readonly node: Administration
+  readonly isReady: () => boolean
   readonly token: string
   readonly log: Log
 }
@@ -31,26 +26,25 @@ interface Reply {
   readonly headers?: Record<string, string>
 }
 
-type Route = (node: Administered, query: URLSearchParams) => Reply | Promise<Reply>
-
 const ok = (body: object): Reply => ({ status: 200, body })
 const refusal = (status: number, error: string, headers = {}): Reply => ({ status, body: { error }, headers })
 const notReady = refusal(503, 'The node is starting or stopping. Try again shortly.')
 
-const routes = new Map<string, Route>([
+const probes = new Map<string, (isReady: boolean) => Reply>([
   ['/healthz', () => ok({ healthy: true })],
-  ['/readyz', (node) => (node.isReady ? ok({ ready: true }) : notReady)],
-  ['/v1/status', async (node) => (node.isReady ? ok(await node.status()) : notReady)],
-  ['/v1/locate', async (node, query) => (node.isReady ? ok(await node.locate(query.get('topic') ?? '')) : notReady)],
+  ['/readyz', (isReady) => (isReady ? ok({ ready: true }) : notReady)],
 ])
 
 /** Further connections are dropped. */
 const connectionLimit = 256
 /** Room for the longest topic with every byte escaped. */
 const maxHeaderSize = 256 * kibibyte
+const bodyBytesLimit = 512 * kibibyte
+/** For a request to arrive. Its answer has no limit, since a move or a drain takes as long as its data needs. */
+const requestTimeout = 10 * second
 
 export async function listenAdmin(options: AdminOptions): Promise<AdminServer> {
-  const server = createServer({ maxHeaderSize, requestTimeout: 10 * second }, (request, response) => {
+  const server = createServer({ maxHeaderSize, requestTimeout, keepAlive: true }, (request, response) => {
     void answer(request, options).then(({ status, body, headers }) => {
       response.writeHead(status, { 'content-type': 'application/json', 'cache-control': 'no-store', ...headers })
       response.end(`${JSON.stringify(body)}\n`)
@@ -68,23 +62,41 @@ export async function listenAdmin(options: AdminOptions): Promise<AdminServer> {
   }
 }
 
-async function answer(request: IncomingMessage, { node, token, log }: AdminOptions): Promise<Reply> {
+async function answer(request: IncomingMessage, { node, isReady, token, log }: AdminOptions): Promise<Reply> {
   const [, path = '', query] = /^([^?]*)(.*)$/.exec(request.url ?? '') ?? []
   if (path.startsWith('/v1/') && !bears(request, token)) {
     return refusal(401, "The token is missing or wrong. It is in admin.token, in the node's folder.", {
       'www-authenticate': 'Bearer',
     })
   }
-  const route = routes.get(path)
-  if (!route) return refusal(404, `There is no such route. Try ${[...routes.keys()].join(', ')}.`)
-  if (request.method !== 'GET' && request.method !== 'HEAD') return refusal(405, 'Use GET.', { allow: 'GET, HEAD' })
+  const [probe, route] = [probes.get(path), adminRoutes.get(path)]
+  const allowed = route?.method === 'POST' ? ['POST'] : ['GET', 'HEAD']
+  if ((probe ?? route) && !allowed.includes(request.method ?? '')) {
+    return refusal(405, `Use ${allowed.join(' or ')}.`, { allow: allowed.join(', ') })
+  }
+  if (probe) return probe(isReady())
+  if (!route)
+    return refusal(404, `There is no such route. Try ${[...probes.keys(), ...adminRoutes.keys()].join(', ')}.`)
   try {
-    return await route(node, new URLSearchParams(query))
+    const body = await bodyOf(request)
+    if (body === undefined) return refusal(413, `A body may have ${bodyBytesLimit / kibibyte} KiB. Send less.`)
+    return isReady() ? ok(await route.answer(node, new URLSearchParams(query), body)) : notReady
   } catch (error) {
     if (error instanceof SedaxError) return refusal(error instanceof InputError ? 400 : 503, error.message)
-    log.error({ err: error, path }, 'An admin request failed')
+    if (request.complete) log.error({ err: error, path }, 'An admin request failed')
     return refusal(500, "The request failed. The node's log says why.")
   }
+}
+
+/** Undefined if it is too long. The excess is read and discarded, so that the sender gets to hear the refusal. */
+async function bodyOf(request: AsyncIterable<Buffer>): Promise<string | undefined> {
+  const chunks: Buffer[] = []
+  let bytes = 0
+  for await (const chunk of request) {
+    bytes += chunk.length
+    if (bytes <= bodyBytesLimit) chunks.push(chunk)
+  }
+  return bytes <= bodyBytesLimit ? Buffer.concat(chunks).toString() : undefined
 }
 
 function bears(request: IncomingMessage, token: string): boolean {

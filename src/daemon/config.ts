@@ -1,29 +1,26 @@
-import { isIP } from 'node:net'
 import { parse, TomlError } from 'smol-toml'
 import { z } from 'zod'
+import { strategyNames } from '../../balancer/strategies.js'
 import { InputError } from '../../overlay/errors.js'
-import { kibibyte, second } from '../../overlay/runtime.js'
-import { type BrokerSettings, defaultSettings } from '../broker/settings.js'
+import { second } from '../../overlay/runtime.js'
+import { type BrokerSettings, defaultSettings, metrics } from '../broker/settings.js'
 import { readText } from '../formats/text.js'
-import { type ListenerChoices, splitAddress } from './listeners.js'
+import {
+  address,
+  capacities,
+  duration,
+  host,
+  oneOf,
+  port,
+  size,
+  sizePerSecond,
+  truth,
+  wholeNumber,
+} from './config-values.js'
+import type { ListenerChoices } from './listeners.js'
 import { logLevels } from './log.js'
-import { bytesOf, millisecondsOf } from './quantities.js'
+import { checkSettings, mostHops, mostQueries } from './settings-check.js'
 import { likeliest } from './spelling.js'
-
-const isHost = (text: string): boolean => isIP(text) !== 0 || /^(?![\d.]+$)[\w-]+(\.[\w-]+)*\.?$/.test(text)
-
-const host = text('an IP address or a host name, such as "0.0.0.0"', (value) => (isHost(value) ? value : undefined))
-const port = wholeNumber(0, 65_535)
-const address = text('a host with or without a port, such as "gateway-7.example.net:7883"', (value) => {
-  const { host, port = 1 } = splitAddress(value)
-  return isHost(host) && port >= 1 && port <= 65_535 ? value : undefined
-})
-const duration = text('a duration above zero with its unit, such as "500ms", "10s", "12h" or "7d"', (value) =>
-  atLeast(1, millisecondsOf(value)),
-)
-const size = text('a size of at least 1KiB with its unit, such as "256MiB" or "4GB"', (value) =>
-  atLeast(kibibyte, bytesOf(value)),
-)
 
 const sections = {
   mesh: {
@@ -54,7 +51,7 @@ const sections = {
     age: duration.default(defaultSettings.retentionMs),
     /** A topic that outgrows this loses its oldest messages. */
     topic_size: size.default(defaultSettings.topicBytes),
-    /** A node that outgrows this loses the oldest messages of its largest topics. */
+    /** Near this the node sheds topics, and then publishes are refused. Nothing acknowledged is dropped. */
     node_size: size.default(defaultSettings.nodeBytes),
   },
   delivery: {
@@ -65,21 +62,49 @@ const sections = {
     /** How much may wait for acknowledgement before this gateway's publishers are held back. */
     outbox_size: size.default(defaultSettings.outboxBytes),
   },
+  balancing: {
+    /** How this node finds a place for a topic. */
+    strategy: oneOf(strategyNames).default(defaultSettings.strategy),
+    /** How many coordinates it asks about for each decision, and how far around them `regional` asks. */
+    queries: wholeNumber(1, mostQueries).default(defaultSettings.queries),
+    hops: wholeNumber(1, mostHops).default(defaultSettings.hops),
+    /** Whether it goes on moving topics as loads change, or only places new ones. */
+    rebalance: truth.default(defaultSettings.rebalance),
+    /** What a topic's load is. It must be the same on all nodes. */
+    metric: oneOf(metrics).default(defaultSettings.metric),
+    /** A rate is averaged over about this long. */
+    rate_window: duration.default(defaultSettings.rateWindowMs),
+    /** The load that the node can carry. Its unit depends on the metric, so it is read once that is known. */
+    capacity: z.unknown().optional(),
+    /** How fast the node copies the topics that move to it. */
+    bandwidth: sizePerSecond.default(defaultSettings.moveBytesPerSecond),
+  },
   log: {
     /** The least severe kind of event that is logged. */
-    level: text(`one of ${logLevels.join(', ')}`, (value) =>
-      logLevels.find((level) => level === value.toLowerCase()),
-    ).default('info'),
+    level: oneOf(logLevels).default('info'),
   },
 }
 
 const section = { error: 'a section' }
+const balancing = z.strictObject(sections.balancing, section).transform(({ capacity: input, ...rest }, context) => {
+  const { data: capacity, error } = capacities[rest.metric].optional().safeParse(input)
+  for (const { message } of error?.issues ?? []) {
+    context.issues.push({
+      code: 'custom',
+      path: ['capacity'],
+      message: `${message}, for the metric ${rest.metric}`,
+      input,
+    })
+  }
+  return { ...rest, capacity }
+})
 const schema = z.strictObject({
   mesh: z.strictObject(sections.mesh, section).prefault({}),
   mqtt: z.strictObject(sections.mqtt, section).prefault({}),
   http: z.strictObject(sections.http, section).prefault({}),
   retention: z.strictObject(sections.retention, section).prefault({}),
   delivery: z.strictObject(sections.delivery, section).prefault({}),
+  balancing: balancing.prefault({}),
   log: z.strictObject(sections.log, section).prefault({}),
 })
 
@@ -108,28 +133,35 @@ export function checkListeners({ mesh, mqtt, http }: ListenerChoices): ListenerC
   return { mesh, mqtt, http }
 }
 
+/** What the file says, overruled by a program's `settings`. */
 export function brokerSettings(
-  { retention, delivery }: Config,
+  { retention, delivery, balancing }: Config,
   overrides: Partial<BrokerSettings> = {},
 ): BrokerSettings {
-  const setting = (
-    key: 'retentionMs' | 'topicBytes' | 'nodeBytes' | 'minimumCopies' | 'gapWaitMs' | 'outboxBytes',
-    configured: number,
-    most = Infinity,
-  ): number => {
-    const value = overrides[key] ?? configured
-    if (value >= 1 && value <= most) return value
-    throw new InputError(`The setting ${key} must lie between 1 and ${most}, but is ${value}.`)
+  const checked = checkSettings(overrides)
+  const settings: BrokerSettings = {
+    retentionMs: retention.age,
+    topicBytes: retention.topic_size,
+    nodeBytes: retention.node_size,
+    minimumCopies: delivery.minimum_copies === 1 ? 1 : 2,
+    gapWaitMs: delivery.gap_wait,
+    outboxBytes: delivery.outbox_size,
+    strategy: balancing.strategy,
+    queries: balancing.queries,
+    hops: balancing.hops,
+    rebalance: balancing.rebalance,
+    metric: balancing.metric,
+    rateWindowMs: balancing.rate_window,
+    capacity: balancing.capacity,
+    moveBytesPerSecond: balancing.bandwidth,
+    ...checked,
   }
-  return {
-    ...defaultSettings,
-    retentionMs: setting('retentionMs', retention.age),
-    topicBytes: setting('topicBytes', retention.topic_size),
-    nodeBytes: setting('nodeBytes', retention.node_size),
-    minimumCopies: setting('minimumCopies', delivery.minimum_copies, 2) === 1 ? 1 : 2,
-    gapWaitMs: setting('gapWaitMs', delivery.gap_wait),
-    outboxBytes: setting('outboxBytes', delivery.outbox_size),
+  if (settings.metric !== balancing.metric && balancing.capacity !== undefined && checked.capacity === undefined) {
+    throw new InputError(
+      `The file's balancing.capacity is for the metric ${balancing.metric}, not ${settings.metric}. Set capacity too.`,
+    )
   }
+  return settings
 }
 
 function check(values: object, preamble: string): Config {
@@ -152,28 +184,4 @@ function describeUnknown(parent: string | undefined, key: string): string {
   const unknown = `${parent === undefined ? key : `${parent}.${key}`} is not a setting.`
   if (homes.length > 0) return `${unknown} It belongs under ${homes.join(' or ')}.`
   return guess === undefined ? `${unknown} Known here: ${siblings.join(', ')}.` : `${unknown} Did you mean ${guess}?`
-}
-
-/** Text that `read` makes a value of. `expected` completes "must be". */
-function text<Value>(expected: string, read: (text: string) => Value | undefined): z.ZodType<Value> {
-  return z.string({ error: expected }).transform((input, context) => {
-    const value = read(input.trim())
-    if (value === undefined) context.issues.push({ code: 'custom', message: expected, input })
-    return value ?? z.NEVER
-  })
-}
-
-/** Also in quotes, as templates tend to write it. */
-function wholeNumber(least: number, most: number): z.ZodType<number> {
-  const error = `a whole number from ${least} to ${most}`
-  const unquoted = (value: unknown): unknown =>
-    typeof value === 'string' && /^\s*\d+\s*$/.test(value) ? Number(value) : value
-  return z.preprocess(
-    unquoted,
-    z.number({ error }).refine((n) => Number.isInteger(n) && n >= least && n <= most, { error }),
-  )
-}
-
-function atLeast(least: number, value: number | undefined): number | undefined {
-  return value !== undefined && value >= least ? value : undefined
 }

@@ -7,6 +7,7 @@ import type { BrokerSettings } from '../broker/settings.js'
 import { listenMqtt } from '../mqtt/server.js'
 import { type NetworkTransport, startTransport } from '../network/libp2p-transport.js'
 import { listenAdmin } from './admin-server.js'
+import { administrationOf } from './administration.js'
 import { addressesOf } from './advertising.js'
 import { SystemClock } from './clock.js'
 import { brokerSettings, checkListeners, type Config, defaultConfig, readConfig } from './config.js'
@@ -113,11 +114,12 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
   })
   teardown.add(() => broker.stop())
 
-  const node = { isReady: false, status: () => broker.status(), locate: (topic: string) => broker.locate(topic) }
+  let isReady = false
   let httpUrl: string | undefined
   if (options.http) {
     const token = await folder.token()
-    const http = await listen(plans.http, (at) => listenAdmin({ ...at, node, token, log }))
+    const node = administrationOf(broker, (request) => request())
+    const http = await listen(plans.http, (at) => listenAdmin({ ...at, node, isReady: () => isReady, token, log }))
     teardown.add(() => http.close())
     httpUrl = urlOf('http', bound('http', http.port))
   }
@@ -136,11 +138,11 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
   teardown.add(() => mqtt?.close())
   const mqttUrl = mqtt && urlOf('mqtt', bound('mqtt', mqtt.port))
   await folder.saveMemory(memory)
-  node.isReady = true
+  isReady = true
   log.info({ id, node: name, mesh: memory.addresses, mqtt: mqttUrl, http: httpUrl }, 'The node is ready')
 
   async function stop(): Promise<void> {
-    node.isReady = false
+    isReady = false
     mqtt?.stopReading()
     if (!(await finishesWithin(broker.whenAcknowledged(), lastAcknowledgementsMs))) {
       const { published, acknowledged } = broker.counters

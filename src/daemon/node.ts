@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events'
-import type { Location, MeshStatus } from '../broker/inspection.js'
+import { type Administration, administrationOf } from './administration.js'
 import { startDaemon } from './daemon.js'
 import { StoppedError } from './errors.js'
 import type { NodeIdentity, NodeOptions } from './options.js'
@@ -8,21 +8,18 @@ import { BufferedSubscription, type SubscribeOptions, type Subscription } from '
 import { unlessAborted } from './waiting.js'
 
 /** A node that runs in this process. */
-export interface MeshNode extends NodeIdentity {
+export interface MeshNode extends NodeIdentity, Administration {
   /** Where its listeners are reached from this machine, if they were asked for. */
   readonly mqttUrl: string | undefined
   readonly httpUrl: string | undefined
   /**
    * Resolves once the message is synced on the topic's replicas, and waits while the gateway is full. Messages on one
-   * topic are delivered in the order of the calls, whether or not each is awaited.
+   * topic are delivered in the order of the calls, whether or not each is awaited. Rejects with `LimitError` if the
+   * topic's replicas are full.
    */
   publish(topic: string, payload: string | Uint8Array, options?: PublishOptions): Promise<void>
   /** Resolves once every message published from then on will be delivered. The filter may have `+` and `#`. */
   subscribe(filter: string, options?: SubscribeOptions): Promise<Subscription>
-  /** Asks every node in reach. */
-  status(): Promise<MeshStatus>
-  /** Where a topic lives, whether or not it has messages. */
-  locate(topic: string): Promise<Location>
   /** Ends the subscriptions, waits briefly for acknowledgements, and rejects what is pending with `StoppedError`. */
   stop(): Promise<void>
 }
@@ -68,8 +65,7 @@ export async function startNode(options: NodeOptions): Promise<MeshNode> {
     httpUrl: daemon.httpUrl,
     publish: (topic, payload, options) => queue.publish(topic, payload, options),
     subscribe: (filter, options = {}) => whileRunning(() => subscribe(filter, options)),
-    status: () => whileRunning(() => broker.status()),
-    locate: (topic) => whileRunning(() => broker.locate(topic)),
+    ...administrationOf(broker, whileRunning),
     stop: () => (stopping ??= stop()),
   }
 }

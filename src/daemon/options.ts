@@ -43,7 +43,7 @@ export interface NodeOptions {
   readonly join?: string | undefined
   /** The path of a TOML file. The other options take precedence over it. */
   readonly config?: string | undefined
-  /** Retention and delivery, for this run only. */
+  /** Retention, delivery and balancing, for this run only. */
   readonly settings?: Partial<BrokerSettings> | undefined
   /** Where the node listens for other nodes: all interfaces by default. */
   readonly mesh?: MeshListenerOptions | undefined

@@ -31,6 +31,11 @@ export function bytesOf(text: string): number | undefined {
   return quantityOf(text, sizeUnits)
 }
 
+/** Reads `4MiB/s`, or just `4MiB`. */
+export function bytesPerSecondOf(text: string): number | undefined {
+  return bytesOf(text.replace(/\/\s*s\s*$/i, ''))
+}
+
 function quantityOf(text: string, units: ReadonlyMap<string, number>): number | undefined {
   const [, amount, unit = ''] = /^(\d+(?:\.\d+)?)\s*([a-z]+)$/.exec(text.trim().toLowerCase()) ?? []
   const scale = units.get(unit)

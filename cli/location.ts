@@ -1,0 +1,29 @@
+import type { Location, MeshStatus } from '../src/broker/inspection.js'
+import type { AdminClient } from '../src/daemon/admin-client.js'
+import { printResult, table } from './output.js'
+
+export async function printLocation(json: boolean | undefined, location: Location, client: AdminClient): Promise<void> {
+  // Only people need the names, which cost a survey of the whole mesh.
+  printResult(json, location, json ? [] : describe(location, await client.status()))
+}
+
+export function isAtHome({ at, home }: Location): boolean {
+  return at[0] === home[0] && at[1] === home[1]
+}
+
+export function nameOf(id: string, { nodes }: MeshStatus): string {
+  return nodes.find((node) => node.id === id)?.name ?? '?'
+}
+
+function describe(location: Location, status: MeshStatus): string[] {
+  const node = (id: string | null): string => (id === null ? 'none' : `${nameOf(id, status)} (${id})`)
+  return table([
+    ['topic', location.topic],
+    ['home', location.home.join(', ')],
+    ['at', `${location.at.join(', ')} (${isAtHome(location) ? 'at home' : 'away from home'})`],
+    ['pinned', location.pinned ? 'yes' : 'no'],
+    ['primary', node(location.primary)],
+    ['secondary', node(location.secondary)],
+    ['tertiary', node(location.tertiary)],
+  ])
+}

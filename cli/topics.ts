@@ -1,0 +1,37 @@
+import { Command } from 'commander'
+import type { MeshStatus, TopicStatus } from '../src/broker/inspection.js'
+import { defaultTopicLimit, mostTopics } from '../src/daemon/administration.js'
+import { addAdminOptions, adminClient, type AdminFlags } from './admin-options.js'
+import { amount, size } from './amounts.js'
+import { examples, type JsonFlag, jsonOption, wholeNumber } from './flags.js'
+import { isAtHome, nameOf } from './location.js'
+import { printResult, table } from './output.js'
+
+export function topicsCommand(): Command {
+  return addAdminOptions(
+    new Command('topics')
+      .description("list the mesh's topics, the heaviest first")
+      .option('--limit <count>', 'how many', wholeNumber(1, mostTopics), defaultTopicLimit),
+  )
+    .addOption(jsonOption())
+    .addHelpText('after', examples('sedax topics --limit 5 --data ./mesh/node-1'))
+    .action(async (flags: AdminFlags & JsonFlag & { limit: number }) => {
+      const client = await adminClient(flags)
+      const topics = await client.topics(flags.limit)
+      printResult(flags.json, { topics }, flags.json ? [] : describe(topics, await client.status()))
+    })
+}
+
+function describe(topics: readonly TopicStatus[], status: MeshStatus): string[] {
+  if (topics.length === 0) return ['The mesh holds no topics.']
+  const metric = status.nodes[0]?.metric ?? 'bytes'
+  const rows = topics.map((topic) => [
+    topic.topic,
+    amount(topic.load, metric),
+    size(topic.bytes),
+    nameOf(topic.primary, status),
+    topic.secondary === null ? 'none' : nameOf(topic.secondary, status),
+    topic.pinned ? 'pinned' : isAtHome(topic) ? 'home' : 'away',
+  ])
+  return table([['TOPIC', 'LOAD', 'STORED', 'PRIMARY', 'SECONDARY', 'PLACE'], ...rows])
+}

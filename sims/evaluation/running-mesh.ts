@@ -1,0 +1,37 @@
+import { SedaxError } from '../../overlay/errors.js'
+import type { NodeStatus } from '../../src/broker/inspection.js'
+import { ccdfOf } from '../charts/ccdf.js'
+import { levels } from './result.js'
+import { type LoadStatistics, mean, statisticsOf } from './statistics.js'
+
+type ByLevel<Value> = Readonly<Record<'l1' | 'l2' | 'l3', Value>>
+
+export interface MeshLoad extends ByLevel<LoadStatistics> {
+  readonly nodes: number
+  readonly files: readonly string[]
+}
+
+/** Writes `ccdf.csv`, `ccdf.svg` and `ccdf.png`. Drained nodes are left out, since they are meant to carry nothing. */
+export async function drawRunningMesh(folder: string, all: readonly NodeStatus[]): Promise<MeshLoad> {
+  const nodes = all.filter(({ drained }) => !drained)
+  const loads = relativeLoads(nodes)
+  const { writeCcdf } = await import('../charts/files.js')
+  const curves = levels.map((level) => ({ label: `level ${level}`, points: ccdfOf([loads[`l${level}`]]) }))
+  const files = await writeCcdf(folder, 'ccdf', {
+    title: 'Distribution of node loads',
+    subtitle: `${nodes.length.toLocaleString('en')} running ${nodes.length === 1 ? 'node' : 'nodes'}, per unit of capacity`,
+    panels: [{ title: 'The running mesh', curves }],
+  })
+  const [l1, l2, l3] = [statisticsOf([loads.l1]), statisticsOf([loads.l2]), statisticsOf([loads.l3])]
+  return { nodes: nodes.length, l1, l2, l3, files }
+}
+
+/** Per unit of capacity, in percent of the mean level-1 load. */
+export function relativeLoads(nodes: readonly Pick<NodeStatus, 'load' | 'capacity'>[]): ByLevel<number[]> {
+  const unit = mean(nodes.map(({ load, capacity }) => load.l1 / capacity))
+  if (!(unit > 0))
+    throw new SedaxError('The mesh carries no load, so there is nothing to draw. Publish something first.')
+  const at = (level: keyof ByLevel<number>): number[] =>
+    nodes.map(({ load, capacity }) => (100 * load[level]) / capacity / unit)
+  return { l1: at('l1'), l2: at('l2'), l3: at('l3') }
+}

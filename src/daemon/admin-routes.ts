@@ -1,0 +1,67 @@
+import { z } from 'zod'
+import { InputError } from '../../overlay/errors.js'
+import type { Administration } from './administration.js'
+
+export interface Route {
+  readonly method: 'GET' | 'POST'
+  answer(node: Administration, query: URLSearchParams, body: string): Promise<object>
+}
+
+const topic = z.string()
+const nothing = z.strictObject({})
+
+/** The routes that need the token. */
+export const adminRoutes: ReadonlyMap<string, Route> = new Map([
+  ['/v1/status', get((node) => node.status())],
+  ['/v1/locate', get((node, query) => node.locate(query.get('topic') ?? ''))],
+  [
+    '/v1/topics',
+    get(async (node, query) => ({
+      topics: await node.topics(query.has('limit') ? Number(query.get('limit')) : undefined),
+    })),
+  ],
+  [
+    '/v1/move',
+    post(
+      z.strictObject({ topic, to: z.string(), pin: z.boolean().optional() }),
+      '{"topic":"feeder/7","to":"node-2","pin":true}',
+      (node, { topic, to, pin }) => node.move(topic, to, pin),
+    ),
+  ],
+  ['/v1/unpin', post(z.strictObject({ topic }), '{"topic":"feeder/7"}', (node, { topic }) => node.unpin(topic))],
+  ['/v1/drain', post(nothing, '{}', (node) => node.drain().then(() => ({ drained: true })))],
+  ['/v1/undrain', post(nothing, '{}', (node) => node.undrain().then(() => ({ drained: false })))],
+  [
+    '/v1/balancer',
+    post(z.strictObject({ paused: z.boolean() }), '{"paused":true}', (node, { paused }) =>
+      node.pauseBalancing(paused).then(() => ({ paused })),
+    ),
+  ],
+])
+
+function get(answer: Route['answer']): Route {
+  return { method: 'GET', answer }
+}
+
+function post<Body>(
+  shape: z.ZodType<Body>,
+  example: string,
+  act: (node: Administration, body: Body) => Promise<object>,
+): Route {
+  return {
+    method: 'POST',
+    answer(node, _, body) {
+      const parsed = shape.safeParse(jsonOf(body || '{}'))
+      if (!parsed.success) throw new InputError(`The body does not fit this route. Send JSON like ${example}.`)
+      return act(node, parsed.data)
+    },
+  }
+}
+
+export function jsonOf(text: string): unknown {
+  try {
+    return JSON.parse(text)
+  } catch {
+    return undefined
+  }
+}

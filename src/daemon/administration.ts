@@ -1,0 +1,50 @@
+import { InputError } from '../../overlay/errors.js'
+import type { Broker } from '../broker/broker.js'
+import type { Location, MeshStatus, TopicStatus } from '../broker/inspection.js'
+
+/** What an operator can ask of a node, in its own process or over HTTP. */
+export interface Administration {
+  /** Asks every node in reach. */
+  status(): Promise<MeshStatus>
+  /** Where a topic lives, whether or not it has messages. */
+  locate(topic: string): Promise<Location>
+  /** The `limit` heaviest topics of the mesh, the heaviest first. */
+  topics(limit?: number): Promise<TopicStatus[]>
+  /**
+   * Makes the node with this id or name the topic's primary, and resolves once the move is complete. Unless `pin` is
+   * false, the balancer leaves the topic there.
+   */
+  move(topic: string, to: string, pin?: boolean): Promise<Location>
+  /** Lets the balancer move the topic again. */
+  unpin(topic: string): Promise<Location>
+  /** Gives up this node's cell until `undrain` or a restart, and resolves once the node holds nothing. */
+  drain(): Promise<void>
+  undrain(): Promise<void>
+  /** For the whole mesh, and through restarts. An operator's own moves go on. */
+  pauseBalancing(paused: boolean): Promise<void>
+}
+
+export const defaultTopicLimit = 20
+/** Each node answers with up to this many topics in one message. */
+export const mostTopics = 10_000
+
+/** Runs one request, and may refuse it or cut it short. */
+export type Guard = <Result>(request: () => Promise<Result>) => Promise<Result>
+
+export function administrationOf(broker: Broker, guard: Guard): Administration {
+  return {
+    status: () => guard(() => broker.status()),
+    locate: (topic) => guard(() => broker.locate(topic)),
+    topics: (limit = defaultTopicLimit) => guard(() => broker.topics(checkedLimit(limit))),
+    move: (topic, to, pin = true) => guard(() => broker.move(topic, to, pin)),
+    unpin: (topic) => guard(() => broker.unpin(topic)),
+    drain: () => guard(() => broker.drain()),
+    undrain: () => guard(() => broker.undrain()),
+    pauseBalancing: (paused) => guard(() => broker.pauseBalancing(paused)),
+  }
+}
+
+function checkedLimit(limit: number): number {
+  if (Number.isInteger(limit) && limit >= 1 && limit <= mostTopics) return limit
+  throw new InputError(`The limit of topics must be a whole number from 1 to ${mostTopics}.`)
+}

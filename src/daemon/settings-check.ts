@@ -1,0 +1,65 @@
+import { inspect } from 'node:util'
+import { strategyNames } from '../../balancer/strategies.js'
+import { InputError } from '../../overlay/errors.js'
+import { type BrokerSettings, metrics } from '../broker/settings.js'
+import { likeliest } from './spelling.js'
+
+export const mostQueries = 1000
+export const mostHops = 10
+
+interface Rule {
+  /** Completes "must be". */
+  readonly expected: string
+  readonly allows: (value: unknown) => boolean
+}
+
+const amount: Rule = { expected: 'a number of at least 1', allows: (value) => typeof value === 'number' && value >= 1 }
+const finite: Rule = {
+  expected: 'a finite number above zero',
+  allows: (value) => typeof value === 'number' && value > 0 && value < Infinity,
+}
+const upTo = (most: number): Rule => ({
+  expected: `a whole number from 1 to ${most}`,
+  allows: (value) => typeof value === 'number' && Number.isInteger(value) && value >= 1 && value <= most,
+})
+const among = (values: readonly unknown[]): Rule => ({
+  expected: `one of ${values.join(', ')}`,
+  allows: (value) => values.includes(value),
+})
+
+const rules = new Map(
+  Object.entries({
+    retentionMs: amount,
+    topicBytes: amount,
+    nodeBytes: amount,
+    minimumCopies: upTo(2),
+    gapWaitMs: amount,
+    outboxBytes: amount,
+    strategy: among(strategyNames),
+    queries: upTo(mostQueries),
+    hops: upTo(mostHops),
+    rebalance: among([true, false]),
+    metric: among(metrics),
+    rateWindowMs: finite,
+    capacity: finite,
+    moveBytesPerSecond: amount,
+  } satisfies Record<keyof BrokerSettings, Rule>),
+)
+
+/** A program's `settings`, without those that it left undefined. */
+export function checkSettings(settings: Partial<BrokerSettings>): Partial<BrokerSettings> {
+  const given = Object.entries<unknown>(settings).filter(([, value]) => value !== undefined)
+  for (const [key, value] of given) {
+    const rule = rules.get(key)
+    if (!rule) {
+      const known = [...rules.keys()]
+      const guess = likeliest(key, known)
+      throw new InputError(
+        `${key} is not a setting. ${guess ? `Did you mean ${guess}?` : `Known: ${known.join(', ')}.`}`,
+      )
+    }
+    if (!rule.allows(value))
+      throw new InputError(`The setting ${key} must be ${rule.expected}, but is ${inspect(value)}.`)
+  }
+  return Object.fromEntries(given)
+}
