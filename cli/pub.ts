@@ -61,6 +61,11 @@ class Window {
     private readonly onFailure: (error: Error) => void,
   ) {
     void link.lost.then((cause) => this.#fail('The connection broke', cause))
+    // The client's own error has only the name of the reason code.
+    link.client.on('packetreceive', (packet) => {
+      const reason = packet.cmd === 'puback' && (packet.reasonCode ?? 0) >= 0x80 && packet.properties?.reasonString
+      if (reason) this.#fail('The mesh refused a message', reason)
+    })
   }
 
   async publish(payload: Buffer): Promise<void> {

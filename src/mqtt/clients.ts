@@ -1,4 +1,4 @@
-import type { Runtime } from '../../overlay/runtime.js'
+import { minute, type Runtime } from '../../overlay/runtime.js'
 import type { Gateway } from '../broker/gateway.js'
 import { Refusal } from './reasons.js'
 
@@ -20,6 +20,7 @@ export type Shortfall = keyof typeof shortfalls
 export class Clients {
   readonly #byId = new Map<string, Client>()
   readonly #mentioned = new Set<Shortfall>()
+  #refusalLoggedMs = -Infinity
 
   constructor(
     readonly gateway: Gateway,
@@ -34,6 +35,13 @@ export class Clients {
 
   release(clientId: string): void {
     this.#byId.delete(clientId)
+  }
+
+  publishRefused(refusal: Refusal, clientId: string): void {
+    const { clock, log } = this.runtime
+    if (clock.nowMs() - this.#refusalLoggedMs < minute) return
+    this.#refusalLoggedMs = clock.nowMs()
+    log.warn({ clientId }, `Refused an MQTT publish. ${refusal.message} This is logged at most once a minute.`)
   }
 
   /** Logs each kind once, since a fleet of like devices would repeat it without end. */

@@ -78,7 +78,7 @@ export class Connection {
   close(refusal: Refusal): void {
     if (this.#isClosed) return
     const fields = { peer: this.peer, clientId: this.#session?.terms.clientId, reason: refusal.reason }
-    this.clients.runtime.log.warn(fields, `Closed an MQTT connection. ${refusal.message}`)
+    this.clients.runtime.log[refusal.logLevel](fields, `Closed an MQTT connection. ${refusal.message}`)
     this.#tell(refusal)
     this.#end({ withWill: true })
   }

@@ -14,7 +14,7 @@ export interface Terms {
   /** How long the client may stay silent: one and a half times its keep-alive [MQTT-3.1.2-22]. */
   readonly silenceMs: number
   readonly deliveriesInFlight: number
-  /** Whether a SUBACK may carry a reason string [MQTT-3.1.2-29]. */
+  /** Whether a SUBACK or PUBACK may carry a reason string [MQTT-3.1.2-29]. */
   readonly wantsExplanations: boolean
   readonly will?: Will
 }

@@ -1,4 +1,4 @@
-import { InputError, messageOf, SedaxError } from '../../overlay/errors.js'
+import { InputError, LimitError, SedaxError } from '../../overlay/errors.js'
 import type { Content, Publisher } from '../broker/gateway.js'
 import { checkTopic } from '../broker/topics.js'
 import type { Clients } from './clients.js'
@@ -12,7 +12,8 @@ import { reasons, Refusal } from './reasons.js'
 interface Receipt {
   readonly cmd: 'puback' | 'pubrec'
   readonly messageId: number
-  isSafe: boolean
+  isSettled: boolean
+  refusal?: Refusal | undefined
 }
 
 /** Takes one client's publishes to the gateway, and acknowledges them in the order received [MQTT-4.6.0-2]. */
@@ -21,6 +22,8 @@ export class Inbound {
   #receipts = new Queue<Receipt>()
   /** QoS 2 identifiers before their PUBREL. A PUBLISH that repeats one is not taken in again. */
   readonly #unreleased = new Set<number>()
+  /** A refusal that no PUBACK can carry, and that will therefore end the connection. */
+  #lastWord: Refusal | undefined
 
   constructor(
     private readonly clients: Clients,
@@ -29,23 +32,38 @@ export class Inbound {
     private readonly onRoom: () => void,
   ) {}
 
-  get isFull(): boolean {
-    return this.#receipts.length >= limits.publishesInFlight
+  get isReady(): boolean {
+    return this.#receipts.length < limits.publishesInFlight && !this.#lastWord
   }
 
   published({ topic, messageId, content }: Publish): void {
+    const { qos } = content
     this.#checkOffered(content)
-    if (content.qos === 0) return this.#publish(topic, content)
-    const receipt: Receipt = { cmd: content.qos === 1 ? 'puback' : 'pubrec', messageId, isSafe: false }
-    this.#receipts.push(receipt)
-    if (content.qos === 2) {
-      if (this.#unreleased.has(messageId)) return this.#acknowledge(receipt)
-      this.#unreleased.add(messageId)
+    if (qos === 0) {
+      this.#lastWord = this.#publish(topic, content)
+      return
     }
-    this.#publish(topic, content, () => {
-      this.#acknowledge(receipt)
+    const receipt: Receipt = { cmd: qos === 1 ? 'puback' : 'pubrec', messageId, isSettled: false }
+    if (qos === 2 && this.#unreleased.has(messageId)) {
+      this.#receipts.push(receipt)
+      return this.#settle(receipt)
+    }
+    receipt.refusal = this.#publish(topic, content, () => {
+      this.#settle(receipt)
       this.onRoom()
     })
+    if (receipt.refusal && this.terms.version !== 5) {
+      this.#lastWord = receipt.refusal
+      return
+    }
+    this.#receipts.push(receipt)
+    if (qos === 2) this.#unreleased.add(messageId)
+    if (receipt.refusal) this.#settle(receipt)
+  }
+
+  /** Waits for the acknowledgements still owed, without which the client would send those messages a second time. */
+  throwIfRefused(): void {
+    if (this.#lastWord && this.#receipts.length === 0) throw this.#lastWord
   }
 
   released(messageId: number): void {
@@ -60,7 +78,8 @@ export class Inbound {
     // No socket is left to hold back, and clients that keep reconnecting must not grow a full gateway.
     if (this.clients.gateway.isFull) throw new Refusal('quotaExceeded', 'The gateway is full.')
     this.clients.runtime.log.debug({ clientId, topic: will.topic }, 'Publishing the will of an MQTT client.')
-    this.#publish(will.topic, will.content)
+    const refusal = this.#publish(will.topic, will.content)
+    if (refusal) throw refusal
   }
 
   close(): void {
@@ -77,21 +96,29 @@ export class Inbound {
     if (retain) this.clients.mention('retain', clientId)
   }
 
-  #publish(topic: string, content: Content, acknowledged?: () => void): void {
+  /** Returns the refusal if the topic's replicas are full. One for a fault of the client's is thrown. */
+  #publish(topic: string, content: Content, acknowledged?: () => void): Refusal | undefined {
     this.#publisher ??= this.clients.gateway.publisher()
     try {
       this.#publisher.publish(topic, content, acknowledged)
+      return undefined
     } catch (error) {
       if (!(error instanceof SedaxError)) throw error
-      throw new Refusal(isTopic(topic) ? 'quotaExceeded' : 'topicInvalid', messageOf(error))
+      if (!(error instanceof LimitError))
+        throw new Refusal(isTopic(topic) ? 'quotaExceeded' : 'topicInvalid', error.message)
+      const refusal = new Refusal('replicasFull', error.message)
+      this.clients.publishRefused(refusal, this.terms.clientId)
+      return refusal
     }
   }
 
-  #acknowledge(receipt: Receipt): void {
-    receipt.isSafe = true
-    for (let next = this.#receipts.first; next?.isSafe; next = this.#receipts.first) {
+  #settle(receipt: Receipt): void {
+    receipt.isSettled = true
+    for (let next = this.#receipts.first; next?.isSettled; next = this.#receipts.first) {
       this.#receipts.dropFirst()
-      this.output.reply({ cmd: next.cmd, messageId: next.messageId, reasonCode: reasons.success })
+      const { cmd, messageId, refusal } = next
+      const properties = refusal && this.terms.wantsExplanations ? { reasonString: refusal.message } : undefined
+      this.output.reply({ cmd, messageId, reasonCode: refusal?.code ?? reasons.success, properties })
     }
   }
 }

@@ -17,6 +17,7 @@ export const reasons = {
   topicAliasInvalid: 0x94,
   packetTooLarge: 0x95,
   quotaExceeded: 0x97,
+  replicasFull: 0x97,
   retainNotSupported: 0x9a,
   qosNotSupported: 0x9b,
   sharedNotSupported: 0x9e,
@@ -24,7 +25,10 @@ export const reasons = {
 
 export type Reason = keyof typeof reasons
 
-/** Why a client does not get what it asked for. Unless it concerns a single filter, it ends the connection. */
+/** A message may quote a topic of 64 KiB, and must still fit an MQTT string. */
+const longestMessage = 1024
+
+/** Why a client does not get what it asked for. Unless a SUBACK or PUBACK can say so, it ends the connection. */
 export class Refusal extends Error {
   override name = 'Refusal'
 
@@ -32,7 +36,16 @@ export class Refusal extends Error {
     readonly reason: Reason,
     message: string,
   ) {
-    super(message)
+    super(
+      message.length > longestMessage
+        ? `${message.slice(0, longestMessage / 2)}…${message.slice(-longestMessage / 2)}`
+        : message,
+    )
+  }
+
+  /** A full mesh refuses every publisher at every attempt. `Clients` logs that for all of them together. */
+  get logLevel(): 'debug' | 'warn' {
+    return this.reason === 'replicasFull' ? 'debug' : 'warn'
   }
 
   get code(): number {

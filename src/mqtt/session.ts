@@ -27,7 +27,7 @@ export class Session {
   }
 
   isReadyFor({ cmd }: ClientPacket): boolean {
-    return !this.#subscriptions.isStarting && !(cmd === 'publish' && this.#inbound.isFull)
+    return !this.#subscriptions.isStarting && !(cmd === 'publish' && !this.#inbound.isReady)
   }
 
   handle(packet: ClientPacket): void {
@@ -50,6 +50,7 @@ export class Session {
   }
 
   flow(): void {
+    this.#inbound.throwIfRefused()
     this.#subscriptions.flow()
   }
 
@@ -61,7 +62,8 @@ export class Session {
       if (withWill) this.#inbound.publishWill()
     } catch (error) {
       const { clientId } = this.terms
-      this.clients.runtime.log.warn({ clientId }, `Gave up the will of an MQTT client. ${messageOf(error)}`)
+      const level = error instanceof Refusal ? error.logLevel : 'warn'
+      this.clients.runtime.log[level]({ clientId }, `Gave up the will of an MQTT client. ${messageOf(error)}`)
     }
   }
 }

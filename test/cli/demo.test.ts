@@ -9,6 +9,8 @@ test('the demo loses nothing to a killed primary, and cleans up', async () => {
   expect(stderr).toMatch(/synthetic.*kill -9.*once and in order.*Try next/s)
   expect(JSON.parse(stdout)).toMatchObject({ sent: 840, arrived: 840, onceAndInOrder: true })
   expect(code).toBe(0)
+  const [, secondary] = /(\w+) +pid .* secondary, with the other copy/.exec(stderr) ?? []
+  expect(stderr).toContain(`${secondary} is now the topic's primary`)
   const pids = [...stderr.matchAll(/pid (\d+)/g)].map(([, pid]) => Number(pid))
   expect(pids.map(isRunning)).toEqual([false, false, false, false, false])
   expect(readdirSync(temporary)).toEqual([])

@@ -50,7 +50,32 @@ test.each([
   ['[retention]\nnode_size = "1,5GB"', 'but is "1,5GB"'],
   ['[http]\nport = 70000', 'http.port must be a whole number from 0 to 65535, but is 70000.'],
   ['[mqtt]\nhost = "127.0.0.1:1883"', 'mqtt.host must be an IP address or a host name'],
+  ['[balancing]\nstrategy = "best"', 'balancing.strategy must be one of none, ind, local, regional, global, priced'],
+  ['[balancing]\nrebalance = "no"', 'balancing.rebalance must be true or false'],
+  ['[balancing]\nbandwidth = "4MiB/h"', 'balancing.bandwidth must be a size a second'],
+  ['[balancing]\ncapacity = 5000', 'balancing.capacity must be a size of at least 1KiB with its unit'],
+  ['[balancing]\nmetric = "messages"\ncapacity = "1GB"', 'for the metric messages, but is "1GB"'],
   ['[retention]\nage = 7d', 'Line 2 of'],
 ])('the mistake in %j is named', async (content, message) => {
   await expect(read(content)).rejects.toThrow(message)
+})
+
+test.each([
+  ['strategy = "regional"\nqueries = 3\nhops = 2', { strategy: 'regional', queries: 3, hops: 2 }],
+  ['rebalance = false\nrate_window = "1m"', { rebalance: false, rateWindowMs: 60_000 }],
+  ['capacity = "2GB"\nbandwidth = "1MB"', { metric: 'bytes', capacity: 2e9, moveBytesPerSecond: 1e6 }],
+  ['metric = "messages"\ncapacity = 0.5\nbandwidth = "1MB/s"', { capacity: 0.5, moveBytesPerSecond: 1e6 }],
+  ['metric = "throughput"\ncapacity = "3MB/s"', { metric: 'throughput', capacity: 3e6 }],
+])('the balancing settings %j are read', async (content, settings) => {
+  expect(brokerSettings(await read(`[balancing]\n${content}`))).toMatchObject(settings)
+})
+
+test("a program's settings overrule the file, and are checked", async () => {
+  const config = await read('[balancing]\nstrategy = "ind"\nhops = 2\ncapacity = "1GB"')
+  expect(brokerSettings(config, { strategy: 'none', hops: undefined })).toMatchObject({ strategy: 'none', hops: 2 })
+  expect(() => brokerSettings(config, { queries: 1.5 })).toThrow('queries must be a whole number')
+  expect(() => brokerSettings(config, { capacity: NaN })).toThrow('capacity must be a finite number above zero')
+  expect(() => brokerSettings(config, { strategy: 'best' as never })).toThrow("but is 'best'")
+  expect(() => brokerSettings(config, { stratgy: 'none' } as never)).toThrow('Did you mean strategy?')
+  expect(() => brokerSettings(config, { metric: 'messages' })).toThrow('Set capacity too')
 })

@@ -4,7 +4,7 @@ import { expect, onTestFinished, test } from 'vitest'
 import * as sedax from '../../src/index.js'
 import { createMesh, invite, type MeshNode, type NodeOptions, startNode, type Subscription } from '../../src/index.js'
 import { decodeInvitation } from '../../src/network/invitation.js'
-import { occupyPort, Running, scratchFolder, until } from '../support/processes.js'
+import { occupyPort, Running, scratchFolder, sedax as command, until } from '../support/processes.js'
 
 const mesh = { host: '127.0.0.1', port: 0 }
 const area = { south: 47, west: 5.5, north: 55.5, east: 15.5 }
@@ -83,6 +83,9 @@ test('bad input is rejected, and harms nothing', async () => {
   await expect(node.subscribe('a/#/b')).rejects.toThrow(sedax.InputError)
   await expect(node.subscribe('a', { from: new Date(NaN) })).rejects.toThrow(sedax.InputError)
   await expect(node.locate('')).rejects.toThrow(sedax.InputError)
+  await expect(node.topics(0)).rejects.toThrow(sedax.InputError)
+  await expect(node.move('a', 'nowhere')).rejects.toThrow(sedax.InputError)
+  await expect(node.drain()).rejects.toThrow(sedax.LimitError)
   await expect(node.publish('a', '')).resolves.toBeUndefined()
 })
 
@@ -90,10 +93,42 @@ test('stopping ends subscriptions and rejects what was not acknowledged', async 
   const node = await start({ data: await found(), settings: { minimumCopies: 2 } })
   const reading = texts(await node.subscribe('quiet'))
   const publishing = node.publish('alone', 'one copy is not enough').catch((error: unknown) => error)
+  const moving = node.move('alone', 'berlin').catch((error: unknown) => error)
   await node.stop()
+  expect(await moving).toBeInstanceOf(sedax.StoppedError)
   expect(await reading).toEqual([])
   expect(await publishing).toBeInstanceOf(sedax.StoppedError)
   await expect(node.status()).rejects.toThrow(sedax.StoppedError)
+})
+
+test('a full mesh refuses programs and `sedax pub`, and keeps what it acknowledged', async () => {
+  const node = await start({ data: await found(), mqtt: { port: 0 }, settings: { nodeBytes: 256 * 1024 } })
+  let acknowledged = 0
+  const fill = async (): Promise<never> => {
+    for (; ; acknowledged++) await node.publish('log', Buffer.alloc(4096))
+  }
+  await expect(fill()).rejects.toThrow(sedax.LimitError)
+  expect(await command(['pub', 'log', 'more', '--url', node.mqttUrl!])).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/^error: The mesh refused .* are full\. Add nodes.*\n$/),
+  })
+  expect(await texts(await node.subscribe('log', { until: 'now' }))).toHaveLength(acknowledged)
+})
+
+test('the admin API turns away what it cannot take', async () => {
+  const data = await found()
+  const { httpUrl } = await start({ data, http: { port: 0 } })
+  const headers = { authorization: `Bearer ${readFileSync(join(data, 'admin.token'), 'utf8').trim()}` }
+  const statusOf = async (path: string, request: RequestInit): Promise<number> =>
+    (await fetch(httpUrl + path, { method: 'POST', headers, ...request })).status
+  expect(await statusOf('/v1/drain', { headers: {} })).toBe(401)
+  expect(await statusOf('/v1/drain', { method: 'GET' })).toBe(405)
+  expect(await statusOf('/v1/drain', {})).toBe(503)
+  expect(await statusOf('/v1/topics?limit=many', { method: 'GET' })).toBe(400)
+  expect(await statusOf('/v1/move', { body: '{"topic":"a"' })).toBe(400)
+  expect(await statusOf('/v1/balancer', { body: '{"paused":"yes"}' })).toBe(400)
+  expect(await statusOf('/v1/unpin', { body: ' '.repeat(2 ** 20) })).toBe(413)
+  expect(await statusOf('/v1/balancer', { body: '{"paused":true}' })).toBe(200)
 })
 
 test('a program is silent, and exits once its node has stopped', async () => {

@@ -1,4 +1,4 @@
-import { InputError } from '../../overlay/errors.js'
+import { InputError, LimitError } from '../../overlay/errors.js'
 import type { Cancel, Clock } from '../../overlay/runtime.js'
 import type { Delivery, Gap, Gateway, HistoryWindow, Publisher, Reader, Sink } from '../../src/broker/gateway.js'
 import { messageBytesLimit } from '../../src/broker/settings.js'
@@ -24,6 +24,7 @@ export class MemoryGateway implements Gateway {
   acknowledgements = Infinity
   readonly withheld: (() => void)[] = []
   readonly slowFilters = new Set<string>()
+  readonly fullTopics = new Set<string>()
   isFull = false
   readonly #waitingForRoom = new Set<() => void>()
 
@@ -42,6 +43,7 @@ export class MemoryGateway implements Gateway {
       publish: (topic, content, acknowledged) => {
         checkTopic(topic)
         if (content.payload.length > messageBytesLimit) throw new InputError('The message is too large.')
+        if (this.fullTopics.has(topic)) throw new LimitError(`The nodes that store ${topic} are full.`)
         this.add(topic, content.payload, content)
         if (!acknowledged) return
         if (this.acknowledgements-- > 0) this.clock.after(0, acknowledged)
