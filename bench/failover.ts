@@ -1,15 +1,18 @@
 // How long delivery pauses when a topic's primary is killed or frozen, on real processes.
+// An argument sets the number of trials.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { PhasorStream } from '../cli/demo/stream.js'
-import { type LocalMesh, type LocalNode, withLocalMesh } from '../cli/local-mesh.js'
+import { type LocalMesh, withLocalMesh } from '../cli/local-mesh.js'
 import { scatter } from '../cli/mesh-layout.js'
 import { NodeProcess } from '../cli/node-process.js'
+import type { ReadyNode } from '../cli/node.js'
 import { invariant } from '../overlay/errors.js'
 import { AdminClient } from '../src/daemon/admin-client.js'
+import { finish, pinInPlace } from './moves.js'
 import { judge, machine, median } from './report.js'
 
 const nodeCount = 12
-const trials = 7
+const trials = Number(process.argv[2] ?? 7)
 const { signal } = new AbortController()
 
 interface Fault {
@@ -17,7 +20,7 @@ interface Fault {
   readonly limitMs: number
   readonly lastsSeconds: number
   /** Returns how to bring the node back. */
-  begin(pid: number, node: LocalNode): () => Promise<void>
+  begin(pid: number, node: ReadyNode): () => Promise<void>
 }
 
 const pids = new Map<string, number>()
@@ -51,25 +54,21 @@ const faults: Fault[] = [
 /** The longest pause from before the fault until after the node's return. */
 async function trial({ nodes }: LocalMesh, fault: Fault, topic: string): Promise<number> {
   const admin = await AdminClient.of(nodes[0]?.data ?? '')
-  const location = await admin.locate(topic)
-  const primary = nodes.find(({ id }) => id === location.primary)
-  const [source, destination] = nodes.filter(({ id }) => id !== location.primary && id !== location.secondary)
-  invariant(primary && source && destination, 'the mesh has nodes for every role')
+  const { primary, others } = await pinInPlace(topic, nodes, admin)
+  const [source, destination] = others
+  invariant(source && destination, 'the mesh has nodes for every role')
 
   const stream = await PhasorStream.open(topic, source.mqtt, destination.mqtt)
   await stream.sendUntil(3, signal)
   const end = fault.begin(pids.get(primary.id) ?? primary.pid, primary)
   await stream.sendUntil(3 + fault.lastsSeconds, signal)
   await Promise.all([end(), stream.sendUntil(8 + fault.lastsSeconds, signal)])
-  await stream.settle(signal)
-  await stream.close()
-  const { outcome } = stream.tally
-  invariant(outcome.onceAndInOrder, `every message arrives once and in order, but ${JSON.stringify(outcome)}`)
+  const pauseMs = await finish(stream)
   for (let status = await admin.status(); !status.converged || status.nodes.length < nodeCount;) {
     await sleep(100)
     status = await admin.status()
   }
-  return outcome.longestPauseMs
+  return pauseMs
 }
 
 console.log(`${nodeCount} processes, 120 messages a second at QoS 1, ${trials} trials each, on ${machine()}`)

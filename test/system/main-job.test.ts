@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
+import { AdminClient } from '../../src/daemon/admin-client.js'
 import { primaryOf, untilWhole } from '../support/mesh.js'
-import { Running, sedax, sedaxJson, startCluster, until } from '../support/processes.js'
+import { Running, sedax, startCluster, until } from '../support/processes.js'
 import { dataFile } from './data.js'
 
 const rateHz = 120
@@ -35,8 +36,9 @@ function replay(unit: string, gateway) {
 test('real measurements cross twelve processes while two primaries are killed in turn', async () => {
   const { nodes } = await startCluster(['--sites', dataFile('scigrid-de/buses.csv'), '--limit', '12'])
   expect(new Set(nodes.map(({ pid }) => pid)).size).toBe(12)
-  const { primary, secondary } = await sedaxJson(['locate', 'pmu/B90', '--data', nodes[0].data])
-  const [reading, ...gateways] = nodes.filter(({ id }) => id !== primary && id !== secondary)
+  const [reading, ...gateways] = nodes.slice(0, 5)
+  const expendable = new Set(nodes.slice(5))
+  const admin = await AdminClient.of(reading.data)
 
   // Its own log shows when the subscription is acknowledged, and stdbuf has that written at once.
   const subscriber = new Running('stdbuf', [
@@ -64,12 +66,20 @@ test('real measurements cross twelve processes while two primaries are killed in
     await until(() => rowsOf('pmu/B90').length >= goal)
   }
 
-  for (const [killed, victim] of [primary, secondary].entries()) {
+  // The balancer may choose a client's gateway, whose death would end the client too.
+  const expendablePrimary = async () => {
+    const primary = await primaryOf('pmu/B90', nodes, reading)
+    if (expendable.has(primary)) return primary
+    await admin.move('pmu/B90', [...expendable][0].id, false)
+    return false
+  }
+
+  for (const survivors of [11, 10]) {
     await twoMoreLoops()
-    const current = await primaryOf('pmu/B90', nodes, reading)
-    expect(current.id).toBe(victim)
-    process.kill(current.pid, 'SIGKILL')
-    await untilWhole(11 - killed, reading)
+    const victim = await until(expendablePrimary)
+    process.kill(victim.pid, 'SIGKILL')
+    expendable.delete(victim)
+    await untilWhole(survivors, reading)
   }
   await twoMoreLoops()
 

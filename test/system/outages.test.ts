@@ -1,39 +1,12 @@
 import { connect } from 'node:net'
-import { connectAsync } from 'mqtt'
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, test } from 'vitest'
+import { pinInPlace } from '../../bench/moves.js'
+import { AdminClient } from '../../src/daemon/admin-client.js'
+import { client, history, inboxAt, numbered, publishing } from '../support/clients.js'
 import { bystanders, primaryOf, untilWhole } from '../support/mesh.js'
-import { isRunning, scratchFolder, sedax, startCluster, until } from '../support/processes.js'
+import { isRunning, scratchFolder, startCluster, until } from '../support/processes.js'
 
 const topic = 'feeder/7'
-const numbered = (count) => Array.from({ length: count }, (_, index) => String(index))
-
-async function client({ mqtt }) {
-  const connected = await connectAsync(mqtt, { protocolVersion: 5, reconnectPeriod: 0 })
-  onTestFinished(() => void connected.end(true))
-  return connected.on('error', () => undefined)
-}
-
-/** Keeps fifty messages in flight until it is stopped, or its gateway goes. */
-async function publishing(node, name) {
-  const publisher = await client(node)
-  const state = { sent: 0, acknowledged: 0, isStopped: false }
-  const next = () => {
-    if (state.isStopped) return
-    publisher.publish(name, String(state.sent++), { qos: 1 }, (error) => {
-      if (error) return
-      state.acknowledged++
-      next()
-    })
-  }
-  for (let count = 0; count < 50; count++) next()
-  return state
-}
-
-async function history(name, { mqtt }) {
-  const { code, stdout } = await sedax(['sub', name, '--from', 'start', '--until', 'now', '--url', mqtt])
-  expect(code).toBe(0)
-  return stdout.split('\n').slice(0, -1)
-}
 
 test('after every process is killed, the mesh comes back with every acknowledged message', async () => {
   const data = scratchFolder()
@@ -55,19 +28,13 @@ test('after every process is killed, the mesh comes back with every acknowledged
 
 test('a frozen primary is passed by, and comes back without harm', async () => {
   const { nodes } = await startCluster(['--nodes', '5'])
+  const { primary } = await pinInPlace(topic, nodes, await AdminClient.of(nodes[0].data))
   const [source, destination] = await bystanders([topic], nodes)
-  const primary = await primaryOf(topic, nodes, source)
-  const inboxes = await Promise.all(
-    [destination, primary].map(async (node) => {
-      const inbox = []
-      const subscriber = (await client(node)).on('message', (_, payload) => inbox.push(payload.toString()))
-      await subscriber.subscribeAsync('feeder/#', { qos: 1 })
-      return inbox
-    }),
-  )
+  const inboxes = await Promise.all([destination, primary].map((node) => inboxAt(node, 'feeder/#')))
   const stream = await publishing(source, topic)
   await until(() => inboxes[0].length > 500)
 
+  expect(await primaryOf(topic, nodes, source)).toBe(primary)
   process.kill(primary.pid, 'SIGSTOP')
   const sentBefore = stream.sent
   await until(() => inboxes[0].length > sentBefore + 500)
