@@ -1,3 +1,4 @@
+import { numberCell, textCell } from './csv-cells.js'
 import type { CcdfChart } from './types.js'
 
 /** One row for each point. */
@@ -10,14 +11,4 @@ export function ccdfCsv({ panels }: CcdfChart): string {
     ),
   )
   return ['panel,curve,load,above,low,high', ...rows, ''].join('\n')
-}
-
-/** A spreadsheet runs a cell that begins like a formula, even in quotes, unless an apostrophe comes first. */
-function textCell(text: string): string {
-  const inert = /^(\s*[=+\-@]|[\t\r])/.test(text) ? `'${text}` : text
-  return /[",;\t\r\n]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert
-}
-
-function numberCell(value: number): string {
-  return String(Number(value.toPrecision(10)))
 }

@@ -1,21 +1,9 @@
 import type { TopLevelSpec } from 'vega-lite'
-import { InputError } from '../../overlay/errors.js'
-import { columnsFor, headingOf, ink, loadTitle, theme, wrapped } from './style.js'
+import { curveConfig, labelsOf, pensFor } from './curves.js'
+import { columnsFor, headingOf, ink, loadTitle, wrapped } from './style.js'
 import type { CcdfChart, CcdfPanel, CcdfPoint } from './types.js'
 
 type PanelSpec = Extract<TopLevelSpec, { concat: unknown }>['concat'][number]
-
-/** Okabe and Ito's colours, with wine for their yellow, which fades on white. The dashes survive a grey print. */
-const pens = [
-  { colour: '#0072b2', dash: [1, 0] },
-  { colour: '#d55e00', dash: [7, 3] },
-  { colour: '#009e73', dash: [2, 2] },
-  { colour: '#cc79a7', dash: [8, 2, 2, 2] },
-  { colour: '#000000', dash: [13, 3] },
-  { colour: '#e69f00', dash: [4, 4] },
-  { colour: '#56b4e9', dash: [8, 2, 2, 2, 2, 2] },
-  { colour: '#882255', dash: [2, 5] },
-]
 
 /** What all the panels of a chart have in common. */
 interface Frame {
@@ -28,34 +16,17 @@ interface Frame {
 
 export function ccdfSpec(chart: CcdfChart): TopLevelSpec {
   const curves = chart.panels.flatMap((panel) => panel.curves)
-  const labels = [...new Set(curves.map(({ label }) => label))]
-  if (labels.length === 0 || labels.length > pens.length) {
-    throw new InputError(`A chart shows 1 to ${pens.length} curves, but this one has ${labels.length}.`)
-  }
+  const labels = labelsOf(curves)
   const columns = columnsFor(chart.panels.length)
   const [width, height] = columns === 1 ? [560, 340] : [380, 270]
   const leastShare = chart.shareScale === 'linear' ? 0 : leastShareOf(curves.flatMap(({ points }) => points))
-  const longestLabel = Math.max(...labels.map(({ length }) => length))
-  const legendColumns = Math.max(1, Math.floor((columns * width) / (60 + 8 * longestLabel)))
   return {
     title: headingOf(chart, columns * width),
     columns,
     spacing: 28,
     concat: chart.panels.map((panel) => panelSpec(panel, { labels, width, height, leastShare })),
     resolve: { scale: { color: 'shared', strokeDash: 'shared', fill: 'shared' } },
-    config: {
-      ...theme,
-      view: { stroke: '#888888' },
-      legend: {
-        ...theme.legend,
-        orient: 'bottom',
-        columns: Math.ceil(labels.length / Math.ceil(labels.length / legendColumns)),
-        symbolType: 'stroke',
-        symbolSize: 1100,
-        symbolStrokeWidth: 2,
-        clipHeight: 14,
-      },
-    },
+    config: curveConfig(labels, columns * width),
   }
 }
 
@@ -73,8 +44,7 @@ function panelSpec(panel: CcdfPanel, { labels, width, height, leastShare }: Fram
     })),
   )
   const y = { type: 'quantitative', title: 'Nodes with a greater load (%)', ...shareAxis(leastShare) } as const
-  const byCurve = { field: 'label', type: 'nominal', title: null } as const
-  const colours = { domain: labels, range: pens.map(({ colour }) => colour) }
+  const pens = pensFor(labels)
   const floors = panel.floor !== undefined && panel.floor >= from && panel.floor <= to ? [panel.floor] : []
   const floorData = { values: floors.map((load) => ({ load, text: `floor ${load.toFixed(1)}%` })) }
   const hasRoomOnLeft = floors.every((load) => ((load - from) / (to - from)) * width > 18)
@@ -100,16 +70,12 @@ function panelSpec(panel: CcdfPanel, { labels, width, height, leastShare }: Fram
         encoding: {
           y: { ...y, field: 'low' },
           y2: { field: 'high' },
-          fill: { ...byCurve, field: 'band', scale: colours, legend: null },
+          fill: { ...pens.color, field: 'band', legend: null },
         },
       },
       {
         mark: { type: 'line', interpolate: 'step-after', strokeWidth: 1.7, clip: true },
-        encoding: {
-          y: { ...y, field: 'above' },
-          color: { ...byCurve, scale: colours },
-          strokeDash: { ...byCurve, scale: { domain: labels, range: pens.map(({ dash }) => dash) } },
-        },
+        encoding: { y: { ...y, field: 'above' }, ...pens },
       },
       { data: floorData, mark: { type: 'rule', color: '#555555' } },
       {

@@ -6,7 +6,8 @@ import { ccdfCsv } from './ccdf-csv.js'
 import { ccdfSpec } from './ccdf-spec.js'
 import { mapSpec } from './map-spec.js'
 import { compiled, pngOf, svgOf } from './render.js'
-import type { CcdfChart, CellMap } from './types.js'
+import { timeSeriesCsv, timeSeriesSpec } from './time-series.js'
+import type { CcdfChart, CellMap, TimeSeriesChart } from './types.js'
 
 type ContentByExtension = Readonly<Record<string, string | Buffer>>
 
@@ -14,6 +15,13 @@ type ContentByExtension = Readonly<Record<string, string | Buffer>>
 export async function writeCcdf(folder: string, name: string, chart: CcdfChart): Promise<string[]> {
   await ensureFolder(folder)
   return writeAll(join(folder, name), { csv: ccdfCsv(chart), ...(await picturesOf(await compiled(ccdfSpec(chart)))) })
+}
+
+/** Writes `name`.csv, .svg and .png, and returns their paths. */
+export async function writeTimeSeries(folder: string, name: string, chart: TimeSeriesChart): Promise<string[]> {
+  await ensureFolder(folder)
+  const pictures = await picturesOf(await compiled(timeSeriesSpec(chart)))
+  return writeAll(join(folder, name), { csv: timeSeriesCsv(chart), ...pictures })
 }
 
 /** Writes `name`.svg and .png, and returns their paths. */

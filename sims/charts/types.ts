@@ -32,6 +32,25 @@ export interface CcdfPanel {
   readonly loadRange?: readonly [from: number, to: number]
 }
 
+export interface TimeSeriesChart {
+  readonly title: string
+  readonly subtitle?: string
+  readonly timeTitle: string
+  /** One above the other, on the same times. Curves with the same label have the same colour in every panel. */
+  readonly panels: readonly TimeSeriesPanel[]
+}
+
+export interface TimeSeriesPanel {
+  readonly title: string
+  readonly valueTitle: string
+  readonly curves: readonly { readonly label: string; readonly points: readonly TimePoint[] }[]
+}
+
+export interface TimePoint {
+  readonly time: number
+  readonly value: number
+}
+
 export interface CellMap {
   readonly title: string
   readonly subtitle?: string

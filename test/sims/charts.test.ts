@@ -6,7 +6,7 @@ import { describe, expect, onTestFinished, test } from 'vitest'
 import { InputError } from '../../overlay/errors.js'
 import { ccdfOf } from '../../sims/charts/ccdf.js'
 import { closeUpOf } from '../../sims/charts/close-up.js'
-import { ensureFolder, writeCcdf, writeCellMap } from '../../sims/charts/files.js'
+import { ensureFolder, writeCcdf, writeCellMap, writeTimeSeries } from '../../sims/charts/files.js'
 import { pngOf } from '../../sims/charts/render.js'
 import { studentT95 } from '../../sims/charts/student.js'
 
@@ -121,4 +121,26 @@ describe('the files', { timeout: 30_000 }, () => {
     await expect(ensureFolder(path)).rejects.toThrow(InputError)
     await expect(ensureFolder(path)).rejects.toThrow(/a file has that name/)
   })
+})
+
+test('a time series is written with every point, and names its panels, axes and curves', async () => {
+  const rising = (label: string) => ({ label, points: [0, 1].map((time) => ({ time, value: time + 0.5 })) })
+  const paths = await writeTimeSeries(scratchFolder(), 'day', {
+    title: 'A day',
+    timeTitle: 'Hour',
+    panels: [
+      { title: 'Load', valueTitle: 'Percent', curves: [rising('none')] },
+      { title: 'Copied, in all', valueTitle: 'Bytes', curves: [rising('priced')] },
+    ],
+  })
+  expect(paths.map((path) => extname(path))).toEqual(['.csv', '.svg', '.png'])
+  expect(readFileSync(paths[0], 'utf8').split('\n')).toEqual([
+    'panel,curve,time,value',
+    'Load,none,0,0.5',
+    'Load,none,1,1.5',
+    '"Copied, in all",priced,0,0.5',
+    '"Copied, in all",priced,1,1.5',
+    '',
+  ])
+  expect(textsIn(paths[1])).toEqual(expect.arrayContaining(['A day', 'Hour', 'Load', 'Bytes', 'none', 'priced']))
 })
