@@ -26,6 +26,7 @@ export class Delegator {
     private readonly strategy: Strategy,
     private readonly lattice: Lattice,
     private readonly random: () => number,
+    private readonly movingShare?: number,
   ) {}
 
   /** For a topic at `at`, in this node's `cell`. Undefined if the strategy asks nobody. */
@@ -45,7 +46,8 @@ export class Delegator {
         return { question, targets: [at], reach: Infinity }
       case 'priced': {
         this.#scale.hear(cell.census)
-        const scale = purpose === 'placing' ? this.#scale.forPlacing(load, level) : this.#scale.forMoving()
+        const scale =
+          purpose === 'placing' ? this.#scale.forPlacing(load, level) : this.#scale.forMoving(this.movingShare)
         while (this.#leads.length < this.strategy.queries >> 1) this.#leads.push(this.#anywhere())
         return { question: { level, load, scale }, targets: this.#withRandomTargets([at, ...this.#leads]), reach: 0 }
       }

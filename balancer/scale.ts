@@ -15,7 +15,7 @@ const step = Math.SQRT2
 
 /** Prices are used for placing once the nodes lead this many typical topics each. */
 const enoughTopics = 4
-/** The scale for moves, as a share of the mean use at level 1. */
+/** The scale for moves, as a share of the mean use at level 1, where moves cost nothing. */
 const movingShare = 0.005
 
 /** A node's running estimate of the mesh's loads, from the answers that it gets. It sets the scale of its prices. */
@@ -50,8 +50,8 @@ export class Scale {
   }
 
   /** Only moves that gain are made, so here the peaks can have all the attention. */
-  forMoving(): number {
-    return rounded(movingShare * this.meanUse)
+  forMoving(share = movingShare): number {
+    return rounded(share * this.meanUse)
   }
 }
 

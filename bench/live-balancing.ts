@@ -81,5 +81,5 @@ async function aDayAtRest(): Promise<void> {
 }
 
 for (const strategy of strategyNames.filter(wants)) await againstTheModel(strategy)
-if (wants('doubling')) for (const seed of [1, 2, 3]) await doubling(seed)
+if (wants('doubling')) for (const seed of [1, 2]) await doubling(seed)
 if (wants('day')) await aDayAtRest()

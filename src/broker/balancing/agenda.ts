@@ -2,7 +2,7 @@ import type { NodeId } from '../../../overlay/member.js'
 import { Alarm, second } from '../../../overlay/runtime.js'
 import type { Context } from '../context.js'
 import type { Moves } from '../delegation/moves.js'
-import type { Decisions, Purpose } from './decisions.js'
+import type { Decisions, Thrift } from './decisions.js'
 import type { LoadGossip } from './load-gossip.js'
 import type { Meter } from './meter.js'
 
@@ -20,13 +20,17 @@ const passGapMs = 3 * second
 const probeGapMs = 20 * second
 /** A pass begins when a use in view has changed by this share of the highest. */
 const wakingShare = 0.03
+/** The first pass counts copies this many times over, and each later one half as much. The cheap moves then come first. */
+const firstCopyThrift = 16
+/** It takes a clear gain to disturb a mesh that has settled. */
+const probingThrift = { switch: 4, copy: 3 }
 
 export interface AgendaPorts {
   isPaused(): boolean
   /** The topics that this node holds. */
   topics(): string[]
   /** Whether this node leads the topic, and nothing speaks against moving it now. */
-  mayMove(topic: string, purpose: Purpose): boolean
+  mayMove(topic: string, isNew: boolean): boolean
   isNearlyFull(): boolean
   /** A new topic has had its decision, and counts in the loads from now on. */
   placed(topic: string): void
@@ -39,9 +43,10 @@ export interface AgendaPorts {
 export class Agenda {
   /** With the number of times that each was declined. */
   readonly #unplaced = new Map<string, number>()
-  #pass: { readonly topic: string; readonly purpose: Purpose }[] = []
+  #pass: { readonly topic: string; readonly thrift: Thrift }[] = []
   #usesAtLastPass = new Map<NodeId, number>()
   #wantsPass = false
+  #copyThrift = firstCopyThrift
   #lastBusyMs = 0
   #isDeciding = false
   readonly #next: Alarm
@@ -67,6 +72,10 @@ export class Agenda {
     this.#next.within(0)
   }
 
+  viewChanged(): void {
+    this.#copyThrift = firstCopyThrift
+  }
+
   tick(): void {
     const { settings, clock, random } = this.context
     if (this.#unplaced.size + this.#pass.length > 0) return this.#next.within(0)
@@ -76,14 +85,17 @@ export class Agenda {
     if (topics.length === 0) return
     const uses = this.#usesInView()
     if (this.#wantsPass || this.#haveChanged(uses) || (this.ports.isNearlyFull() && restedMs >= 2 * passGapMs)) {
-      this.#wantsPass = false
+      const thrift = { switch: 1, copy: this.ports.isNearlyFull() ? 1 : this.#copyThrift }
+      this.#wantsPass = thrift.copy > 1
+      this.#copyThrift = Math.max(1, thrift.copy / 2)
       this.#usesAtLastPass = uses
-      const loads = topics.map((topic) => ({ topic, load: this.meter.loadOf(topic), purpose: 'moving' as const }))
+      const loads = topics.map((topic) => ({ topic, load: this.meter.loadOf(topic), thrift }))
       this.#pass = loads.sort((a, b) => a.load - b.load).slice(-topicsPerPass)
     } else if (restedMs >= probeGapMs) {
+      this.#copyThrift = firstCopyThrift
       this.#pass = topics
         .splice(Math.floor(random() * topics.length), 1)
-        .map((topic) => ({ topic, purpose: 'probing' }))
+        .map((topic) => ({ topic, thrift: probingThrift }))
     }
     this.#next.within(0)
   }
@@ -91,23 +103,24 @@ export class Agenda {
   #step(): void {
     if (this.#isDeciding || this.moves.size >= maxMoves) return
     const [unplaced] = this.#unplaced.keys()
-    const item = unplaced === undefined ? this.#pass.pop() : { topic: unplaced, purpose: 'placing' as const }
+    const item = unplaced === undefined ? this.#pass.pop() : { topic: unplaced, thrift: 'placing' as const }
     if (item === undefined) return
-    const { topic, purpose } = item
-    const isOpen = (): boolean => !this.ports.isPaused() && this.ports.mayMove(topic, purpose)
+    const { topic, thrift } = item
+    const isNew = thrift === 'placing'
+    const isOpen = (): boolean => !this.ports.isPaused() && this.ports.mayMove(topic, isNew)
     this.#lastBusyMs = this.context.clock.nowMs()
     if (!isOpen()) {
       // It may only have to wait, as a topic does that has just arrived.
-      this.#wantsPass ||= purpose === 'moving'
+      this.#wantsPass ||= !isNew && thrift !== probingThrift
       return this.#finish(topic, 0)
     }
     this.#isDeciding = true
-    this.decisions.decide(topic, this.meter.loadOf(topic), purpose, (order) => {
+    this.decisions.decide(topic, this.meter.loadOf(topic), thrift, (order) => {
       this.#isDeciding = false
-      const gapMs = purpose === 'placing' ? 0 : decisionGapMs
+      const gapMs = isNew ? 0 : decisionGapMs
       if (order === undefined || !isOpen()) return this.#finish(topic, gapMs)
       const declines = this.#unplaced.get(topic) ?? 0
-      this.#wantsPass ||= purpose !== 'placing'
+      this.#wantsPass ||= !isNew
       this.#unplaced.delete(topic)
       this.#next.cancel()
       this.#next.within(moveWaitMs)
@@ -115,7 +128,7 @@ export class Agenda {
         ...order,
         terms: declines < maxDeclines ? order.terms : undefined,
         ended: (outcome) => {
-          if (outcome === 'declined' && purpose === 'placing' && declines < maxDeclines) {
+          if (outcome === 'declined' && isNew && declines < maxDeclines) {
             this.#unplaced.set(topic, declines + 1)
           }
           this.ports.placed(topic)

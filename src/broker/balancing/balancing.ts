@@ -10,7 +10,7 @@ import type { Room } from '../room.js'
 import type { Shelf, Topic } from '../shelf.js'
 import { Agenda } from './agenda.js'
 import { Bidder } from './bidder.js'
-import { Decisions, type Purpose } from './decisions.js'
+import { Decisions } from './decisions.js'
 import { LoadGossip } from './load-gossip.js'
 import type { Bid, Loads, Pause, PauseSwitch, Query, Shares, Terms } from './messages.js'
 import type { Meter } from './meter.js'
@@ -48,7 +48,7 @@ export class Balancing {
     this.#agenda = new Agenda(context, this.#decisions, moves, meter, this.#gossip, {
       isPaused: () => this.isPaused,
       topics: () => [...shelf.topics.keys()].filter((topic) => this.#shares.has(topic) && !this.#isPinned(topic)),
-      mayMove: (topic, purpose) => this.#mayMove(topic, purpose),
+      mayMove: (topic, isNew) => this.#mayMove(topic, isNew),
       isNearlyFull: () => room.isNearlyFull,
       placed: (topic) => this.recount(topic),
     })
@@ -75,9 +75,9 @@ export class Balancing {
     return this.#bidder.bid(query, (cell) => this.#decisions.lead(cell))
   }
 
-  holdsTo({ question, present, limit }: Terms, at: Coordinate): boolean {
+  holdsTo(terms: Terms, at: Coordinate): boolean {
     // The same loads, summed in another order, can differ in their last digits.
-    return this.#bidder.rate(question, present, at).rating.first <= limit + 1e-9 * Math.abs(limit)
+    return this.#bidder.rate(terms, at).rating.first <= terms.limit + 1e-9 * Math.abs(terms.limit)
   }
 
   /** The first message of a topic has reached its primary's disk. */
@@ -108,6 +108,7 @@ export class Balancing {
   adaptToView(arrived: readonly Member[]): void {
     this.#countAll()
     this.#gossip.viewChanged()
+    this.#agenda.viewChanged()
     this.#tellPause(arrived)
   }
 
@@ -137,15 +138,13 @@ export class Balancing {
     else this.#shares.set(topic, place.nodes, meter.loadOf(topic))
   }
 
-  #mayMove(topic: string, purpose: Purpose): boolean {
+  #mayMove(topic: string, isNew: boolean): boolean {
     const { shelf, moves, guests, offers } = this.parts
     const { placement, overlay, clock } = this.context
     const held = shelf.topics.get(topic)
     if (held === undefined || !placement.of(topic).isPrimary || this.#isPinned(topic)) return false
     if (moves.has(topic) || guests.get(topic) !== undefined || offers.isCopying(topic)) return false
-    return (
-      purpose === 'placing' || (overlay.isSettled && clock.nowMs() - (this.#movedMs.get(held) ?? -Infinity) >= dwellMs)
-    )
+    return isNew || (overlay.isSettled && clock.nowMs() - (this.#movedMs.get(held) ?? -Infinity) >= dwellMs)
   }
 
   #isPinned(topic: string): boolean {

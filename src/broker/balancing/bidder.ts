@@ -1,11 +1,12 @@
-import type { Judge } from '../../../balancer/judge.js'
+import type { Judge, Spot } from '../../../balancer/judge.js'
+import type { Trio } from '../../../balancer/load-model.js'
 import { type Region, regionsOf } from '../../../balancer/regions.js'
-import { bestOffer, type Cell, judgeOf, type Offer, offerAt, type Question } from '../../../balancer/strategies.js'
+import { bestOf, type Cell, judgeOf, type Offer } from '../../../balancer/strategies.js'
 import type { Member, NodeId } from '../../../overlay/member.js'
 import type { Coordinate } from '../../../overlay/plane.js'
 import type { Context } from '../context.js'
 import type { LoadGossip } from './load-gossip.js'
-import type { Bid, Query } from './messages.js'
+import type { Bid, Query, Request } from './messages.js'
 import type { Meter } from './meter.js'
 import type { OwnShares } from './own-shares.js'
 
@@ -37,29 +38,44 @@ export class Bidder {
     }
   }
 
-  bid({ question, at, present }: Query, leadFrom: (cell: Cell) => Coordinate | undefined): Bid[] {
+  bid(query: Query, leadFrom: (cell: Cell) => Coordinate | undefined): Bid[] {
     if (!this.context.overlay.ownsCell) return []
-    const offer = this.#without(question, present, (cell, judge) => {
-      const best = at === undefined ? bestOffer(cell, judge) : offerAt(cell, at, judge)
-      return best && { ...best, census: cell.census, lead: leadFrom(cell) }
+    const cell = this.cell()
+    const offer = this.#without(query, (judge, from) => {
+      const spots = query.at === undefined ? cell.spots : [{ at: query.at, area: 0, trio: cell.trioAt(query.at) }]
+      const byCopies = [0, 1, 2].map((copies) => spots.filter(({ trio }) => this.#copies(from, trio) === copies))
+      return bestOf(
+        byCopies.map((alike) => judge.best(alike)).map((spot) => spot && this.#offer(query, spot, judge, from)),
+      )
     })
-    return offer === undefined ? [] : [{ type: 'bid', ...offer, nodes: this.#nodesAt(offer.at) }]
+    if (offer === undefined) return []
+    return [{ type: 'bid', ...offer, census: cell.census, lead: leadFrom(cell), nodes: this.#nodesAt(offer.at) }]
   }
 
-  rate(question: Question, present: readonly NodeId[], at: Coordinate): Offer {
-    return this.#without(question, present, (cell, judge) => offerAt(cell, at, judge))
+  rate(request: Request, at: Coordinate): Offer {
+    const trio = this.gossip.model().trio(this.#nodesAt(at))
+    return this.#without(request, (judge, from) => this.#offer(request, { at, trio }, judge, from))
   }
 
   viewChanged(): void {
     this.#regions = undefined
   }
 
+  #offer({ copyCost }: Request, { at, trio }: Omit<Spot, 'area'>, judge: Judge, from: Trio | undefined): Offer {
+    const rating = judge.rate(trio)
+    return { at, rating: { ...rating, first: rating.first + copyCost * this.#copies(from, trio) } }
+  }
+
+  #copies(from: Trio | undefined, to: Trio): number {
+    return from === undefined ? 0 : to.copiesFrom(from, this.context.level)
+  }
+
   /** The loads are computed without the topic that is to be delegated (Hoefling et al., section V). */
-  #without<Result>(question: Question, present: readonly NodeId[], look: (cell: Cell, judge: Judge) => Result): Result {
-    const trio = present.length > 0 ? this.gossip.model().trio(present) : undefined
-    trio?.add(-question.load)
-    const result = look(this.cell(), judgeOf(question, this.context.random))
-    trio?.add(question.load)
+  #without<Result>({ question, present }: Request, look: (judge: Judge, from: Trio | undefined) => Result): Result {
+    const from = present.length > 0 ? this.gossip.model().trio(present) : undefined
+    from?.add(-question.load)
+    const result = look(judgeOf(question, this.context.random), from)
+    from?.add(question.load)
     return result
   }
 

@@ -2,13 +2,12 @@ import { Delegator } from '../../../balancer/delegator.js'
 import { compare } from '../../../balancer/judge.js'
 import { Scale } from '../../../balancer/scale.js'
 import { better, type Cell, type Inquiry, type Offer } from '../../../balancer/strategies.js'
-import type { NodeId } from '../../../overlay/member.js'
 import type { Coordinate } from '../../../overlay/plane.js'
 import { Alarm, second } from '../../../overlay/runtime.js'
 import type { Context } from '../context.js'
 import type { MoveOrder } from '../delegation/moves.js'
 import type { Bidder } from './bidder.js'
-import type { Bid, Query } from './messages.js'
+import type { Bid, Query, Request } from './messages.js'
 
 /** A decision goes on without the bids that have not come by then. */
 const bidsMs = 2 * second
@@ -16,11 +15,12 @@ const bidsMs = 2 * second
  * What a move costs, as a share of the mean use at level 1: for the switch, and for each copy that it makes. The move must
  * take the topic to nodes that are at least that much emptier. So no move undoes another, and noise causes none.
  */
-const cost = { switch: 0.02, copy: 0.02 }
+const cost = { switch: 0.01, copy: 0.03 }
+/** Wide enough that moves which only share backup capacity better are worth their cost. */
+const movingShare = 0.04
 
-/** `probing` is a look at a mesh that has settled, which it takes a clear gain to disturb. */
-export type Purpose = 'placing' | 'moving' | 'probing'
-const reluctance = { moving: 1, probing: 3 }
+/** A move must gain this many times its cost. Placing a new topic has none. */
+export type Thrift = 'placing' | { readonly switch: number; readonly copy: number }
 
 /** Carries the strategy's questions over the overlay, and says whether the answers warrant a move. */
 export class Decisions {
@@ -33,7 +33,7 @@ export class Decisions {
   ) {
     const { settings, level, placement, random } = context
     const { strategy: name, queries, hops } = settings
-    this.#delegator = new Delegator({ name, level, queries, hops }, placement.lattice, random)
+    this.#delegator = new Delegator({ name, level, queries, hops }, placement.lattice, random, movingShare)
   }
 
   lead(cell: Cell): Coordinate | undefined {
@@ -41,43 +41,43 @@ export class Decisions {
   }
 
   /** `decided` is called in a later turn. A topic that is being placed does not count in any load yet. */
-  decide(topic: string, load: number, purpose: Purpose, decided: (order: MoveOrder | undefined) => void): void {
+  decide(topic: string, load: number, thrift: Thrift, decided: (order: MoveOrder | undefined) => void): void {
     const { placement, clock, settings } = this.context
-    const { at, nodes } = placement.of(topic)
-    const inquiry = this.#delegator.inquire(this.bidder.cell(), at, load, purpose === 'placing' ? purpose : 'moving')
+    const { at, nodes, partner } = placement.of(topic)
+    const cell = this.bidder.cell()
+    const isNew = thrift === 'placing'
+    const inquiry = this.#delegator.inquire(cell, at, load, isNew ? 'placing' : 'moving')
     if (inquiry === undefined) return void clock.after(0, () => decided(undefined))
-    const { question } = inquiry
+    this.#mesh.hear(cell.census)
+    const { question, targets, reach } = inquiry
+    // The mean use, in the unit of the ratings: a price is a logarithm in scales, and the paper's criteria are uses.
+    const mean = this.#mesh.meanUse / (question.scale ?? 1)
     const ids = nodes.map(({ id }) => id)
-    const present = purpose === 'placing' ? [] : ids
+    const request = { question, present: isNew ? [] : ids, copyCost: isNew ? 0 : thrift.copy * cost.copy * mean }
+    // The secondary's cell has the places that need the fewest copies.
+    const nearby = isNew || partner === undefined || reach === Infinity ? [] : [partner.at]
 
-    this.#gather(inquiry, present, (bids) => {
+    this.#gather([...targets, ...nearby], reach, request, (bids) => {
       const best = this.#delegator.choose(bids)
-      if (best === undefined || placement.of(topic).at !== at || !placement.of(topic).isPrimary)
-        return decided(undefined)
-      const here = this.bidder.rate(question, present, at)
-      // A price is a logarithm in units of the scale. A rating by the paper's criteria is a use.
-      const unit = question.scale ?? 1
-      const meanUse = this.#mesh.meanUse
-      const limit =
-        purpose === 'placing'
-          ? runnerUp(best, [here, ...bids])
-          : here.rating.first - (reluctance[purpose] * this.#costOf(ids, best.nodes) * meanUse) / unit
-      if (compare(best.rating, here.rating) >= 0 || best.rating.first > limit || ids.join() === best.nodes.join()) {
-        return decided(undefined)
-      }
-      const gain = ((100 * unit * (here.rating.first - best.rating.first)) / meanUse).toFixed(0)
-      const reason = purpose === 'placing' ? 'placed a new topic' : `found nodes emptier by ${gain}% of the mean load`
-      decided({
-        to: best.at,
-        pinned: false,
-        reason: `${settings.strategy} ${reason}`,
-        terms: { question, present, limit },
-      })
+      const place = placement.of(topic)
+      if (best === undefined || place.at !== at || !place.isPrimary) return decided(undefined)
+      const here = this.bidder.rate(request, at)
+      const limit = isNew ? runnerUp(best, [here, ...bids]) : here.rating.first - thrift.switch * cost.switch * mean
+      const isBetter = compare(best.rating, here.rating) < 0 && best.rating.first <= limit
+      if (!isBetter || ids.join() === best.nodes.join()) return decided(undefined)
+      const gain = ((100 * (here.rating.first - best.rating.first)) / mean).toFixed(0)
+      const reason = isNew ? 'placed a new topic' : `found nodes emptier by ${gain}% of the mean load, net of copying`
+      decided({ to: best.at, pinned: false, reason: `${settings.strategy} ${reason}`, terms: { ...request, limit } })
     })
   }
 
   /** The best bid for each target. */
-  #gather({ question, targets, reach }: Inquiry, present: NodeId[], done: (bids: (Bid | undefined)[]) => void): void {
+  #gather(
+    targets: readonly Coordinate[],
+    reach: Inquiry['reach'],
+    request: Request,
+    done: (bids: (Bid | undefined)[]) => void,
+  ): void {
     const { overlay, clock } = this.context
     const bids = targets.map((): Bid | undefined => undefined)
     let open = targets.length
@@ -87,7 +87,7 @@ export class Decisions {
     })
     close.within(bidsMs)
     targets.forEach((around, index) => {
-      const query: Query = { type: 'query', question, present, at: reach === 'coordinate' ? around : undefined }
+      const query: Query = { type: 'query', ...request, at: reach === 'coordinate' ? around : undefined }
       overlay.ask(reach === Infinity ? 'mesh' : { around, hops: reach === 'coordinate' ? 0 : reach }, query, {
         answered: (bid) => {
           if (bid.type !== 'bid') return
@@ -99,12 +99,6 @@ export class Decisions {
         },
       })
     })
-  }
-
-  #costOf(from: readonly NodeId[], to: readonly NodeId[]): number {
-    const replicas = Math.min(this.context.level, 2)
-    const copies = to.slice(0, replicas).filter((node) => !from.slice(0, replicas).includes(node)).length
-    return cost.switch + copies * cost.copy
   }
 }
 

@@ -22,14 +22,19 @@ export interface Loads {
   readonly standbys: readonly { readonly failed: NodeId; readonly load: number }[]
 }
 
-/** A survey for a strategy. */
-export interface Query {
-  readonly type: 'query'
+export interface Request {
   readonly question: Question
-  /** The one coordinate to rate. Without it, each node offers its cell's best. */
-  readonly at?: Coordinate
   /** The topic's present nodes, if their loads include it. It must not count against itself. */
   readonly present: readonly NodeId[]
+  /** Added to a rating for each replica that would have to copy the topic. */
+  readonly copyCost: number
+}
+
+/** A survey for a strategy. */
+export interface Query extends Request {
+  readonly type: 'query'
+  /** The one coordinate to rate. Without it, each node offers its cell's best. */
+  readonly at?: Coordinate
 }
 
 export interface Bid extends Offer {
@@ -39,9 +44,7 @@ export interface Bid extends Offer {
 }
 
 /** The bid holds only while its rating stays within `limit`. That keeps many nodes from filling one at once. */
-export interface Terms {
-  readonly question: Question
-  readonly present: readonly NodeId[]
+export interface Terms extends Request {
   readonly limit: number
 }
 
