@@ -1,5 +1,5 @@
 import { Command } from 'commander'
-import type { MeshStatus, NodeStatus } from '../src/broker/inspection.js'
+import type { MeshStatus } from '../src/broker/inspection.js'
 import { addAdminOptions, adminClient, type AdminFlags } from './admin-options.js'
 import { amount, size } from './amounts.js'
 import { examples, type JsonFlag, jsonOption } from './flags.js'
@@ -23,8 +23,8 @@ export function describeStatus({ nodes, complete, converged, paused }: MeshStatu
     drained ? 'drained' : neighbours.length,
     topics,
     size(bytes),
-    ...[load.l1, load.l2, load.l3, capacity].map((value) => amount(value, metric)),
-    `${((100 * load.l3) / capacity).toFixed(0)}%`,
+    ...[load.l1, load.l2, load.l3].map((value) => amount(value, metric)),
+    ...(capacity === null ? ['not set'] : [amount(capacity, metric), `${((100 * load.l3) / capacity).toFixed(0)}%`]),
   ])
   const shortfall = nodes.reduce((sum, node) => sum + node.shortfall, 0)
   const drained = nodes.filter((node) => node.drained).length
@@ -37,12 +37,7 @@ export function describeStatus({ nodes, complete, converged, paused }: MeshStatu
     ...(shortfall > 0 ? [`A copy is missing of ${counted(shortfall, 'topic')}.`] : []),
     ...(paused ? ['The balancer is paused. "sedax balancer resume" lets it go on.'] : []),
     ...sorted
-      .filter(isOverloaded)
+      .filter(({ load, capacity }) => capacity !== null && load.l3 > capacity)
       .map(({ name }) => `Warning: the level-3 load of ${name} exceeds its capacity. Add nodes or capacity.`),
   ]
-}
-
-/** Under a rate metric, the capacity may be the node's size standing in for one, which only weighs it against others. */
-function isOverloaded({ metric, load, capacity }: NodeStatus): boolean {
-  return metric === 'bytes' && load.l3 > capacity
 }

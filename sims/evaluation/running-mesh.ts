@@ -28,10 +28,10 @@ export async function drawRunningMesh(folder: string, all: readonly NodeStatus[]
 
 /** Per unit of capacity, in percent of the mean level-1 load. */
 export function relativeLoads(nodes: readonly Pick<NodeStatus, 'load' | 'capacity'>[]): ByLevel<number[]> {
-  const unit = mean(nodes.map(({ load, capacity }) => load.l1 / capacity))
+  const unit = mean(nodes.map(({ load, capacity }) => load.l1 / (capacity ?? 1)))
   if (!(unit > 0))
     throw new SedaxError('The mesh carries no load, so there is nothing to draw. Publish something first.')
   const at = (level: keyof ByLevel<number>): number[] =>
-    nodes.map(({ load, capacity }) => (100 * load[level]) / capacity / unit)
+    nodes.map(({ load, capacity }) => (100 * load[level]) / (capacity ?? 1) / unit)
   return { l1: at('l1'), l2: at('l2'), l3: at('l3') }
 }

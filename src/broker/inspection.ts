@@ -34,7 +34,8 @@ export interface NodeStatus {
   /** The unit of `load` and `capacity`: bytes, or messages or bytes a second. */
   readonly metric: Metric
   readonly load: NodeLoad
-  readonly capacity: number
+  /** Null for a rate, unless it has been set. */
+  readonly capacity: number | null
   /** What it holds, in any role. */
   readonly topics: number
   readonly bytes: number
@@ -84,7 +85,7 @@ export class Inspection {
         neighbours,
         drained,
         metric,
-        capacity,
+        capacity = null,
         topics,
         bytes,
         shortfall,

@@ -256,7 +256,7 @@ export interface Report {
   readonly drained: boolean
   readonly topics: number
   readonly bytes: number
-  readonly capacity: number
+  readonly capacity?: number
   readonly metric: Metric
   readonly paused: boolean
   /** The topics that this node is the primary of, summed by their closest three nodes. */

@@ -38,7 +38,7 @@ export class Reporter {
       drained: !overlay.hasCell,
       topics: [...shelf.topics.values()].filter(({ bytes }) => bytes > 0).length,
       bytes: shelf.bytes,
-      capacity: meter.capacity,
+      capacity: meter.knownCapacity,
       metric: settings.metric,
       paused: shelf.pause?.paused ?? false,
       shares: shares.list(),

@@ -32,7 +32,7 @@ export interface BrokerSettings {
   readonly metric: Metric
   /** A rate is averaged over about this long. */
   readonly rateWindowMs: number
-  /** The load that the node can carry, in the metric's unit. Only the ratios between nodes count. Default: `nodeBytes`. */
+  /** The load that the node can carry, in the metric's unit. Only the ratios between nodes count. For bytes, `nodeBytes`. */
   readonly capacity?: number
   /** How fast the node copies the topics that move to it. */
   readonly moveBytesPerSecond: number

@@ -57,8 +57,10 @@ test.each([
   ['bytes', 2048, /2\.0 KiB +150%.*Warning: the level-3 load of Ulm exceeds/s],
   ['bytes', 4096, /4\.0 KiB +75%.*converged\.$/s],
   ['messages', 4096, /3,072 msg\/s +4,096 msg\/s/],
+  ['messages', 2048, /Warning: the level-3 load of Ulm exceeds/],
+  ['messages', null, /3,072 msg\/s +not set/],
   ['throughput', 4096, /3\.0 KiB\/s +4\.0 KiB\/s/],
-] as const)('status shows loads in %s against a capacity of %i', (metric, capacity, expected) => {
+] as const)('status shows loads in %s against a capacity of %s', (metric, capacity, expected) => {
   const load = { l1: 1024, l2: 2048, l3: 3072 }
   const node = { id: 'u', name: 'Ulm', neighbours: [], topics: 1, bytes: 1, shortfall: 0, metric, capacity, load }
   const nodes = [node as Partial<NodeStatus> as NodeStatus]

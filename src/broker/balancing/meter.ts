@@ -13,10 +13,15 @@ export class Meter {
     private readonly shelf: Shelf,
   ) {}
 
-  /** In the same unit. By default a node can take load in proportion to its disk. */
+  /** In the same unit. For a rate, only an operator can say. */
+  get knownCapacity(): number | undefined {
+    const { capacity, metric, nodeBytes } = this.context.settings
+    return capacity ?? (metric === 'bytes' ? nodeBytes : undefined)
+  }
+
+  /** Nodes whose capacity is not known count as equal. */
   get capacity(): number {
-    const { capacity, nodeBytes } = this.context.settings
-    return capacity ?? nodeBytes
+    return this.knownCapacity ?? 1
   }
 
   loadOf(topic: string): number {
