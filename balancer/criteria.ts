@@ -32,6 +32,7 @@ export class Criteria implements Judge {
     let toBeat: Rating | undefined
     let tiedArea = 0
     for (const spot of spots) {
+      if (toBeat !== undefined && this.#isPlainlyWorse(spot.trio, toBeat)) continue
       const rating = this.rate(spot.trio)
       const order = toBeat === undefined ? -1 : compare(rating, toBeat)
       if (order > 0) continue
@@ -40,5 +41,11 @@ export class Criteria implements Judge {
       toBeat = rating
     }
     return best
+  }
+
+  /** Settles most regions by one of the loads of which the first criterion is the maximum. */
+  #isPlainlyWorse({ secondary, tertiary, ifPrimaryFails }: Trio, { first }: Rating): boolean {
+    if (this.level > 1 && secondary !== undefined && secondary.useAt(this.level) > first) return true
+    return this.level === 3 && tertiary !== undefined && (tertiary.l2 + ifPrimaryFails.load) / tertiary.capacity > first
   }
 }

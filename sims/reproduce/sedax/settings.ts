@@ -10,7 +10,6 @@ export interface Setting {
   readonly topics?: Workload
   readonly level?: Level
   readonly queries?: number
-  readonly rebalance?: boolean
 }
 
 export type RunsOf = (setting: Setting) => readonly RunResult[]
@@ -19,7 +18,6 @@ export const nodes = 100
 
 export const priced: readonly (Setting & { readonly label: string })[] = [
   { name: 'priced', label: 'priced', queries: 10 },
-  { name: 'priced', label: 'priced, rebalanced', queries: 10, rebalance: true },
 ]
 
 /** All that the tables and figures draw on. Some are the same experiment. */
@@ -31,12 +29,6 @@ export const settings: readonly Setting[] = [
 ]
 
 export function experimentOf(setting: Setting, seed: number): Experiment {
-  const {
-    name,
-    topics = { perNode: 100, loads: 'heterogeneous' },
-    level = 3,
-    queries = 10,
-    rebalance = false,
-  } = setting
-  return { nodes, topics, strategy: { name, level, queries, hops: 1 }, rebalance, seed }
+  const { name, topics = { perNode: 100, loads: 'heterogeneous' }, level = 3, queries = 10 } = setting
+  return { nodes, topics, strategy: { name, level, queries, hops: 1 }, rebalance: false, seed }
 }

@@ -64,7 +64,7 @@ function tableThree(runsOf: RunsOf): ComparisonTable {
     title: 'Table III: level-3 loads by strategy',
     note:
       `In percent of the mean level-1 load. ${estimators} The paper has no priced, no maxima and no messages. ` +
-      'Messages are those of one decision, and leave out rebalancing.',
+      'Messages are those of one decision.',
     kind: 'percentages',
     headings: ['Strategy', 'Queries', ...loadHeadings, 'Max', 'Messages'],
     rows: strategies.map((strategy) => {
