@@ -7,7 +7,7 @@ import { ensureFolder, writeTimeSeries } from '../sims/charts/files.js'
 import type { TimePoint } from '../sims/charts/types.js'
 import { simulatedMesh } from '../sims/index.js'
 import { readText } from '../src/formats/text.js'
-import { highestLoadOf } from './moves.js'
+import { highestLoadOf } from './scenarios.js'
 
 const nodeCount = 12
 const hourMs = 6 * second

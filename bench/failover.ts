@@ -8,7 +8,7 @@ import { NodeProcess } from '../cli/node-process.js'
 import type { ReadyNode } from '../cli/node.js'
 import { invariant } from '../overlay/errors.js'
 import { AdminClient } from '../src/daemon/admin-client.js'
-import { finish, pinInPlace } from './moves.js'
+import { finish, pinInPlace } from './scenarios.js'
 import { judge, machine, median } from './report.js'
 
 const nodeCount = 12

@@ -3,6 +3,7 @@ import { Alarm, type Cancel, kibibyte, second } from '../../overlay/runtime.js'
 import { type Context, isSound, serials } from './context.js'
 import type { Pull, Pulled, Wanted } from './messages.js'
 import { Patience } from './patience.js'
+import { firstSliceBytes, nextSliceBytes } from './reading.js'
 
 /** Pulls in flight in each lane. Copying between replicas has a lane of its own, so no reader queues behind it. */
 const window = 8
@@ -41,6 +42,7 @@ export class Puller {
   /** The needs that are being asked, in flight or pausing. Each has one pull at a time. */
   readonly #engaged = new Set<Need>()
   readonly #failures = new WeakMap<Need, number>()
+  readonly #sliceBytes = new WeakMap<Need, number>()
   readonly #inFlight = new Map<number, InFlight>()
   readonly #patience = new Patience(shortestTimeoutMs)
   readonly #nextId: () => number
@@ -63,7 +65,9 @@ export class Puller {
   pulledArrived(answer: Pulled): void {
     const need = this.#land(answer.id)
     const copies = answer.copies.filter(({ run }) => isSound(run, this.context))
-    need?.received({ ...answer, copies }, (fruitful) => this.#release(need, fruitful))
+    if (need === undefined) return
+    this.#sliceBytes.set(need, nextSliceBytes(copies, replyBytes))
+    need.received({ ...answer, copies }, (fruitful) => this.#release(need, fruitful))
   }
 
   #serve(lane: Lane): void {
@@ -91,7 +95,8 @@ export class Puller {
     })
     this.#inFlight.set(id, { need, sentMs: clock.nowMs(), cancelTimeout })
     this.#slotsUsed[laneOf(need)]++
-    const pull: Pull = { type: 'pull', id, asker: overlay.self.at, topic, wanted, enoughBytes: replyBytes }
+    const enoughBytes = need.isBackground ? (this.#sliceBytes.get(need) ?? firstSliceBytes) : replyBytes
+    const pull: Pull = { type: 'pull', id, asker: overlay.self.at, topic, wanted, enoughBytes }
     const { at, delegation } = placement.of(topic)
     if (typeof source === 'number') overlay.sendToOwner(at, { ...pull, rank: source, delegation })
     else overlay.sendToNode(source, pull)

@@ -1,7 +1,7 @@
 import { kibibyte } from '../../overlay/runtime.js'
 import type { TrackRanges } from './messages.js'
 import type { Ranges } from './ranges.js'
-import { bytesOf, lastOf } from './run.js'
+import { bytesOf, lastOf, type Run } from './run.js'
 import type { Shelf } from './shelf.js'
 import type { StoredRun, TrackName } from './store.js'
 
@@ -48,4 +48,17 @@ async function* runsIn(
       }
     }
   }
+}
+
+/** Before anything is known of the runs' size. */
+export const firstSliceBytes = 32 * kibibyte
+const runsPerSlice = 256
+
+/**
+ * How much background work to take next, judged by its last slice. A run costs processor time whatever its size, so a
+ * megabyte of tiny ones would hold up live traffic for a tenth of a second.
+ */
+export function nextSliceBytes(last: readonly { readonly run: Run }[], mostBytes: number): number {
+  const bytes = last.reduce((sum, { run }) => sum + bytesOf(run), 0)
+  return last.length === 0 ? firstSliceBytes : Math.min(mostBytes, (runsPerSlice * bytes) / last.length)
 }

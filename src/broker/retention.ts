@@ -4,7 +4,7 @@ import { day, mebibyte, minute } from '../../overlay/runtime.js'
 import type { Context } from './context.js'
 import type { Summary } from './messages.js'
 import { covers, highest, intersection, type Ranges, sizeOf, span, union } from './ranges.js'
-import { readOldest } from './reading.js'
+import { firstSliceBytes, nextSliceBytes, readOldest } from './reading.js'
 import { bytesOf, lastOf, type Origin } from './run.js'
 import type { Shelf, Topic } from './shelf.js'
 import type { StoredRun, TrackName, TrackRecord } from './store.js'
@@ -93,10 +93,11 @@ export class Retention {
 
   /** Removes runs from the start of a track while they `go`. */
   async #trim(track: TrackName, cause: Removal['cause'], goes: (stored: StoredRun) => boolean): Promise<void> {
-    for (let more = true; more;) {
+    for (let more = true, sliceBytes = firstSliceBytes; more;) {
       const record = this.shelf.find(track)?.record
       if (record === undefined) return
-      const read = await this.shelf.read(track, 1, stepBytes)
+      const read = await this.shelf.read(track, 1, sliceBytes)
+      sliceBytes = nextSliceBytes(read, stepBytes)
       const kept = read.findIndex((stored) => !goes(stored))
       const runs = kept < 0 ? read : read.slice(0, kept)
       // Runs that the record named before the read, and that the store did not give, are gone already.

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { evenOut, moveAround, pinInPlace } from '../../bench/moves.js'
+import { evenOut, moveAround, pinInPlace } from '../../bench/scenarios.js'
 import { loadSites } from '../../cli/site-options.js'
 import { areaOf, boxAround } from '../../overlay/plane.js'
 import { AdminClient } from '../../src/daemon/admin-client.js'

@@ -1,6 +1,6 @@
 import { connect } from 'node:net'
 import { expect, test } from 'vitest'
-import { pinInPlace } from '../../bench/moves.js'
+import { pinInPlace } from '../../bench/scenarios.js'
 import { AdminClient } from '../../src/daemon/admin-client.js'
 import { client, history, inboxAt, numbered, publishing } from '../support/clients.js'
 import { bystanders, primaryOf, untilWhole } from '../support/mesh.js'
