@@ -26,6 +26,17 @@ export async function publishing(node: ReadyNode, topic: string, inFlight = 50) 
   return state
 }
 
+/** Publishes at a steady rate until it is stopped, as a measuring device does. */
+export async function measuring(node: ReadyNode, topic: string, rateHz: number) {
+  const publisher = await client(node)
+  const state = { sent: 0, acknowledged: 0, isStopped: false }
+  const timer = setInterval(() => {
+    if (!state.isStopped) publisher.publish(topic, String(state.sent++), { qos: 1 }, (error) => error || state.acknowledged++)
+  }, 1000 / rateHz)
+  onTestFinished(() => clearInterval(timer))
+  return state
+}
+
 /** The payloads that a new subscriber gets, as they arrive. */
 export async function inboxAt(node: ReadyNode, filter: string): Promise<string[]> {
   const inbox = []

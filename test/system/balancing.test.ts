@@ -3,7 +3,7 @@ import { evenOut, moveAround, pinInPlace } from '../../bench/scenarios.js'
 import { loadSites } from '../../cli/site-options.js'
 import { areaOf, boxAround } from '../../overlay/plane.js'
 import { AdminClient } from '../../src/daemon/admin-client.js'
-import { history, inboxAt, numbered, publishing } from '../support/clients.js'
+import { history, inboxAt, measuring, numbered, publishing } from '../support/clients.js'
 import { primaryOf, untilWhole } from '../support/mesh.js'
 import { isRunning, sedaxJson, startCluster, startNodeProcess, until } from '../support/processes.js'
 import { dataFile } from './data.js'
@@ -23,7 +23,8 @@ test('a topic that moves a hundred times under traffic has every message once an
   const admin = await AdminClient.of(nodes[0].data)
   const [target] = (await pinInPlace(topic, nodes, admin)).others
   const inboxes = [await inboxAt(nodes[1], topic), await inboxAt(nodes[2], 'feeder/+')]
-  const stream = await publishing(nodes[3], topic, 2)
+  // Every move copies the whole topic, so a publisher that went flat out would make each take longer than the last.
+  const stream = await measuring(nodes[3], topic, 60)
   await until(() => stream.acknowledged > 20)
 
   await sedaxJson(['move', topic, '--to', target.id, '--data', nodes[0].data])
