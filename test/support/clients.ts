@@ -31,7 +31,8 @@ export async function measuring(node: ReadyNode, topic: string, rateHz: number) 
   const publisher = await client(node)
   const state = { sent: 0, acknowledged: 0, isStopped: false }
   const timer = setInterval(() => {
-    if (!state.isStopped) publisher.publish(topic, String(state.sent++), { qos: 1 }, (error) => error || state.acknowledged++)
+    if (!state.isStopped)
+      publisher.publish(topic, String(state.sent++), { qos: 1 }, (error) => error || state.acknowledged++)
   }, 1000 / rateHz)
   onTestFinished(() => clearInterval(timer))
   return state

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest'
 import { minute, second } from '../../overlay/runtime.js'
 import { type SimulatedMesh, simulatedMesh } from '../../sims/index.js'
 import { bytesOf } from '../../src/broker/run.js'
-import { numbered } from './stories.js'
+import { numbered } from '../broker/stories.js'
 
 /** One message a topic, of which every fifth is sixteen times as large as the others. */
 async function publishTopics(mesh: SimulatedMesh, count: number, gapMs = 20) {
