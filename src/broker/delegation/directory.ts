@@ -106,7 +106,7 @@ export class Directory {
   }
 
   forgetArrived({ topic, delegation }: Forget): void {
-    if (!isNewer(this.context.placement.of(topic).delegation, delegation)) this.shelf.dropEntry(entryOf(topic))
+    if (!isNewer(this.context.placement.of(topic).delegation, delegation)) void this.shelf.dropEntry(entryOf(topic))
   }
 
   /** Puts what this node knows into its part of the delegate list. */
@@ -151,7 +151,7 @@ export class Directory {
     const { home, isPrimary, partner } = placement.of(name)
     if (!isPrimary || delegation === undefined || delegation.pinned || !sameCoordinate(delegation.at, home)) return
     if (clock.nowMs() - entry(this.#returnedSinceMs, delegation, () => clock.nowMs()) < returnedEntryMs) return
-    this.shelf.dropEntry(name)
+    void this.shelf.dropEntry(name)
     if (partner) overlay.sendToNode(partner.at, { type: 'forget', topic: topicOf(name), delegation })
   }
 }
