@@ -53,8 +53,14 @@ test('the floor is known for the smallest meshes', async () => {
 test('rebalancing many small topics comes close to the floor', async () => {
   const setting = experiment({ nodes: 12, topics: { perNode: 400, loads: 'homogeneous' }, rebalance: true })
   const { loads, moved } = runOnce(setting, 0)
-  expect(Math.max(...loads.l3) / (await floorOf(setting, 0))).toSatisfy((ratio) => ratio > 0.9999 && ratio < 1.02)
+  const [floor, most] = [await floorOf(setting, 0), Math.max(...loads.l3)]
+  // The benchmark's target: 231% in the paper's setting, whose floor is 224.5%.
+  expect(most / floor).toSatisfy((ratio) => ratio > 0.9999 && ratio < 231 / 224.5)
   expect(moved.topics).toBeLessThanOrEqual(moved.moves)
+})
+
+test('rebalancing lowers the peak that placing unequal topics leaves', () => {
+  expect(highest({ rebalance: true })).toBeLessThan(highest({}) - 3)
 })
 
 test('messages are counted as a question and an answer for each other node that is asked', () => {

@@ -37,7 +37,7 @@ test('cell sizes and correlations stand beside the published ones', () => {
 
 test('priced follows the strategies of table III, with nothing published beside it', () => {
   const cells = cellsOf(tablesOf(runsOf)[3]!)
-  expect(cells.at(-3)!.slice(0, 3)).toEqual(['BestGlobalCoord', 'any', '250.0 (236.2, +5.8%)'])
+  expect(cells.at(-2)!.slice(0, 3)).toEqual(['BestGlobalCoord', 'any', '250.0 (236.2, +5.8%)'])
   expect(cells.at(-1)).toEqual(['priced', '10', '250.0', '62.5', '437.5', '500.0', '437.5', '15.0'])
 })
 
