@@ -10,11 +10,12 @@ import { InputError, invariant } from '../overlay/errors.js'
 import { areaOf, boxAround } from '../overlay/plane.js'
 import { second } from '../overlay/runtime.js'
 import { judge, machine } from './report.js'
-import { evenOut, finish, moveAround, nearFloor, pinInPlace, topicCount } from './scenarios.js'
+import { evenOut, finish, moveAround, pinInPlace, topicCount } from './scenarios.js'
 
 /** With many more processes than cores, a pause is mostly their waiting for one. */
 const movingNodes = 5
 const nodeCount = 12
+const nearFloor = 1.1
 const { signal } = new AbortController()
 
 async function longestPauseDuring(
@@ -58,7 +59,7 @@ async function main([path, count = '100']: readonly string[]): Promise<void> {
   await withLocalMesh({ ...options, placement: scatter(movingNodes) }, (mesh) => measurePauses(mesh, moves))
 
   console.log(`${sites.length} processes at the first sites of ${path}`)
-  const evening = await withLocalMesh(options, ({ nodes }) => evenOut(nodes, areaOf(options.placement.area)))
+  const evening = await withLocalMesh(options, ({ nodes }) => evenOut(nodes, areaOf(options.placement.area), nearFloor))
   judge(`The highest load of ${topicCount} unequal topics, over the floor`, evening.ratio, nearFloor, ' times')
   judge(`Reached, with ${evening.publishingSeconds.toFixed(1)} s of publishing, after`, evening.seconds, 120, ' s')
 }

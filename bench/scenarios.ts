@@ -15,7 +15,6 @@ export const topicCount = 300
 /** The smallest topic has one message, and the largest 1.6% of all. */
 const mostMessages = 128
 const payload = Buffer.alloc(1024)
-export const nearFloor = 1.1
 const pollMs = 500
 const patienceMs = 4 * minute
 const { signal } = new AbortController()
@@ -63,8 +62,8 @@ export async function finish(stream: PhasorStream): Promise<number> {
   return outcome.longestPauseMs
 }
 
-/** Fills the mesh with unequal topics, and waits until its highest load is within 10% of the floor, or gives up. */
-export async function evenOut(nodes: readonly ReadyNode[], lattice: Lattice): Promise<Evening> {
+/** Fills the mesh with unequal topics, and waits until its highest load is down to `goal` times the floor, or gives up. */
+export async function evenOut(nodes: readonly ReadyNode[], lattice: Lattice, goal: number): Promise<Evening> {
   const admin = await adminOf(nodes)
   const floor = await floorFor(await admin.status(), lattice)
   const startMs = performance.now()
@@ -75,8 +74,7 @@ export async function evenOut(nodes: readonly ReadyNode[], lattice: Lattice): Pr
     const status = await admin.status()
     const isWhole = status.converged && status.nodes.length === nodes.length
     const ratio = isWhole ? highestLoadOf(status) / floor : Infinity
-    if (ratio <= nearFloor || elapsedMs() > patienceMs)
-      return { seconds: elapsedMs() / second, publishingSeconds, ratio }
+    if (ratio <= goal || elapsedMs() > patienceMs) return { seconds: elapsedMs() / second, publishingSeconds, ratio }
   }
 }
 
