@@ -31,3 +31,7 @@ export function closest<Node extends Placed>(nodes: Iterable<Node>, target: Coor
   }
   return best
 }
+
+export function idsOf(nodes: readonly Placed[]): NodeId[] {
+  return nodes.map(({ id }) => id)
+}

@@ -1,5 +1,5 @@
 import type { Links } from './links.js'
-import type { Member, NodeId } from './member.js'
+import { idsOf, type Member, type NodeId } from './member.js'
 import type { Neighbours } from './packets.js'
 import { Alarm, type Clock, second } from './runtime.js'
 import { neighboursOf, neighboursWith } from './triangulation.js'
@@ -182,8 +182,4 @@ export class Neighbourhood<Message> {
     this.#hasNews = true
     this.#review.within(0)
   }
-}
-
-function idsOf(members: readonly Member[]): NodeId[] {
-  return members.map(({ id }) => id)
 }

@@ -184,7 +184,7 @@ export class Overlay<Message extends { readonly type: string }> {
   #received(from: NodeId, packet: Packet<Message>): void {
     const { message, route, wave } = packet
     if (!this.#links.has(from)) return
-    if (route !== undefined) this.#router.received({ ...packet, route })
+    if (route !== undefined) this.#router.received({ message, wave, route })
     else if (isOverlayMessage(message)) this.#toldByPeer(from, message)
     else if (wave !== undefined) this.#surveys.questionArrived(message, wave, from)
   }

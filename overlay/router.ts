@@ -1,4 +1,3 @@
-import { entry } from './collections.js'
 import { isCloser, type Member, type NodeId } from './member.js'
 import type { Packet, Route } from './packets.js'
 import { type Coordinate, sameCoordinate } from './plane.js'
@@ -58,8 +57,8 @@ export class Router<Message> {
     return best === this.self ? undefined : best
   }
 
-  #start(packet: Packet<Message>, to: readonly Coordinate[], exact: boolean): void {
-    const routed = { ...packet, route: { from: this.self.at, to, exact, hops: 0 } }
+  #start({ message, wave }: Packet<Message>, to: readonly Coordinate[], exact: boolean): void {
+    const routed = { message, wave, route: { from: this.self.at, to, exact, hops: 0 } }
     if (!this.#forward(routed)) return
     // A later turn, as for any other node, so that no sender is re-entered by its own message.
     this.#ownPackets.push(routed)
@@ -67,18 +66,18 @@ export class Router<Message> {
   }
 
   /** Returns whether the packet is also meant for this node. */
-  #forward(packet: RoutedPacket<Message>): boolean {
-    const { from, to, exact, hops } = packet.route
-    const branches = new Map<Member, Coordinate[]>()
+  #forward({ message, wave, route: { from, to, exact, hops } }: RoutedPacket<Message>): boolean {
+    const branches: { readonly next: Member; readonly targets: Coordinate[] }[] = []
     let isForUs = false
     for (const target of to) {
       const isHere = exact && sameCoordinate(target, this.self.at)
       const next = isHere ? undefined : ((exact ? this.ports.lodgerAt(target) : undefined) ?? this.nextHop(target))
       if (next === undefined) isForUs ||= !exact || isHere
-      else entry(branches, next, () => []).push(target)
+      else if (!branches.find((branch) => branch.next === next)?.targets.push(target))
+        branches.push({ next, targets: [target] })
     }
-    for (const [next, targets] of branches) {
-      this.ports.send(next.id, { ...packet, route: { from, to: targets, exact, hops: hops + 1 } })
+    for (const { next, targets } of branches) {
+      this.ports.send(next.id, { message, wave, route: { from, to: targets, exact, hops: hops + 1 } })
     }
     return isForUs
   }

@@ -3,6 +3,8 @@ import { SedaxError } from '../../overlay/errors.js'
 
 /** How often the conditions that callers wait for are looked at, unless they ask for less. */
 const sliceMs = 5
+/** The process's real timers and signals get a turn this often. */
+const slicesPerTurn = 200
 
 interface Event {
   readonly atMs: number
@@ -24,7 +26,6 @@ interface Waiter {
 /** Virtual time. It passes only while somebody waits, and events of one instant run in the order they were made. */
 export class Timeline {
   nowMs = 0
-  events = 0
   /** A binary heap. */
   readonly #queue: Event[] = []
   readonly #waiters = new Set<Waiter>()
@@ -70,12 +71,14 @@ export class Timeline {
   async #run(): Promise<void> {
     this.#isRunning = true
     try {
-      for (await nextTurn(); this.#waiters.size > 0; await nextTurn()) {
-        const done = [...this.#waiters].filter((waiter) => waiter.look())
-        for (const waiter of done) this.#waiters.delete(waiter)
-        if (done.length > 0) continue
+      await nextTurn()
+      for (let slices = 1; this.#waiters.size > 0; slices++) {
+        const waiting = this.#waiters.size
+        for (const waiter of this.#waiters) if (waiter.look()) this.#waiters.delete(waiter)
         const endMs = this.nowMs + sliceMs
-        while (!this.#runUpTo(endMs)) await nextTurn()
+        if (this.#waiters.size < waiting) await nextTurn()
+        else while (!this.#runUpTo(endMs)) await promisesRun()
+        if (slices % slicesPerTurn === 0) await nextTurn()
       }
     } catch (error) {
       for (const waiter of this.#waiters) waiter.fail(error)
@@ -90,7 +93,6 @@ export class Timeline {
     for (let event = this.#queue[0]; event !== undefined && event.atMs <= endMs; event = this.#queue[0]) {
       this.#dropFirst()
       this.nowMs = event.atMs
-      this.events++
       event.action()
       if (this.#owesTurn as boolean) return false
     }
@@ -117,4 +119,9 @@ export class Timeline {
 
 function isEarlier(a: Event, b: Event): boolean {
   return a.atMs < b.atMs || (a.atMs === b.atMs && a.order < b.order)
+}
+
+/** Resolves once every promise that can go on has done so. */
+function promisesRun(): Promise<void> {
+  return new Promise((resolve) => process.nextTick(resolve))
 }

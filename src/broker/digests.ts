@@ -27,6 +27,7 @@ interface Notes {
 export class Digests {
   readonly #notes = new WeakMap<Topic, Notes>()
   readonly #nextReceipt: () => number
+  #grouped: { readonly revision: number; readonly groups: Map<Member, Topic[]> } | undefined
 
   constructor(
     private readonly context: Context,
@@ -104,7 +105,10 @@ export class Digests {
   }
 
   #byPartner(): Map<Member, Topic[]> {
+    const revision = this.shelf.revision + this.context.placement.revision
+    if (this.#grouped?.revision === revision) return this.#grouped.groups
     const groups = new Map<Member, Topic[]>()
+    this.#grouped = { revision, groups }
     for (const topic of this.shelf.topics.values()) {
       const partner = isHeld(topic) ? this.#partnerFor(topic) : undefined
       if (partner !== undefined) entry(groups, partner, () => []).push(topic)

@@ -26,10 +26,6 @@ export class FullTopics {
       this.#untilMs.set(topic, this.context.clock.nowMs() + fullMs)
   }
 
-  topicMoved(topic: string): void {
-    this.#untilMs.delete(topic)
-  }
-
   tick(): void {
     const { overlay, placement, clock } = this.context
     for (const [topic, untilMs] of this.#untilMs) {

@@ -207,7 +207,7 @@ export class Parts {
 
   #topicMoved(topic: string): void {
     // Balancing comes before the guests, as it takes over a guest's measured rate.
-    for (const part of [this.#interests, this.#fullTopics, this.balancing, this.#guests]) part.topicMoved(topic)
+    for (const part of [this.#interests, this.balancing, this.#guests]) part.topicMoved(topic)
     this.balancing.recount(topic)
     this.#feeds.topicGrew(topic)
     this.#handovers.topicChanged(topic)

@@ -30,6 +30,8 @@ export interface TopicPlace extends Place {
 export class Placement {
   readonly #places = new Map<string, { place: TopicPlace; view: number }>()
   #view = 0
+  /** Rises whenever any topic's place may have changed. */
+  revision = 0
 
   constructor(
     private readonly overlay: Overlay<BrokerMessage>,
@@ -59,11 +61,13 @@ export class Placement {
 
   /** For the directory alone, which tells those whom it concerns. */
   delegate(topic: string, delegation: Delegation): TopicPlace {
+    this.revision++
     return this.#cache(topic, this.of(topic).home, delegation)
   }
 
   viewChanged(): void {
     this.#view++
+    this.revision++
   }
 
   #cache(name: string, home: Coordinate, delegation: Delegation | undefined): TopicPlace {

@@ -9,8 +9,11 @@ import { firstSliceBytes, nextSliceBytes } from './reading.js'
 const window = 8
 const replyBytes = 256 * kibibyte
 const shortestTimeoutMs = 500
-/** By the number of fruitless tries in a row. The first few go to different nodes, so they need no pause. */
-const pausesMs = [0, 0, 0, 100, 250, 500]
+/**
+ * By the number of fruitless tries in a row. The first few go to different nodes, so they need no pause. The next cover the
+ * moment after a move, in which the last runs are still on their way from the old replicas.
+ */
+const pausesMs = [0, 0, 0, 5, 5, 10, 10, 20, 20, 50, 100, 250, 500]
 
 export interface Request {
   readonly topic: string

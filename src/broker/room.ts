@@ -8,6 +8,8 @@ import type { Shelf } from './shelf.js'
 const refusalShare = 0.9
 /** Above this it keeps looking for other nodes to take its topics. */
 const sheddingShare = 0.75
+/** Above this it takes no moves, so that a topic which comes here has room to grow. */
+const hostingShare = 0.85
 
 /** Whether this node has room. A full node gives up nothing that was acknowledged: it takes nothing more. */
 export class Room {
@@ -22,9 +24,14 @@ export class Room {
     return !this.#fits(0, sheddingShare)
   }
 
-  canHost(topic: string, bytes: number): boolean {
-    const more = bytes - (this.shelf.topics.get(topic)?.bytes ?? 0)
-    return more <= 0 || this.#fits(more, refusalShare)
+  /** Whether `topic` can come here whole, beside the `others` that are on their way. Each is given with its size. */
+  canHost(topic: string, bytes: number, others: Iterable<[topic: string, { readonly bytes: number }]>): boolean {
+    const lacking = (name: string, size: number): number =>
+      Math.max(0, size - (this.shelf.topics.get(name)?.bytes ?? 0))
+    let more = lacking(topic, bytes)
+    if (more === 0) return true
+    for (const [name, other] of others) if (name !== topic) more += lacking(name, other.bytes)
+    return this.#fits(more, hostingShare)
   }
 
   canTake(topic: string, bytes: number): boolean {

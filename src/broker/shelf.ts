@@ -59,6 +59,8 @@ class Batch {
 export class Shelf {
   readonly topics = new Map<string, Topic>()
   bytes = 0
+  /** Rises whenever any topic's does. */
+  revision = 0
   /** Goes to the disk with the next commit. */
   pause: PauseSwitch | undefined
   /** Called when more of a topic has reached the disk, saying whether there was none of it before. */
@@ -292,6 +294,7 @@ export class Shelf {
   #revise(name: string): void {
     const topic = this.#topic(name)
     topic.revision++
+    this.revision++
     if (topic.tracks.size === 0 && topic.delegation === undefined) this.topics.delete(name)
   }
 }

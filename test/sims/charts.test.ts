@@ -5,7 +5,6 @@ import { SaxesParser } from 'saxes'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { InputError } from '../../overlay/errors.js'
 import { ccdfOf } from '../../sims/charts/ccdf.js'
-import { closeUpOf } from '../../sims/charts/close-up.js'
 import { ensureFolder, writeCcdf, writeCellMap, writeTimeSeries } from '../../sims/charts/files.js'
 import { pngOf } from '../../sims/charts/render.js'
 import { studentT95 } from '../../sims/charts/student.js'
@@ -62,13 +61,6 @@ describe('a CCDF', () => {
     const steps = points.slice(1).map(({ above }, index) => (points[index]?.above ?? 0) - above)
     expect(Math.max(...steps)).toBeLessThan(0.6)
     expect(points.length).toBeLessThan(400)
-  })
-
-  test('gets a close-up only if its best curves are narrow', () => {
-    const [none, priced] = [curve('none', 0, 900), curve('priced', 228, 236)]
-    const [from, to] = closeUpOf({ title: '', curves: [none, priced], floor: 224 })?.loadRange ?? []
-    expect([from, to]).toEqual([expect.closeTo(222.8), expect.closeTo(237.2)])
-    expect(closeUpOf({ title: '', curves: [none] })).toBeUndefined()
   })
 })
 

@@ -88,9 +88,9 @@ test('a paused mesh moves nothing, also after restarts, and evens out once it go
   await untilCalm(mesh)
   expect(await peak(mesh)).toBeLessThan(0.85 * before)
   expect(await mesh.nodes[0].locate(topic)).toMatchObject({ primary, pinned: true })
-  expect(lines.filter((line) => /moved a topic.*"reason":"priced found nodes emptier by \d+%/.test(line))).toHaveLength(
-    movesIn(mesh) - 1,
-  )
+  expect(
+    lines.filter((line) => /moved a topic.*"reason":"priced found nodes emptier by [\d.]+%/.test(line)),
+  ).toHaveLength(movesIn(mesh) - 1)
 })
 
 test('the balance follows failures and joins, and then holds still', async () => {

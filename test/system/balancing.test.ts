@@ -36,17 +36,16 @@ test('a topic that moves a hundred times under traffic has every message once an
   for (const inbox of inboxes) expect(inbox).toEqual(sent)
 })
 
-test('twelve processes at real sites bring unequal topics to within a fifth of the floor', async () => {
+test('twelve processes at real sites bring unequal topics to within a tenth of the floor', async () => {
   const path = dataFile('scigrid-de/buses.csv')
   const { nodes } = await startCluster(['--sites', path, '--limit', '12'])
   const lattice = areaOf(boxAround(await loadSites(path, { limit: 12 })))
 
-  // Where the balancer comes to rest varies by a few percent, so its target of a tenth is judged in the benchmark.
-  const { seconds, publishingSeconds, ratio } = await evenOut(nodes, lattice, 1.2)
+  const { seconds, publishingSeconds, ratio } = await evenOut(nodes, lattice, 1.1)
   console.log(
     `${ratio.toFixed(3)} times the floor after ${seconds.toFixed(1)} s, with ${publishingSeconds.toFixed(1)} s of publishing`,
   )
-  expect(ratio).toBeLessThanOrEqual(1.2)
+  expect(ratio).toBeLessThanOrEqual(1.1)
 
   const admin = await AdminClient.of(nodes[0].data)
   const loads = await until(async () => {

@@ -1,14 +1,14 @@
 import type { NodeId } from '../../../overlay/member.js'
 import { Alarm, second } from '../../../overlay/runtime.js'
 import type { Context } from '../context.js'
-import type { Moves } from '../delegation/moves.js'
+import type { MoveOrder, Moves } from '../delegation/moves.js'
 import type { Decisions, Thrift } from './decisions.js'
 import type { LoadGossip } from './load-gossip.js'
 import type { Meter } from './meter.js'
 
 /** Further new topics stay at home until rebalancing gets to them. */
 const maxUnplaced = 65_536
-/** After this many bids were gone by the time it came, a new topic takes the next one without terms. */
+/** After this many rounds in which all its bids were gone by the time it came, a new topic takes the best without terms. */
 const maxDeclines = 3
 const maxMoves = 4
 /** The next decision waits for a move, so that it sees the result, but no longer than this. */
@@ -21,7 +21,7 @@ const probeGapMs = 20 * second
 /** A pass begins when a use in view has changed by this share of the highest. */
 const wakingShare = 0.03
 /** The first pass counts copies this many times over, and each later one half as much. The cheap moves then come first. */
-const firstCopyThrift = 16
+const firstCopyThrift = 64
 /** It takes a clear gain to disturb a mesh that has settled. */
 const probingThrift = { switch: 4, copy: 3 }
 
@@ -115,26 +115,29 @@ export class Agenda {
       return this.#finish(topic, 0)
     }
     this.#isDeciding = true
-    this.decisions.decide(topic, this.meter.loadOf(topic), thrift, (order) => {
+    this.decisions.decide(topic, this.meter.loadOf(topic), thrift, (orders) => {
       this.#isDeciding = false
       const gapMs = isNew ? 0 : decisionGapMs
-      if (order === undefined || !isOpen()) return this.#finish(topic, gapMs)
+      if (orders.length === 0 || !isOpen()) return this.#finish(topic, gapMs)
       const declines = this.#unplaced.get(topic) ?? 0
       this.#wantsPass ||= !isNew
       this.#unplaced.delete(topic)
       this.#next.cancel()
       this.#next.within(moveWaitMs)
-      this.moves.start(topic, {
-        ...order,
-        terms: declines < maxDeclines ? order.terms : undefined,
-        ended: (outcome) => {
-          if (outcome === 'declined' && isNew && declines < maxDeclines) {
-            this.#unplaced.set(topic, declines + 1)
-          }
-          this.ports.placed(topic)
-          this.#next.within(gapMs)
-        },
+      const choices = declines < maxDeclines ? orders : orders.map((order) => ({ ...order, terms: undefined }))
+      this.#tryInTurn(topic, choices, (wereDeclined) => {
+        if (wereDeclined && isNew && declines < maxDeclines) this.#unplaced.set(topic, declines + 1)
+        this.ports.placed(topic)
+        this.#next.within(gapMs)
       })
+    })
+  }
+
+  #tryInTurn(topic: string, [order, ...rest]: readonly MoveOrder[], done: (wereDeclined: boolean) => void): void {
+    if (order === undefined) return done(true)
+    this.moves.start(topic, {
+      ...order,
+      ended: (outcome) => (outcome === 'declined' ? this.#tryInTurn(topic, rest, done) : done(false)),
     })
   }
 

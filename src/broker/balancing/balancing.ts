@@ -31,6 +31,7 @@ export interface BalancingParts {
 /** This node's part in evening out the load: it counts what it leads, bids for others' topics, and decides on its own. */
 export class Balancing {
   #shares = new OwnShares()
+  #countedRevision = -1
   readonly #gossip: LoadGossip
   readonly #bidder: Bidder
   readonly #decisions: Decisions
@@ -113,13 +114,16 @@ export class Balancing {
   }
 
   tick(): void {
-    this.parts.meter.tick()
-    this.#countAll()
+    const { meter, shelf } = this.parts
+    meter.tick()
+    // Rates fade by themselves, but sizes change only with the disk.
+    if (this.context.settings.metric !== 'bytes' || shelf.revision !== this.#countedRevision) this.#countAll()
     this.#gossip.tick()
     this.#agenda.tick()
   }
 
   #countAll(): void {
+    this.#countedRevision = this.parts.shelf.revision
     this.#shares = new OwnShares()
     for (const topic of [...this.parts.shelf.topics.keys(), ...this.parts.guests.topics()]) this.#count(topic)
     this.#gossip.ownSharesChanged(false)

@@ -2,7 +2,7 @@ import type { Judge, Spot } from '../../../balancer/judge.js'
 import type { Trio } from '../../../balancer/load-model.js'
 import { type Region, regionsOf } from '../../../balancer/regions.js'
 import { bestOf, type Cell, judgeOf, type Offer } from '../../../balancer/strategies.js'
-import type { Member, NodeId } from '../../../overlay/member.js'
+import { idsOf, type Member, type NodeId } from '../../../overlay/member.js'
 import type { Coordinate } from '../../../overlay/plane.js'
 import type { Context } from '../context.js'
 import type { LoadGossip } from './load-gossip.js'
@@ -82,8 +82,4 @@ export class Bidder {
   #nodesAt(at: Coordinate): NodeId[] {
     return idsOf(this.context.overlay.closest(at, 3))
   }
-}
-
-function idsOf(members: readonly Member[]): NodeId[] {
-  return members.map(({ id }) => id)
 }

@@ -10,9 +10,14 @@ const gatherMs = 30
 /** What was told is told again after this, in case it was lost, and is disbelieved after three times as long. */
 const refreshMs = 20 * second
 /** Changes below this share of the node's load wait for the refresh. */
-const noticeableShare = 0.002
+const noticeableShare = 0.0005
 
 type Figures = ReadonlyMap<string, number>
+
+interface Heard<Message> {
+  readonly message: Message
+  readonly atMs: number
+}
 
 /**
  * Gives a node the accounts of all the nodes that its cell's topics weigh on. Each primary tells its secondaries and
@@ -20,10 +25,12 @@ type Figures = ReadonlyMap<string, number>
  * load, and little about a steady one.
  */
 export class LoadGossip {
-  readonly #shares = new Map<NodeId, Shares & { heardMs: number }>()
-  readonly #loads = new Map<NodeId, Loads & { heardMs: number }>()
+  readonly #shares = new Map<NodeId, Heard<Shares>>()
+  readonly #loads = new Map<NodeId, Heard<Loads>>()
   readonly #told = new Map<string, { readonly figures: Figures; readonly atMs: number }>()
   #model: LoadModel<NodeId> | undefined
+  #hasNews = false
+  #refreshDueMs = Infinity
   readonly #flush: Alarm
 
   constructor(
@@ -37,9 +44,12 @@ export class LoadGossip {
   /** A node that has told nothing has no load. Its capacity then makes no difference. */
   model(): LoadModel<NodeId> {
     if (this.#model !== undefined) return this.#model
-    const model = new LoadModel<NodeId>((node) => this.#loads.get(node)?.capacity ?? this.meter.capacity)
-    const others = this.#sum([...this.#shares.values()].flatMap(({ shares }) => shares))
-    for (const { node, l1, l2, standbys } of [this.#loadsIn(others), ...this.#loads.values()]) {
+    const model = new LoadModel<NodeId>((node) => this.#loads.get(node)?.message.capacity ?? this.meter.capacity)
+    const others = this.#sum(this.#othersShares())
+    for (const { node, l1, l2, standbys } of [
+      this.#loadsIn(others),
+      ...Array.from(this.#loads.values(), ({ message }) => message),
+    ]) {
       const account = model.account(node)
       account.hold(l1, true)
       account.hold(l2 - l1, false)
@@ -52,22 +62,23 @@ export class LoadGossip {
   /** `promptly` is for a topic that comes or goes, which others must not overlook. Growth can wait for the next tick. */
   ownSharesChanged(promptly: boolean): void {
     this.#model = undefined
+    this.#hasNews = true
     if (promptly) this.#flush.within(gatherMs)
   }
 
   sharesArrived(shares: Shares): void {
-    this.#shares.set(shares.node, { ...shares, heardMs: this.context.clock.nowMs() })
+    this.#shares.set(shares.node, { message: shares, atMs: this.context.clock.nowMs() })
     this.ownSharesChanged(true)
   }
 
   loadsArrived(loads: Loads): void {
-    this.#loads.set(loads.node, { ...loads, heardMs: this.context.clock.nowMs() })
+    this.#loads.set(loads.node, { message: loads, atMs: this.context.clock.nowMs() })
     this.#model = undefined
   }
 
   viewChanged(): void {
     const inView = new Set(this.context.overlay.view.map(({ id }) => id))
-    this.#forget(({ node }) => !inView.has(node))
+    this.#forget((node) => !inView.has(node))
     // A node that has restarted knows nothing, and one that was told of a load must still hear if it is gone.
     for (const [name, { figures }] of this.#told) {
       if (inView.has(name.slice(name.indexOf(' ') + 1))) this.#told.set(name, { figures, atMs: -Infinity })
@@ -78,15 +89,16 @@ export class LoadGossip {
 
   tick(): void {
     const nowMs = this.context.clock.nowMs()
-    this.#forget(({ heardMs }) => nowMs - heardMs > 3 * refreshMs)
-    this.#tellAll()
+    this.#forget((_, atMs) => nowMs - atMs > 3 * refreshMs)
+    if (this.#hasNews || nowMs >= this.#refreshDueMs) this.#tellAll()
   }
 
   #tellAll(): void {
+    this.#hasNews = false
     const { self, view } = this.context.overlay
     const own = this.ownShares()
     if (own.length + this.#shares.size + this.#told.size === 0) return
-    const model = this.#sum([own, ...Array.from(this.#shares.values(), ({ shares }) => shares)].flat())
+    const model = this.#sum([...own, ...this.#othersShares()])
     const whole = this.#loadsIn(model)
     const noticeable = noticeableShare * model.account(self.id).l3
     for (const member of view) {
@@ -95,7 +107,7 @@ export class LoadGossip {
       const byTrio = new Map(shares.map(({ nodes, load }) => [nodes.join(), load]))
       this.#tell(member, { type: 'shares', node: self.id, shares }, byTrio, noticeable)
 
-      const theirs = this.#shares.get(member.id)?.shares ?? []
+      const theirs = this.#shares.get(member.id)?.message.shares ?? []
       for (const { nodes, load } of theirs) model.remove(nodes, load)
       const loads = theirs.length === 0 ? whole : this.#loadsIn(model)
       for (const { nodes, load } of theirs) model.add(nodes, load)
@@ -104,6 +116,7 @@ export class LoadGossip {
       if (model.account(self.id).l3 > 0) figures.set('l1', loads.l1).set('l2', loads.l2)
       this.#tell(member, loads, figures, noticeable)
     }
+    this.#refreshDueMs = Math.min(...Array.from(this.#told.values(), ({ atMs }) => atMs)) + refreshMs
   }
 
   #tell(member: Member, message: Shares | Loads, figures: Figures, noticeable: number): void {
@@ -115,6 +128,10 @@ export class LoadGossip {
     if (figures.size === 0) this.#told.delete(name)
     else this.#told.set(name, { figures, atMs })
     this.context.overlay.sendToNode(member.at, message)
+  }
+
+  #othersShares(): Share[] {
+    return [...this.#shares.values()].flatMap(({ message }) => message.shares)
   }
 
   #sum(shares: readonly Share[]): LoadModel<NodeId> {
@@ -129,9 +146,9 @@ export class LoadGossip {
     return { type: 'loads', node, capacity: this.meter.capacity, l1, l2, standbys: model.standbysOf(node) }
   }
 
-  #forget(isStale: (told: { readonly node: NodeId; readonly heardMs: number }) => boolean): void {
+  #forget(isStale: (node: NodeId, heardMs: number) => boolean): void {
     for (const table of [this.#shares, this.#loads]) {
-      for (const told of table.values()) if (isStale(told) && table.delete(told.node)) this.#model = undefined
+      for (const [node, { atMs }] of table) if (isStale(node, atMs) && table.delete(node)) this.ownSharesChanged(false)
     }
   }
 }

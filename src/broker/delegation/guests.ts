@@ -15,6 +15,7 @@ const maxGuests = 256
 export interface Guest {
   readonly at: Coordinate
   readonly load: number
+  readonly bytes: number
   readonly receipt: number
   untilMs: number
 }
@@ -48,13 +49,13 @@ export class Guests {
 
   prepareArrived(prepare: Prepare): void {
     const { overlay, placement, clock } = this.context
-    const { holder, summary, receipt, at, load, relayed } = prepare
+    const { holder, summary, receipt, at, load, bytes, relayed } = prepare
     const { topic } = summary
     if (this.directory.reconcile(topic, summary.delegation, holder)) return
     const guest = this.#guests.get(topic)
     if (guest?.receipt === receipt) guest.untilMs = clock.nowMs() + stayMs
     else if (this.#admits(prepare)) {
-      this.#guests.set(topic, { at, load, receipt, untilMs: clock.nowMs() + stayMs })
+      this.#guests.set(topic, { at, load, bytes, receipt, untilMs: clock.nowMs() + stayMs })
       this.ports.changed(topic)
     } else return
 
@@ -75,7 +76,7 @@ export class Guests {
   }
 
   #admits({ holder, summary: { topic }, receipt, at, bytes, terms, relayed }: Prepare): boolean {
-    const isFull = !this.room.canHost(topic, bytes)
+    const isFull = !this.room.canHost(topic, bytes, this.#guests)
     const isWelcome = this.#guests.size < maxGuests && (relayed || terms === undefined || this.ports.holdsTo(terms, at))
     if (isWelcome && !isFull) return true
     this.context.overlay.sendToNode(holder, { type: 'declined', topic, receipt })
