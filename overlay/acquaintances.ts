@@ -28,6 +28,10 @@ export class Acquaintances<Message> {
     return Array.from(this.#known.values(), ({ member }) => member)
   }
 
+  get hasLost(): boolean {
+    return [...this.#known.values()].some(({ lost }) => lost !== undefined)
+  }
+
   neighboursArrived(arrived: readonly Member[], neighbours: readonly Member[]): void {
     if (arrived.length === 0) return
     for (const member of neighbours) {

@@ -12,6 +12,8 @@ export interface Member extends Placed {
   readonly name: string
   /** Where to dial it. Only the transport reads these. */
   readonly addresses: readonly string[]
+  /** A leaf only dials out, and never owns a cell. */
+  readonly leaf?: boolean
 }
 
 /** The order on which all nodes agree: by distance from `target`, then by id. */
@@ -24,9 +26,10 @@ export function isCloser(a: Placed, b: Placed, target: Coordinate): boolean {
 export function closest<Node extends Placed>(nodes: Iterable<Node>, target: Coordinate, count: number): Node[] {
   const best: Node[] = []
   for (const node of nodes) {
+    const farthest = best[count - 1]
+    if (farthest !== undefined && !isCloser(node, farthest, target)) continue
     const rank = best.findIndex((other) => isCloser(node, other, target))
-    if (rank >= 0) best.splice(rank, 0, node)
-    else best.push(node)
+    best.splice(rank < 0 ? best.length : rank, 0, node)
     if (best.length > count) best.pop()
   }
   return best

@@ -14,6 +14,8 @@ export interface NeighbourhoodEvents {
   changed(arrived: readonly Member[]): void
   /** A living node is no longer a neighbour. Whoever should be its neighbour must hear of it. */
   estranged(member: Member): void
+  /** A node that should be a neighbour does not answer, though these linked nodes have it as theirs. */
+  unreachable(member: Member, goBetweens: readonly NodeId[]): void
 }
 
 /**
@@ -28,7 +30,7 @@ export class Neighbourhood<Message> {
   /** Whether the neighbours agree with this node, and nobody is left to dial. */
   isSettled = true
   /** Without a cell the node is in nobody's triangulation, and stays linked to the nodes that would be its neighbours. */
-  hasCell = true
+  hasCell: boolean
   /** The linked nodes that have no cell. */
   readonly lodgers = new Map<NodeId, Member>()
 
@@ -53,6 +55,7 @@ export class Neighbourhood<Message> {
     private readonly events: NeighbourhoodEvents,
   ) {
     this.view = [self]
+    this.hasCell = !self.leaf
     this.#review = new Alarm(clock, () => this.#update())
   }
 
@@ -77,7 +80,8 @@ export class Neighbourhood<Message> {
   linkOpened(member: Member): void {
     if (this.#barredUntilMs.delete(member.id) || !this.isSettled) this.#hasNews = true
     this.#hints.delete(member.id)
-    this.#newlyLinked.push(member)
+    if (member.leaf) this.lodgers.set(member.id, member)
+    else this.#newlyLinked.push(member)
     if (!this.hasCell) this.#inform(member.id)
     if (this.neighbours.length === 0) this.isSettled = false
     this.#review.within(0)
@@ -100,7 +104,7 @@ export class Neighbourhood<Message> {
   listArrived(from: NodeId, { members, hasCell }: Neighbours): void {
     const member = this.links.member(from)
     if (member === undefined) return
-    if (!hasCell) this.lodgers.set(from, member)
+    if (!hasCell || member.leaf) this.lodgers.set(from, member)
     else if (this.lodgers.delete(from)) this.#newlyLinked.push(member)
     this.#lists.set(from, members)
     if (members.some(({ id }) => id === this.self.id)) this.#listingUs.add(from)
@@ -157,8 +161,9 @@ export class Neighbourhood<Message> {
     const promising = hearsay.filter(({ id }) => !links.has(id) && !links.isStalled(id))
     const missing = neighboursWith(self, neighbours, promising).filter(({ id }) => !links.has(id))
     for (const member of missing) links.dial(member)
+    const unreachable = this.#findUnreachable([...idsOf(neighbours), ...suitors])
     this.isSettled =
-      missing.length === 0 &&
+      missing.length + unreachable === 0 &&
       neighbours.every(({ id }) => this.#lists.has(id) && this.#listingUs.has(id) === this.hasCell) &&
       !listed.some(({ id }) => this.#barredUntilMs.has(id))
 
@@ -166,6 +171,27 @@ export class Neighbourhood<Message> {
     const isSameView = view.length === this.view.length && view.every(({ id }, index) => id === this.view[index]?.id)
     this.view = view
     if (hasChanged || !isSameView) this.events.changed(arrived)
+  }
+
+  /** Reports the nodes that `witnesses` list and that this node needs, but cannot dial. Returns how many there are. */
+  #findUnreachable(witnesses: readonly NodeId[]): number {
+    if (this.#barredUntilMs.size === 0 && !this.links.isDialling) return 0
+    const isSilent = ({ id }: Member): boolean =>
+      !this.links.has(id) && (this.#barredUntilMs.has(id) || this.links.isStalled(id))
+    const silent = new Map(
+      this.#listedBy(witnesses)
+        .filter(isSilent)
+        .map((member) => [member.id, member]),
+    )
+    if (silent.size === 0) return 0
+    const needed = neighboursWith(this.self, this.neighbours, [...silent.values()]).filter(({ id }) => silent.has(id))
+    for (const member of needed) {
+      this.events.unreachable(
+        member,
+        witnesses.filter((id) => idsOf(this.#listedBy([id])).includes(member.id)),
+      )
+    }
+    return needed.length
   }
 
   #inform(id: NodeId): void {

@@ -4,6 +4,7 @@ import { closest, type Member, type NodeId } from './member.js'
 import { Neighbourhood } from './neighbourhood.js'
 import { type Introduce, isOverlayMessage, type LinkUse, type OverlayMessage, type Packet } from './packets.js'
 import { type Coordinate, type Lattice, sameCoordinate } from './plane.js'
+import { Relays } from './relays.js'
 import { type RoutedPacket, Router } from './router.js'
 import { every, type Runtime, second } from './runtime.js'
 import { Shortcuts } from './shortcuts.js'
@@ -30,12 +31,16 @@ export interface OverlayUser<Message> {
   viewChanged(arrived: readonly Member[]): void
   /** Whether a congested link may drop this, because it is large and will be asked for again. */
   isBulky(message: Message): boolean
+  /** Sees a message that has come here on its way to `target`. Returning true takes it off its route. */
+  passing(message: Message, target: Coordinate): boolean
+  /** A link has been opened through a go-between. */
+  relayed(): void
 }
 
 /** One node's part of the Delaunay overlay. It carries the messages of the layer above, and may lose any of them. */
 export class Overlay<Message extends { readonly type: string }> {
   readonly self: Member
-  readonly #transport: Transport<Message>
+  readonly #transport: Relays<Message>
   readonly #links: Links<Message>
   readonly #neighbourhood: Neighbourhood<Message>
   readonly #acquaintances: Acquaintances<Message>
@@ -51,25 +56,29 @@ export class Overlay<Message extends { readonly type: string }> {
     options: OverlayOptions<Message>,
     private readonly user: OverlayUser<Message>,
   ) {
-    const { runtime, self, lattice, transport } = options
+    const { runtime, self, lattice } = options
     const send = (to: NodeId, packet: Packet<Message>): void => this.#send(to, packet)
     const peers = options.peers.filter(({ id }) => id !== self.id)
     this.self = self
     this.#runtime = runtime
-    this.#transport = transport
-    this.#links = new Links(transport)
+    this.#transport = new Relays(self, options.transport, runtime, {
+      isBulky: (packet) => this.#isBulky(packet),
+      relayed: ({ id, name }, via) => {
+        runtime.log.warn({ peer: id, name, via }, 'cannot connect to a neighbour, so the link is relayed')
+        user.relayed()
+      },
+    })
+    this.#links = new Links(this.#transport)
     this.#acquaintances = new Acquaintances(peers, this.#links, runtime, options.remember)
     this.#neighbourhood = new Neighbourhood(self, this.#links, runtime.clock, {
       changed: (arrived) => this.#viewChanged(arrived),
       estranged: (member) => this.#introduce({ type: 'introduce', member, thorough: false }),
+      unreachable: (member, goBetweens) => this.#transport.relay(member, goBetweens),
     })
     this.#router = new Router(self, runtime.clock, {
       ways: () => this.#currentWays(),
       ownsCell: () => this.ownsCell,
-      lodgerAt: (target) => {
-        for (const lodger of this.#neighbourhood.lodgers.values()) if (sameCoordinate(lodger.at, target)) return lodger
-        return undefined
-      },
+      lodgerAt: (target) => this.lodgerAt(target),
       send,
       arrived: (packet) => this.#arrived(packet),
     })
@@ -119,7 +128,23 @@ export class Overlay<Message extends { readonly type: string }> {
 
   /** A node without a cell owns no coordinate and relays nothing. It still sends, receives and answers surveys. */
   setCell(hasCell: boolean): void {
-    this.#neighbourhood.setCell(hasCell)
+    this.#neighbourhood.setCell(hasCell && !this.self.leaf)
+  }
+
+  /** Whether a node that has been a neighbour is out of reach, so that this one may be on an island. */
+  get isMissingNodes(): boolean {
+    return this.#acquaintances.hasLost
+  }
+
+  /** The linked node without a cell that stands there. */
+  lodgerAt(at: Coordinate): Member | undefined {
+    for (const lodger of this.#neighbourhood.lodgers.values()) if (sameCoordinate(lodger.at, at)) return lodger
+    return undefined
+  }
+
+  /** Dials a node that was found by other means, such as on the local network. If it is on another island, the two merge. */
+  meet(member: Member): void {
+    if (!this.#hasLeft && member.id !== this.self.id && !member.leaf) this.#links.dial(member)
   }
 
   /** Whether the neighbours agree with this node or, if it has none, nobody is being dialled. */
@@ -159,7 +184,7 @@ export class Overlay<Message extends { readonly type: string }> {
     this.#acquaintances.linkOpened(member)
     this.#neighbourhood.linkOpened(member)
     // A shortcut was found by routing, so it already lies in this overlay. Any other node may lie in another.
-    if (wasDialled && !this.#shortcuts.has(member.id)) {
+    if (wasDialled && !this.self.leaf && !this.#shortcuts.has(member.id)) {
       this.#links.send(member.id, { message: { type: 'introduce', member: this.self, thorough: false } })
     }
   }
@@ -184,8 +209,11 @@ export class Overlay<Message extends { readonly type: string }> {
   #received(from: NodeId, packet: Packet<Message>): void {
     const { message, route, wave } = packet
     if (!this.#links.has(from)) return
-    if (route !== undefined) this.#router.received({ message, wave, route })
-    else if (isOverlayMessage(message)) this.#toldByPeer(from, message)
+    if (route !== undefined) {
+      const [target = route.from] = route.to
+      if (wave === undefined && !isOverlayMessage(message) && this.user.passing(message, target)) return
+      this.#router.received({ message, wave, route })
+    } else if (isOverlayMessage(message)) this.#toldByPeer(from, message)
     else if (wave !== undefined) this.#surveys.questionArrived(message, wave, from)
   }
 
@@ -219,7 +247,7 @@ export class Overlay<Message extends { readonly type: string }> {
   /** This is how a node joins, and how two triangulations that touch anywhere become one. */
   #introduce(message: Introduce): void {
     const { member, thorough } = message
-    if (member.id === this.self.id || this.#neighbourhood.has(member.id)) return
+    if (member.id === this.self.id || member.leaf || this.#neighbourhood.has(member.id)) return
     const ways = (thorough ? this.neighbours : this.#currentWays()).filter(({ id }) => id !== member.id)
     const next = this.#router.nextHop(member.at, ways)
     if (next === undefined) this.#neighbourhood.hint(member)
@@ -227,9 +255,11 @@ export class Overlay<Message extends { readonly type: string }> {
   }
 
   #send(to: NodeId, packet: Packet<Message>): void {
-    const { message } = packet
-    if (this.#transport.isCongested(to) && !isOverlayMessage(message) && this.user.isBulky(message)) return
-    this.#links.send(to, packet)
+    if (!this.#transport.isCongested(to) || !this.#isBulky(packet)) this.#links.send(to, packet)
+  }
+
+  #isBulky({ message }: Packet<Message>): boolean {
+    return !isOverlayMessage(message) && this.user.isBulky(message)
   }
 
   /** Not every link is a way: a node that has only just dialled us has no neighbours to pass a packet on to. */
@@ -237,20 +267,22 @@ export class Overlay<Message extends { readonly type: string }> {
     return (this.#ways ??= this.#links
       .members()
       .filter(({ id }) => !this.#neighbourhood.lodgers.has(id))
-      .filter(({ id }) => this.#useOf(id) !== 'none' || this.#links.isTheirShortcut(id)))
+      .filter(({ id }) => this.#neighbourhood.has(id) || this.#shortcuts.has(id) || this.#links.isTheirShortcut(id)))
   }
 
   #useOf(id: NodeId): LinkUse {
     if (this.#neighbourhood.has(id)) return 'neighbour'
-    return this.#shortcuts.has(id) ? 'shortcut' : 'none'
+    if (this.#shortcuts.has(id)) return 'shortcut'
+    return this.#transport.isLeg(id) ? 'relay' : 'none'
   }
 
   #tick(): void {
     if (this.#hasLeft) return
     for (const id of this.#links.tick((peer) => this.#useOf(peer))) this.#linkClosed(id)
+    this.#transport.tick()
     this.#neighbourhood.tick()
     this.#acquaintances.redialLost()
-    if (this.isSettled) this.#shortcuts.aim(this.neighbours)
+    if (this.isSettled && !this.self.leaf) this.#shortcuts.aim(this.neighbours)
     this.#shortcuts.tick()
     this.#surveys.tick()
   }

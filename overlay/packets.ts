@@ -1,4 +1,4 @@
-import type { Member } from './member.js'
+import type { Member, NodeId } from './member.js'
 import type { Coordinate } from './plane.js'
 
 /** What crosses a link. Without a `route`, it is meant for the node at the other end. */
@@ -6,6 +6,8 @@ export interface Packet<Message> {
   readonly message: OverlayMessage | Message
   readonly route?: Route
   readonly wave?: Wave
+  /** The relayed links that it is crossing, the outermost last. */
+  readonly tunnel?: { readonly circuits: readonly number[] }
 }
 
 /** Forwarded greedily. Where the ways to several destinations part, the packet is copied. */
@@ -26,10 +28,12 @@ export interface Wave {
   readonly reach: number
 }
 
-/** Why a node keeps a link: not at all, for its triangulation, or as a long link or direct connection. */
-export type LinkUse = 'none' | 'neighbour' | 'shortcut'
+/** Why a node keeps a link: not at all, for its triangulation, as a long link or direct connection, or for a circuit. */
+export type LinkUse = 'none' | 'neighbour' | 'shortcut' | 'relay'
 
-export type OverlayMessage = Heartbeat | Neighbours | Introduce | Seek | Found | Echo | Answered
+export type OverlayMessage = Heartbeat | Neighbours | Introduce | Seek | Found | Echo | Answered | CircuitMessage
+
+type CircuitMessage = Connect | Connected | Disconnect
 
 const overlayTypes: Record<OverlayMessage['type'], true> = {
   heartbeat: true,
@@ -39,10 +43,17 @@ const overlayTypes: Record<OverlayMessage['type'], true> = {
   found: true,
   echo: true,
   answered: true,
+  connect: true,
+  connected: true,
+  disconnect: true,
 }
 
 export function isOverlayMessage(message: { readonly type: string }): message is OverlayMessage {
   return message.type in overlayTypes
+}
+
+export function isAboutCircuit(message: { readonly type: string }): message is CircuitMessage {
+  return message.type === 'connect' || message.type === 'connected' || message.type === 'disconnect'
 }
 
 export interface Heartbeat {
@@ -90,4 +101,26 @@ export interface Answered {
   readonly type: 'answered'
   readonly survey: number
   readonly answers: number
+}
+
+/** Asks for a relayed link. The go-between adds the caller, whose identity its own link has proved. */
+export interface Connect {
+  readonly type: 'connect'
+  /** Chosen at random by the caller. */
+  readonly circuit: number
+  readonly callee: NodeId
+  readonly caller?: Member
+}
+
+/** The callee accepts, and the go-between adds who that is. */
+export interface Connected {
+  readonly type: 'connected'
+  readonly circuit: number
+  readonly callee?: Member
+}
+
+/** Refuses a circuit, or ends it. */
+export interface Disconnect {
+  readonly type: 'disconnect'
+  readonly circuit: number
 }

@@ -66,3 +66,7 @@ export function every({ clock, random }: Runtime, periodMs: number, action: () =
   }
   clock.after(periodMs * random(), repeat)
 }
+
+export function pause(clock: Clock, delayMs: number): Promise<void> {
+  return new Promise((resolve) => clock.after(delayMs, resolve))
+}

@@ -1,7 +1,7 @@
 import { describe, type RunRecord, type Violation } from './record.js'
 
 /**
- * Promise 1. A message is synced on two disks before its acknowledgement, and is with its replicas in the end, where
+ * Promise 1. A message is synced on two disks before its acknowledgement, stays on two, and is with its replicas in the end, where
  * its topic's home says that they are.
  */
 export function* checkAcknowledgedIsSafe(record: RunRecord): Generator<Violation> {
@@ -19,6 +19,10 @@ export function* checkAcknowledgedIsSafe(record: RunRecord): Generator<Violation
       yield { promise: 1, kind: 'unsafe', text: `${describe(publication)}, was acknowledged with ${copies} copies` }
     }
     if (hasExpired) continue
+    const { fewestCopiesLeft: left = Infinity } = publication
+    if (left < Math.min(level, 2)) {
+      yield { promise: 1, kind: 'unsafe', text: `${describe(publication)}, was let go of with ${left} copies left` }
+    }
     const lacking = record.replicasOf(topic).filter((id) => !heldSinceMs.has(id))
     if (heldSinceMs.size === 0) yield { promise: 1, kind: 'lost', text: `${describe(publication)}, is on no disk` }
     else if (level === 3 && lacking.length > 0) {

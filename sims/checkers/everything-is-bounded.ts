@@ -1,4 +1,5 @@
 import { mebibyte } from '../../overlay/runtime.js'
+import { matches } from '../../src/broker/topics.js'
 import { describeSubscriber, type RunRecord, type Violation } from './record.js'
 
 /** A full window of pulls, and the buffer for early runs. */
@@ -12,13 +13,18 @@ export function* checkEverythingIsBounded(record: RunRecord): Generator<Violatio
   function* atMost(limit: number, value: number, what: string): Generator<Violation> {
     if (value > limit) yield { promise: 5, kind: 'unbounded', text: `${what}: ${value}, where the limit is ${limit}` }
   }
-  for (const { id, links, neighbours, bytesByTopic, mostUnacknowledgedBytes } of record.nodes) {
+  for (const { id, links, neighbours, bytesByTopic, carry, mostUnacknowledgedBytes } of record.nodes) {
     yield* atMost(maxShortcuts, links - neighbours, `${id}'s links beyond its neighbours`)
     yield* atMost(outboxBytes, mostUnacknowledgedBytes, `the bytes that awaited acknowledgement at ${id}`)
     let total = 0
     for (const [topic, bytes] of bytesByTopic) {
-      const isReplica = record.replicasOf(topic).includes(id)
-      yield* atMost(isReplica ? topicBytes : 0, bytes, `the bytes of ${topic} on ${id}`)
+      const replicas = record.replicasOf(topic)
+      // Beside a single replica, a leaf's copy is the only second one.
+      const belongs =
+        replicas.includes(id) ||
+        replicas.length < Math.min(record.level, 2) ||
+        carry.some((filter) => matches(filter, topic))
+      yield* atMost(belongs ? topicBytes : 0, bytes, `the bytes of ${topic} on ${id}`)
       total += bytes
     }
     yield* atMost(nodeBytes, total, `the bytes on ${id}`)

@@ -27,6 +27,7 @@ function* checkService({ fromMs, untilMs, islands }: Calm, record: RunRecord): G
     for (const subscriber of subscribers) {
       const { gateway, filter, startedMs = Infinity, closedMs = Infinity, completeUpToMs, everPaused } = subscriber
       if (!island.has(gateway) || closedMs < untilMs || completeUpToMs !== undefined || everPaused) continue
+      if (subscriber.latestOnly) continue
       const served = new Set(subscriber.deliveries.filter(({ atMs }) => atMs <= untilMs).map(({ id }) => id))
       for (const publication of local) {
         const { id, topic, publishedMs } = publication

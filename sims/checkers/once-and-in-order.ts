@@ -19,6 +19,8 @@ export function* checkOnceAndInOrder(record: RunRecord): Generator<Violation> {
     for (const publication of owedTo(subscriber, record)) {
       // What has expired or lost all its disks is for the checkers of promises 4 and 1.
       if (seen.has(publication.id) || publication.hasExpired || publication.heldSinceMs.size === 0) continue
+      const isSuperseded = publication.id < (newest.get(`${publication.connection} ${publication.topic}`) ?? -1)
+      if (subscriber.latestOnly && isSuperseded) continue
       yield { promise: 2, kind: 'lost', text: `${who} never got ${describe(publication)}` }
     }
   }

@@ -1,3 +1,4 @@
+import { entry } from '../../overlay/collections.js'
 import type { NodeId } from '../../overlay/member.js'
 import type { Gap } from '../../src/broker/gateway.js'
 import type { BrokerSettings, Level } from '../../src/broker/settings.js'
@@ -40,12 +41,17 @@ export interface Publication {
   readonly everHeldBy: Set<NodeId>
   /** Whether a node has given it up to retention. */
   hasExpired: boolean
+  /** Whether a fault has destroyed a copy. */
+  wasStruck?: boolean
+  /** The fewest disks that held it just after a node had let go of it, between its acknowledgement and any such fault. */
+  fewestCopiesLeft?: number
 }
 
 export interface SubscriberRecord {
   readonly gateway: NodeId
   readonly filter: string
   readonly readsHistory: boolean
+  readonly latestOnly: boolean
   startedMs?: number
   /** When it was closed, or its gateway went down. It is owed nothing more. */
   closedMs?: number
@@ -70,23 +76,27 @@ export interface NodeRecord {
   readonly links: number
   readonly neighbours: number
   readonly bytesByTopic: ReadonlyMap<string, number>
+  readonly carry: readonly string[]
   /** The most payload that ever awaited acknowledgement here while the gateway still asked for more. */
   readonly mostUnacknowledgedBytes: number
 }
 
 export interface Violation {
-  /** The number of the promise in `docs/guarantees.md`. */
-  readonly promise: 1 | 2 | 3 | 4 | 5 | 6
-  readonly kind: 'lost' | 'duplicated' | 'reordered' | 'unsafe' | 'late' | 'stalled' | 'silent' | 'unbounded' | 'clock'
+  /** The number of the promise in `docs/guarantees.md`, or 0 for an exception in a node. */
+  readonly promise: 0 | 1 | 2 | 3 | 4 | 5 | 6
+  readonly kind:
+    'lost' | 'duplicated' | 'reordered' | 'unsafe' | 'late' | 'stalled' | 'silent' | 'unbounded' | 'clock' | 'crash'
   readonly text: string
 }
 
 /** The acknowledged messages that the subscriber must get, if it stays. */
 export function owedTo(subscriber: SubscriberRecord, { publications }: RunRecord): Publication[] {
   const { filter, readsHistory, startedMs = Infinity, completeUpToMs = Infinity } = subscriber
+  const verdicts = new Map<string, boolean>()
+  const isWanted = (topic: string): boolean => entry(verdicts, topic, () => matches(filter, topic))
   return publications.filter(
     ({ topic, publishedMs, acknowledgedMs = Infinity }) =>
-      acknowledgedMs < completeUpToMs && (readsHistory || publishedMs > startedMs) && matches(filter, topic),
+      acknowledgedMs < completeUpToMs && (readsHistory || publishedMs > startedMs) && isWanted(topic),
   )
 }
 

@@ -1,5 +1,6 @@
 import { setImmediate } from 'node:timers/promises'
 import { InputError, invariant, LimitError, SedaxError } from '../../overlay/errors.js'
+import { inLanes, startThreads } from '../threads.js'
 import { effortOf, type Job, type JobKind, type Outcome, type Outcomes, perform } from './jobs.js'
 import type { Schedule } from './plan.js'
 import type { Reply } from './worker.js'
@@ -23,14 +24,11 @@ export async function performAll(jobs: readonly Job[], { workers, onProgress }: 
   const outcomes = new Map<Job, Outcome>()
   onProgress(0, jobs.length)
   const pool = lanes === 1 ? thisThread : await threads(lanes)
-  const work = async (): Promise<void> => {
-    for (const job of waiting) {
+  try {
+    await inLanes(waiting, lanes, async (job) => {
       outcomes.set(job, await pool.perform(job))
       onProgress(outcomes.size, jobs.length)
-    }
-  }
-  try {
-    await Promise.all(Array.from({ length: lanes }, work))
+    })
   } finally {
     await pool.close()
   }
@@ -52,10 +50,7 @@ const thisThread: Pool = {
 }
 
 async function threads(count: number): Promise<Pool> {
-  const { Piscina } = await import('piscina')
-  const filename = new URL('worker.js', import.meta.url).href
-  // Threads would inherit the caller's Node flags, and some, such as --input-type, keep them from starting.
-  const piscina = new Piscina<Job, Reply>({ filename, minThreads: count, maxThreads: count, execArgv: [] })
+  const piscina = await startThreads<Job, Reply>(new URL('worker.js', import.meta.url), count)
   return {
     async perform(job) {
       const reply = await piscina.run(job)

@@ -1,11 +1,13 @@
 import { SedaxError } from '../../overlay/errors.js'
-import { second } from '../../overlay/runtime.js'
+import { day, hour, second } from '../../overlay/runtime.js'
 import type { Random } from '../random.js'
 import type { SimulatedMesh } from './mesh.js'
 import type { SimulatedNode } from './node.js'
 
 /** Begins a fault, and returns how to end it. */
 type Fault = (mesh: SimulatedMesh, random: Random) => () => void
+
+const nothing = (): void => undefined
 
 const faults = {
   kill: (mesh, random) => downAndUp([random.pick(running(mesh))], (node) => node.kill()),
@@ -19,12 +21,54 @@ const faults = {
     return () => node.resume()
   },
   partition(mesh, random) {
-    mesh.partition(random.next() < 0.5 ? undefined : someOf(mesh, random))
+    if (random.next() < 0.4) mesh.partition()
+    else mesh.split(sidesOf(mesh, random))
     return () => mesh.reconnect()
   },
+  oneWayPartition(mesh, random) {
+    mesh.split(sidesOf(mesh, random), { oneWay: true })
+    return () => mesh.reconnect()
+  },
+  flappingPartition(mesh, random) {
+    const sides = sidesOf(mesh, random)
+    let isOver = false
+    const flap = (isCut: boolean): void => {
+      if (isOver) return
+      mesh.split(isCut ? sides : [])
+      mesh.world.timeline.at(mesh.nowMs + 50 * 100 ** random.next(), () => flap(!isCut))
+    }
+    flap(true)
+    return () => {
+      isOver = true
+      mesh.reconnect()
+    }
+  },
+  severedPair(mesh, random) {
+    const node = random.pick(running(mesh))
+    const neighbours = mesh.nodes.filter(({ id }) => node.neighbours.includes(id))
+    return neighbours.length === 0 ? nothing : mesh.sever(node, random.pick(neighbours))
+  },
+  delay(mesh, random) {
+    const { delaysMs } = mesh.world.network
+    for (const { id } of [random.pick(mesh.nodes), ...someOf(mesh, random)]) delaysMs.set(id, random.between(10, 250))
+    return () => delaysMs.clear()
+  },
+  clockJump(mesh, random) {
+    const node = random.pick(mesh.nodes)
+    node.wallOffsetMs = random.pick([-mesh.wallMs, random.between(-1, 1) * hour, random.between(-3650, 3650) * day])
+    return nothing
+  },
   join(mesh, random) {
-    mesh.join(undefined, random.pick(running(mesh)))
-    return () => undefined
+    const hosts = running(mesh).filter(({ isLeaf }) => !isLeaf)
+    if (hosts.length > 0) mesh.join({ through: random.pick(hosts), leaf: random.next() < 0.3 })
+    return nothing
+  },
+  /** One node leaves for good, with its disk, while two others join. */
+  churn(mesh, random) {
+    const [leaving, ...staying] = random.shuffled(mesh.nodes.filter(({ hasCell }) => hasCell))
+    if (staying.length >= 2) leaving?.loseDisk()
+    for (const through of staying.slice(0, 2)) mesh.join({ through })
+    return nothing
   },
   moves(mesh, random) {
     // Two operators at once, who may well pick the same topic. Either may fail with its node, or be refused.
@@ -33,14 +77,14 @@ const faults = {
         .move(`pmu/${random.below(2)}/voltage`, random.pick(mesh.nodes).id, random.next() < 0.5)
         .catch(unlessABug)
     }
-    return () => undefined
+    return nothing
   },
   drain(mesh, random) {
     const node = random.pick(running(mesh))
     const broker = node.isServing ? node.broker : undefined
     broker?.drain().catch(unlessABug)
     return () => {
-      if (node.isDrained) node.broker.undrain().catch(unlessABug)
+      if (node.isUp && broker !== undefined && !node.hasCell) node.broker.undrain().catch(unlessABug)
     }
   },
   congestion({ world }, random) {
@@ -50,18 +94,23 @@ const faults = {
   slowDisk(mesh, random) {
     const { disk } = random.pick(running(mesh))
     const { syncMs } = disk
-    disk.syncMs = random.between(50, 1500)
+    disk.syncMs = 50 * 50 ** random.next()
     return () => (disk.syncMs = syncMs)
   },
-  fullDisk(mesh, random) {
+  fullDisk: (mesh, random) => failing(random.pick(running(mesh)), 'full'),
+  failedSync: (mesh, random) => failing(random.pick(running(mesh)), 'sync'),
+  flippedBits(mesh, random) {
     const { disk } = random.pick(running(mesh))
-    disk.isFull = true
-    return () => (disk.isFull = false)
+    for (const stored of random.shuffled(disk.runs()).slice(0, 1 + random.below(20))) disk.flipBit(stored, random)
+    return nothing
   },
 } satisfies Record<string, Fault>
 
 export type FaultName = keyof typeof faults
 export const faultNames = Object.keys(faults) as FaultName[]
+
+/** Promise 1 covers these only when every message has had time to get its second copy. */
+const destructive: readonly FaultName[] = ['lostDisk', 'flippedBits', 'churn']
 
 /** Puts the mesh through one episode of one or two faults at once, and ends them. Returns those that it drew. */
 export async function suffer(mesh: SimulatedMesh, random: Random): Promise<FaultName[]> {
@@ -69,15 +118,15 @@ export async function suffer(mesh: SimulatedMesh, random: Random): Promise<Fault
   const endings: (() => void)[] = []
   for (const name of new Set([random.pick(faultNames), random.pick(faultNames)])) {
     if (drawn.length > 0 && (random.next() < 0.5 || running(mesh).length === 0)) break
-    // Promise 1 covers a lost disk only when every message has had time to get its second copy.
-    if (name === 'lostDisk' && (drawn.length > 0 || !(await hasAllCopies(mesh)))) continue
+    if (destructive.includes(name) && (drawn.length > 0 || !(await hasAllCopies(mesh)))) continue
     mesh.world.trace('mesh', `suffers ${name}`)
     endings.push(faults[name](mesh, random))
     mesh.world.disturbed()
     drawn.push(name)
     // From a blink to longer than every timeout.
-    await mesh.advance(20 * 1500 ** random.next())
+    await mesh.advance(random.next() < 0.2 ? random.between(12, 26) * second : 20 * 400 ** random.next())
   }
+  mesh.world.trace('mesh', `recovers from ${drawn.join(' and ') || 'nothing'}`)
   for (const end of endings) end()
   mesh.world.disturbed()
   await mesh.advance(random.between(0.01, 2) * second)
@@ -99,6 +148,18 @@ function unlessABug(error: unknown): void {
 function downAndUp(nodes: readonly SimulatedNode[], takeDown: (node: SimulatedNode) => void): () => void {
   nodes.forEach(takeDown)
   return () => nodes.forEach((node) => node.start())
+}
+
+function failing({ disk }: SimulatedNode, failure: 'full' | 'sync'): () => void {
+  disk.failure = failure
+  return () => (disk.failure = undefined)
+}
+
+/** One or two groups, beside the rest. */
+function sidesOf(mesh: SimulatedMesh, random: Random): SimulatedNode[][] {
+  const first = [random.pick(mesh.nodes), ...someOf(mesh, random)]
+  const second = random.next() < 0.3 ? someOf(mesh, random).filter((node) => !first.includes(node)) : []
+  return [[...new Set(first)], second].filter((side) => side.length > 0)
 }
 
 function running(mesh: SimulatedMesh): SimulatedNode[] {

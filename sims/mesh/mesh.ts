@@ -1,19 +1,9 @@
-import { entry } from '../../overlay/collections.js'
 import { InputError } from '../../overlay/errors.js'
-import { closest, type NodeId } from '../../overlay/member.js'
+import { idsOf, type NodeId } from '../../overlay/member.js'
 import type { Packet } from '../../overlay/packets.js'
-import {
-  type Coordinate,
-  freeCoordinate,
-  homeOf,
-  keyOf,
-  type Lattice,
-  latticeSide,
-  sameCoordinate,
-} from '../../overlay/plane.js'
+import { type Coordinate, freeCoordinate, keyOf, type Lattice, latticeSide } from '../../overlay/plane.js'
 import { day, second } from '../../overlay/runtime.js'
 import { isDelaunayGraph } from '../../overlay/triangulation.js'
-import { type Delegation, entryOf, isNewer, newest } from '../../src/broker/delegation/delegation.js'
 import type { BrokerMessage } from '../../src/broker/messages.js'
 import { type BrokerSettings, defaultSettings, type Level } from '../../src/broker/settings.js'
 import { checkPromises } from '../checkers/check.js'
@@ -21,6 +11,8 @@ import type { Calm, RunRecord, Violation } from '../checkers/record.js'
 import { Random } from '../random.js'
 import { Network } from '../world/network.js'
 import { SimulationTimeout, Timeline } from '../world/timeline.js'
+import { Census } from './census.js'
+import { Cuts } from './cuts.js'
 import { SimulatedNode } from './node.js'
 import { patienceMs, type World } from './world.js'
 
@@ -46,6 +38,15 @@ export interface Island {
   readonly nodes: readonly SimulatedNode[]
   /** At the island's first node. */
   publish(topic: string, payload: string | Uint8Array): Promise<void>
+}
+
+export interface JoinOptions {
+  /** By default, at random. */
+  readonly at?: Coordinate
+  /** The node that its invitation names. By default, the first that is up and is no leaf. */
+  readonly through?: SimulatedNode
+  readonly settings?: Partial<BrokerSettings>
+  readonly leaf?: boolean
 }
 
 interface OpenCalm {
@@ -76,7 +77,7 @@ export class SimulatedMesh {
   readonly #taken = new Set<number>()
   readonly #calms: Calm[] = []
   #calm: OpenCalm = { fromMs: -1 }
-  #sides = new Map<NodeId, number>()
+  readonly #cuts = new Cuts()
 
   /** @internal */
   constructor({ seed = 1, level = 3, settings, settingsOf = () => ({}), lattice, trace }: MeshOptions) {
@@ -119,7 +120,7 @@ export class SimulatedMesh {
       islands.flat().every((node) => node.isServing && node.broker.overlay.isSettled) &&
       islands.every((nodes) =>
         isDelaunayGraph(
-          nodes.filter(({ isDrained }) => !isDrained).map(({ id, at, neighbours }) => ({ id, at, neighbours })),
+          nodes.filter(({ hasCell }) => hasCell).map(({ id, at, neighbours }) => ({ id, at, neighbours })),
         ),
       )
     )
@@ -133,7 +134,7 @@ export class SimulatedMesh {
       const founders = [...this.nodes]
       do {
         const at = typeof nodes === 'number' ? undefined : nodes[this.nodes.length]
-        this.join(at, founders.length > 0 ? this.random.pick(founders) : undefined)
+        this.join({ at, through: founders.length > 0 ? this.random.pick(founders) : undefined })
       } while (this.nodes.length < Math.min(count, 2 * founders.length))
       await this.settle()
       // The long links form within this time, and make the next wave's joins short.
@@ -141,12 +142,10 @@ export class SimulatedMesh {
     }
   }
 
-  /** Starts a new node, at random if no coordinate is given, with an invitation that names `through`. */
-  join(
-    at?: Coordinate,
-    through = this.nodes.find(({ isUp }) => isUp),
-    settings = this.#settingsOf(this.nodes.length),
-  ): SimulatedNode {
+  /** Starts a new node, without waiting for it. */
+  join(options: JoinOptions = {}): SimulatedNode {
+    const { at, leaf, settings = this.#settingsOf(this.nodes.length) } = options
+    const { through = this.nodes.find(({ isUp, isLeaf }) => isUp && !isLeaf) } = options
     const { width, height } = this.world.lattice
     const wanted = at ?? { x: this.random.below(width), y: this.random.below(height) }
     const isWithin = (value: number, size: number): boolean => Number.isInteger(value) && value >= 0 && value < size
@@ -154,10 +153,11 @@ export class SimulatedMesh {
       throw new InputError(`(${wanted.x}, ${wanted.y}) is not a point of the ${width} by ${height} lattice.`)
     }
     const id = `n${this.nodes.length}`
-    const member = { id, name: id, at: freeCoordinate(this.world.lattice, wanted, this.#taken), addresses: [] }
+    const member = { id, name: id, at: freeCoordinate(this.world.lattice, wanted, this.#taken), addresses: [], leaf }
     const node = new SimulatedNode(this.world, member, through ? [through.member] : [], this.random.fork(), settings)
     this.#taken.add(keyOf(member.at))
-    if (through !== undefined) this.#sides.set(id, this.#sides.get(through.id) ?? 0)
+    const side = through && this.#cuts.sides.get(through.id)
+    if (side !== undefined) this.#cuts.sides.set(id, side)
     // Some nodes have been in service for years, which no run is long enough to reach.
     if (this.random.next() < 0.5) node.disk.ledger = { boots: 1, uptimeMs: 1000 * day, stamp: 0 }
     this.nodes.push(node)
@@ -167,15 +167,35 @@ export class SimulatedMesh {
 
   /** The three nodes closest to the topic among those that own a cell, by brute force. The primary comes first. */
   closestTo(topic: string): SimulatedNode[] {
-    return closest(this.#owners(), this.#delegationOf(topic)?.at ?? homeOf(this.world.lattice, topic), 3)
+    return new Census(this.world, this.nodes).closestTo(topic)
   }
 
   /** Cuts `side` off from the rest: by default, the western half of the nodes. It replaces any earlier partition. */
   partition(side?: readonly SimulatedNode[]): [Island, Island] {
     const west = new Set(side ?? this.nodes.toSorted((a, b) => a.at.x - b.at.x).slice(0, this.nodes.length >> 1))
-    this.#divide(new Map(this.nodes.map((node) => [node.id, west.has(node) ? 1 : 0])))
-    this.world.trace('mesh', `is cut between ${[...west].map(({ id }) => id).join()} and the rest`)
+    this.split([[...west]])
     return [islandOf([...west]), islandOf(this.nodes.filter((node) => !west.has(node)))]
+  }
+
+  /** Cuts each of `sides` off from the others, and from the rest. It replaces any earlier partition. */
+  split(sides: readonly (readonly SimulatedNode[])[], { oneWay = false }: { readonly oneWay?: boolean } = {}): void {
+    this.#cuts.sides = new Map(sides.flatMap((side, index) => side.map(({ id }) => [id, index + 1])))
+    this.#cuts.isOneWay = oneWay
+    const names = sides.map((side) => side.map(({ id }) => id).join()).join(' and ')
+    this.#cutsChanged(
+      sides.length === 0 ? 'is whole again' : `is cut ${oneWay ? 'one way ' : ''}between ${names} and the rest`,
+    )
+  }
+
+  /** Keeps two nodes from connecting, while each still reaches the rest. Returns how to end that. */
+  sever(a: SimulatedNode, b: SimulatedNode): () => void {
+    const pair = [a.id, b.id] as const
+    this.#cuts.pairs.push(pair)
+    this.#cutsChanged(`is cut between ${a.id} and ${b.id} alone`)
+    return () => {
+      this.#cuts.pairs = this.#cuts.pairs.filter((other) => other !== pair)
+      this.#cutsChanged(`lets ${a.id} and ${b.id} connect again`)
+    }
   }
 
   /** Ends the partition, and resolves once the mesh has merged and come to rest. */
@@ -186,8 +206,7 @@ export class SimulatedMesh {
 
   /** Ends the partition, without waiting. */
   reconnect(): void {
-    this.#divide(new Map())
-    this.world.trace('mesh', 'is whole again')
+    this.split([])
   }
 
   /** The payloads of all that the first serving node can reach. */
@@ -239,11 +258,7 @@ export class SimulatedMesh {
   /** @internal */
   record(): RunRecord {
     const { level, settings, publications, subscribers } = this.world
-    const replicas = new Map<string, NodeId[]>()
-    const findReplicas = (topic: string): NodeId[] =>
-      this.closestTo(topic)
-        .slice(0, level === 1 ? 1 : 2)
-        .map(({ id }) => id)
+    const census = new Census(this.world, this.nodes)
     return {
       level,
       settings,
@@ -251,47 +266,19 @@ export class SimulatedMesh {
       subscribers,
       calms: [...this.#calms, { fromMs: this.#calm.fromMs, untilMs: this.nowMs, islands: this.#calm.islands ?? [] }],
       nodes: this.nodes.filter(({ isUp }) => isUp).map((node) => node.record()),
-      replicasOf: (topic) => entry(replicas, topic, () => findReplicas(topic)),
-      uninformedHomesOf: (topic) => this.#uninformedHomes(topic),
+      replicasOf: (topic) => census.replicasOf(topic),
+      uninformedHomesOf: (topic) => census.uninformedHomesOf(topic),
     }
   }
 
-  #owners(): SimulatedNode[] {
-    return this.nodes.filter(({ isUp, isDrained }) => isUp && !isDrained)
-  }
-
-  /** The newest on the disk of any node that is up. */
-  #delegationOf(topic: string): Delegation | undefined {
-    let delegation: Delegation | undefined
-    for (const { isUp, disk } of this.nodes) {
-      for (const name of isUp ? [topic, entryOf(topic)] : [])
-        delegation = newest(delegation, disk.delegations.get(name)?.delegation)
-    }
-    return delegation
-  }
-
-  /** The replicas of the topic's home whose part of the delegate list is behind. */
-  #uninformedHomes(topic: string): NodeId[] {
-    const delegation = this.#delegationOf(topic)
-    const home = homeOf(this.world.lattice, topic)
-    if (delegation === undefined || sameCoordinate(delegation.at, home)) return []
-    return closest(this.#owners(), home, this.world.level === 3 ? 2 : 1)
-      .filter(({ disk }) => isNewer(delegation, disk.delegations.get(entryOf(topic))?.delegation))
-      .map(({ id }) => id)
-  }
-
-  #divide(sides: Map<NodeId, number>): void {
-    this.#sides = sides
-    this.world.network.cut(sides.size === 0 ? () => false : (from, to) => sides.get(from) !== sides.get(to))
+  #cutsChanged(how: string): void {
+    this.world.trace('mesh', how)
+    this.world.network.cut(this.#cuts.isCut)
     this.#disturbed()
   }
 
   #islands(): SimulatedNode[][] {
-    const islands = new Map<number, SimulatedNode[]>()
-    for (const node of this.nodes) {
-      if (node.isUp && !node.isPaused) entry(islands, this.#sides.get(node.id) ?? 0, () => []).push(node)
-    }
-    return [...islands.values()]
+    return this.#cuts.islands(this.nodes.filter(({ isUp, isPaused }) => isUp && !isPaused))
   }
 
   /** The islands are noted a moment later, so that a wave of a thousand joins costs one look and not a thousand. */
@@ -301,8 +288,12 @@ export class SimulatedMesh {
     if (islands !== undefined) this.#calms.push({ fromMs, untilMs: this.nowMs, islands })
     const calm: OpenCalm = (this.#calm = { fromMs: this.nowMs })
     this.world.timeline.at(this.nowMs + 1, () => {
-      const isImpaired = this.world.network.congestion > 0 || this.nodes.some(({ disk }) => disk.isFull)
-      calm.islands = isImpaired ? [] : this.#islands().map((nodes) => nodes.map(({ id }) => id))
+      const isImpaired = this.world.network.congestion > 0 || this.nodes.some(({ disk }) => disk.failure !== undefined)
+      calm.islands = isImpaired
+        ? []
+        : this.#islands()
+            .filter((nodes) => this.#cuts.canRelay(nodes))
+            .map(idsOf)
     })
   }
 }

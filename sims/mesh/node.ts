@@ -6,13 +6,13 @@ import { unpack } from '../../src/broker/body.js'
 import { Broker } from '../../src/broker/broker.js'
 import type { Counters } from '../../src/broker/counters.js'
 import type { HistoryWindow, Publisher } from '../../src/broker/gateway.js'
-import type { Location, MeshStatus, TopicStatus } from '../../src/broker/inspection.js'
+import type { Location, MeshStatus, TopicStatus, Whereabouts } from '../../src/broker/inspection.js'
 import { bytesOf, lastOf } from '../../src/broker/run.js'
 import type { BrokerSettings } from '../../src/broker/settings.js'
 import type { StoredRun } from '../../src/broker/store.js'
 import type { NodeRecord, Publication } from '../checkers/record.js'
 import type { Random } from '../random.js'
-import { Disk } from '../world/disk.js'
+import { Disk, type DiskChange } from '../world/disk.js'
 import { Host } from '../world/network.js'
 import { Process } from '../world/process.js'
 import { idOf, SimulatedSubscriber } from './subscriber.js'
@@ -36,8 +36,11 @@ export class SimulatedNode {
   readonly at: Coordinate
   /** @internal */
   readonly disk: Disk
+  /** How far its wall clock is off. It may be changed at any time. */
+  wallOffsetMs = 0
   #boot: Boot | undefined
   #mostUnacknowledgedBytes = 0
+  readonly #allCounters: Counters[] = []
 
   /** @internal */
   constructor(
@@ -64,8 +67,18 @@ export class SimulatedNode {
     return this.#boot?.process.state === 'running' && this.#boot.broker?.isReady === true
   }
 
-  get isDrained(): boolean {
-    return this.#boot?.broker?.overlay.hasCell === false
+  get isLeaf(): boolean {
+    return this.member.leaf === true
+  }
+
+  /** False while it is down or drained, for a leaf, and while it has stood down for its disk. */
+  get hasCell(): boolean {
+    return this.isUp && (this.#boot?.broker?.overlay.hasCell ?? !this.isLeaf)
+  }
+
+  /** @internal Of every boot so far. */
+  get allCounters(): Readonly<Counters>[] {
+    return this.#allCounters
   }
 
   get neighbours(): NodeId[] {
@@ -127,7 +140,7 @@ export class SimulatedNode {
     return outcomeOf(this.world, 'the status', this.broker.status())
   }
 
-  locate(topic: string): Promise<Location> {
+  locate(topic: string): Promise<Whereabouts> {
     return outcomeOf(this.world, `the location of ${topic}`, this.broker.locate(topic))
   }
 
@@ -162,7 +175,7 @@ export class SimulatedNode {
   start(): void {
     if (this.#boot !== undefined) return
     const { world, member } = this
-    const process = new Process(world.timeline, () => world.wallMs(this.id))
+    const process = new Process(world.timeline, () => world.wallMs(this.id) + this.wallOffsetMs)
     const host = new Host(member, process, world.network)
     const boot: Boot = { process, host, connection: ++world.connections, unacknowledgedBytes: 0 }
     const write = (fields: object, text: string): void => world.trace(this.id, text, fields)
@@ -179,7 +192,10 @@ export class SimulatedNode {
       store: this.disk.mount(process),
       peers: this.peers,
       remember: (peers) => (this.peers = peers),
-    }).then((broker) => Object.assign(boot, { broker, publisher: broker.publisher() }))
+    }).then((broker) => {
+      Object.assign(boot, { broker, publisher: broker.publisher() })
+      this.#allCounters.push(broker.counters)
+    })
   }
 
   /** As SIGTERM does. */
@@ -234,6 +250,7 @@ export class SimulatedNode {
       links,
       neighbours: neighbours.length,
       bytesByTopic,
+      carry: this.settings.carry ?? this.world.settings.carry,
       mostUnacknowledgedBytes: this.#mostUnacknowledgedBytes,
     }
   }
@@ -267,18 +284,23 @@ export class SimulatedNode {
     return publication
   }
 
-  #diskChanged({ run, stamp }: StoredRun, change: 'added' | 'removed'): void {
+  #diskChanged({ run, stamp }: StoredRun, change: DiskChange): void {
     const { publications, timeline } = this.world
     const floor = this.disk.tracks.get(`${run.topic}\0${run.origin}`)?.floor ?? 0
     for (const message of unpack({ run, stamp, ageMs: 0 }, false)) {
       const publication = publications[idOf(message)]
       if (publication === undefined) continue
-      if (change === 'removed') {
-        publication.heldSinceMs.delete(this.id)
-        publication.hasExpired ||= lastOf(run) <= floor
-      } else {
-        publication.heldSinceMs.set(this.id, timeline.nowMs)
-        publication.everHeldBy.add(this.id)
+      const { heldSinceMs, everHeldBy } = publication
+      if (change === 'added') {
+        if (!heldSinceMs.has(this.id)) heldSinceMs.set(this.id, timeline.nowMs)
+        everHeldBy.add(this.id)
+        continue
+      }
+      heldSinceMs.delete(this.id)
+      if (change === 'destroyed') publication.wasStruck = true
+      else if (lastOf(run) <= floor) publication.hasExpired = true
+      else if (publication.acknowledgedMs !== undefined && !publication.wasStruck) {
+        publication.fewestCopiesLeft = Math.min(publication.fewestCopiesLeft ?? Infinity, heldSinceMs.size)
       }
     }
   }
@@ -287,7 +309,8 @@ export class SimulatedNode {
     if (this.#boot === undefined) return
     this.#boot.process.end()
     this.#boot = undefined
-    this.disk.interrupt(this.random.next() < 0.5)
+    const fate = this.disk.interrupt(this.random)
+    if (fate !== undefined) this.world.trace(this.id, `has a commit under way, which ends up ${fate}`)
     for (const subscriber of this.world.subscribers) {
       if (subscriber.gateway === this.id) subscriber.closedMs ??= this.world.timeline.nowMs
     }

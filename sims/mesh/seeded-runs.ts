@@ -1,23 +1,35 @@
-import { day, second } from '../../overlay/runtime.js'
-import { decodePacket, encodePacket } from '../../src/network/codec.js'
-import type { RunRecord, Violation } from '../checkers/record.js'
-import { checkWallClocksDecideNothing } from '../checkers/wall-clocks-decide-nothing.js'
+import type { Counters } from '../../src/broker/counters.js'
+import type { Violation } from '../checkers/record.js'
 import { Random } from '../random.js'
-import { SimulationTimeout } from '../world/timeline.js'
-import { type FaultName, faultNames, suffer } from './faults.js'
-import { SimulatedMesh } from './mesh.js'
-import { Workload } from './workload.js'
+import { inLanes, startThreads } from '../threads.js'
+import { type FaultName, faultNames } from './faults.js'
+import { runSeed, type Seed, type SeedOutcome } from './seed.js'
 
-const trafficMs = 5 * second
-const episodes = 4
-/** Under faults, one seed in this many is run a second time, with wild wall clocks and through the wire format. */
-const rerunEvery = 4
+/** The counters that show a way of recovering at work. */
+const recoveryNames = [
+  'resent',
+  'acknowledgedAlone',
+  'repaired',
+  'handedOver',
+  'moves',
+  'pulled',
+  'fromCache',
+  'sharedPulls',
+  'missed',
+  'late',
+  'damaged',
+  'diskRecoveries',
+  'relayedLinks',
+] as const satisfies readonly (keyof Counters)[]
 
 export interface SeededRunsOptions {
-  readonly nodes: number
+  /** From a range, each seed draws its size evenly on a log scale, as rare faults show soonest in small meshes. */
+  readonly nodes: number | readonly [fewest: number, most: number]
   readonly firstSeed: number
   readonly lastSeed: number
   readonly faults: 'none' | 'all'
+  /** Threads to run seeds on. They change no result, and are not used with `trace`. The default is 1: this thread. */
+  readonly workers?: number
   readonly trace?: (line: string) => void
   readonly onSeedDone?: () => void
 }
@@ -35,77 +47,61 @@ export interface SeededRunsResult {
   /** From a message's gateway to its topic's primary, over the publishes that left their gateway. */
   meanHops: number
   readonly faults: Record<FaultName, number>
-  readonly failures: { readonly seed: number; readonly violations: readonly Violation[] }[]
-}
-
-interface Outcome {
-  readonly record: RunRecord
-  readonly violations: Violation[]
-  readonly converged: boolean
-  readonly faults: readonly FaultName[]
-  readonly routes: number
-  readonly hops: number
+  /** The nodes' counters of these names, summed. */
+  readonly recoveries: Record<(typeof recoveryNames)[number], number>
+  readonly failures: { readonly seed: number; readonly nodes: number; readonly violations: readonly Violation[] }[]
 }
 
 /** For each seed: builds a mesh by the real protocol, runs clients on it through faults, heals it, and checks it. */
 export async function runSeeds(options: SeededRunsOptions): Promise<SeededRunsResult> {
-  const faults = Object.fromEntries(faultNames.map((name) => [name, 0])) as Record<FaultName, number>
-  const totals = { runs: 0, acknowledged: 0, delivered: 0, lost: 0, duplicated: 0, reordered: 0, late: 0 }
-  const result: SeededRunsResult = { ...totals, converged: true, meanHops: 0, faults, failures: [] }
-  let [routes, hops] = [0, 0]
-  for (let seed = options.firstSeed; seed <= options.lastSeed; seed++) {
-    const outcome = await runSeed(seed, options, false)
-    const { record, violations } = outcome
-    if (options.faults === 'all' && seed % rerunEvery === 0) {
-      const rerun = await runSeed(seed, { ...options, trace: undefined }, true)
-      violations.push(...checkWallClocksDecideNothing(record, rerun.record))
-    }
-    const deliveries = record.subscribers.flatMap((subscriber) => subscriber.deliveries)
-    result.runs++
-    result.acknowledged += record.publications.filter(({ acknowledgedMs }) => acknowledgedMs !== undefined).length
-    result.delivered += deliveries.length
-    result.late += deliveries.filter(({ late }) => late).length
-    result.converged &&= outcome.converged
-    for (const { kind } of violations)
-      if (kind === 'lost' || kind === 'duplicated' || kind === 'reordered') result[kind]++
-    for (const name of outcome.faults) faults[name]++
-    if (violations.length > 0 || !outcome.converged) result.failures.push({ seed, violations })
-    routes += outcome.routes
-    hops += outcome.hops
-    options.onSeedDone?.()
+  const { firstSeed, lastSeed, workers = 1, trace, onSeedDone } = options
+  const result: SeededRunsResult = {
+    ...zeroes(['runs', 'acknowledged', 'delivered', 'lost', 'duplicated', 'reordered', 'late']),
+    converged: true,
+    meanHops: 0,
+    faults: zeroes(faultNames),
+    recoveries: zeroes(recoveryNames),
+    failures: [],
   }
+  const lanes = trace ? 1 : Math.max(1, Math.min(workers, lastSeed - firstSeed + 1))
+  const threads =
+    lanes > 1 ? await startThreads<Seed, SeedOutcome>(new URL('seed.js', import.meta.url), lanes) : undefined
+  let [routes, hops] = [0, 0]
+  try {
+    await inLanes(seedsOf(options), lanes, async (seed) => {
+      const outcome = await (threads?.run(seed) ?? runSeed(seed, trace))
+      tally(result, seed, outcome)
+      routes += outcome.routes
+      hops += outcome.hops
+      onSeedDone?.()
+    })
+  } finally {
+    await threads?.destroy()
+  }
+  result.failures.sort((a, b) => a.seed - b.seed)
   result.meanHops = routes === 0 ? 0 : hops / routes
   return result
 }
 
-async function runSeed(seed: number, { nodes, faults, trace }: SeededRunsOptions, isRerun: boolean): Promise<Outcome> {
-  const mesh = new SimulatedMesh({ nodes, seed, trace })
-  const suffered: FaultName[] = []
-  let [routes, hops] = [0, 0]
-  mesh.tap = (packet) => {
-    if (packet.message.type === 'publish') {
-      hops++
-      if (packet.route?.hops === 1) routes++
-    }
-    return isRerun ? (decodePacket(encodePacket(packet)) ?? packet) : packet
+function* seedsOf({ nodes, firstSeed, lastSeed, faults }: SeededRunsOptions): Generator<Seed> {
+  const [fewest, most] = typeof nodes === 'number' ? [nodes, nodes] : nodes
+  for (let seed = firstSeed; seed <= lastSeed; seed++) {
+    yield { seed, faults, nodes: Math.floor(fewest * ((most + 1) / fewest) ** new Random(seed, 4).next()) }
   }
-  const wild = new Random(seed, 3)
-  if (isRerun) mesh.wallOffsetMs = () => wild.between(-3650, 3650) * day
+}
 
-  const outcome = (violations: Violation[], converged: boolean): Outcome => {
-    return { record: mesh.record(), violations, converged, faults: suffered, routes, hops }
-  }
-  try {
-    await mesh.populate(nodes)
-    const workload = new Workload(mesh, new Random(seed, 1))
-    await mesh.advance(trafficMs)
-    const chance = new Random(seed, 2)
-    for (let episode = 0; faults === 'all' && episode < episodes; episode++)
-      suffered.push(...(await suffer(mesh, chance)))
-    workload.stop()
-    return outcome(await mesh.violationsAtRest(), true)
-  } catch (error) {
-    if (!(error instanceof SimulationTimeout)) throw error
-    return outcome([{ promise: 3, kind: 'stalled', text: error.message }, ...mesh.check()], false)
-  }
+function tally(result: SeededRunsResult, { seed, nodes }: Seed, outcome: SeedOutcome): void {
+  const { violations, converged } = outcome
+  result.runs++
+  for (const name of ['acknowledged', 'delivered', 'late'] as const) result[name] += outcome[name]
+  for (const { kind } of violations)
+    if (kind === 'lost' || kind === 'duplicated' || kind === 'reordered') result[kind]++
+  for (const name of outcome.faults) result.faults[name]++
+  for (const counters of outcome.counters) for (const name of recoveryNames) result.recoveries[name] += counters[name]
+  result.converged &&= converged
+  if (violations.length > 0) result.failures.push({ seed, nodes, violations })
+}
+
+function zeroes<Name extends string>(names: readonly Name[]): Record<Name, number> {
+  return Object.fromEntries(names.map((name) => [name, 0])) as Record<Name, number>
 }

@@ -32,6 +32,7 @@ export class SimulatedSubscriber {
       gateway: node,
       filter,
       readsHistory: window.fromMs === 0,
+      latestOnly: window.latestOnly ?? false,
       deliveries: [],
       gaps: [],
       mostBytesWhilePaused: 0,

@@ -6,7 +6,7 @@ import type { SimulatedSubscriber } from './subscriber.js'
 
 const stepMs = 20
 const steadyPublishers = 4
-const maxSubscribers = 12
+const maxSubscribers = 8
 
 /**
  * Clients for a seeded run. A few gateways stream measurements, every gateway now and then raises an event that is the
@@ -41,7 +41,7 @@ export class Workload {
     const { mesh, random } = this
     const happens = (perSecond: number): boolean => random.next() < (perSecond * stepMs) / second
     for (const { node, topic } of this.#streams) {
-      if (happens(4)) for (let burst = 1 + random.below(3); burst > 0; burst--) node.send(topic, 'measurement')
+      if (happens(3)) for (let burst = 1 + random.below(3); burst > 0; burst--) node.send(topic, 'measurement')
     }
     for (let round = 0; round < mesh.nodes.length; round += 2000) {
       if (happens(Math.max(2, mesh.nodes.length / 20))) {
@@ -58,8 +58,12 @@ export class Workload {
     const { random } = this
     const node = random.pick(this.mesh.nodes)
     const filter = random.pick(['#', 'event/#', 'pmu/+/voltage', 'pmu/0/voltage', 'pmu/1/voltage', 'event/0'])
-    const window = random.next() < 0.25 ? { fromMs: 0 } : {}
-    if (node.isServing) this.#subscribers.push({ node, subscriber: node.listen(filter, window) })
+    const dice = random.next()
+    const window = dice < 0.25 ? { fromMs: 0 } : { latestOnly: dice > 0.85 }
+    // Twins at one gateway lack the same messages at the same time.
+    for (let count = random.next() < 0.2 ? 2 : 1; node.isServing && count > 0; count--) {
+      this.#subscribers.push({ node, subscriber: node.listen(filter, window) })
+    }
   }
 
   #trouble(): void {

@@ -1,5 +1,5 @@
 import { entry } from '../../overlay/collections.js'
-import { bytesOf, lastOf } from '../../src/broker/run.js'
+import { bytesOf, lastOf, seek } from '../../src/broker/run.js'
 import type {
   Commit,
   DelegationRecord,
@@ -9,23 +9,27 @@ import type {
   TrackName,
   TrackRecord,
 } from '../../src/broker/store.js'
+import type { Random } from '../random.js'
 import type { Process } from './process.js'
 import type { Timeline } from './timeline.js'
 
 const readMs = 0.1
 
+/** A run has reached the disk, the node has removed it, or a fault has. */
+export type DiskChange = 'added' | 'removed' | 'destroyed'
+
 /** A node's disk, which outlives its processes. A commit counts only once its sync has finished. */
 export class Disk {
   syncMs = 2
-  /** While set, every commit fails. */
-  isFull = false
-  /** Told of each run as it reaches the disk, and as it leaves. */
-  watcher: ((stored: StoredRun, change: 'added' | 'removed') => void) | undefined
+  /** While set, every commit fails: for want of room before it is written, or in its sync afterwards. */
+  failure: 'full' | 'sync' | undefined
+  watcher: ((stored: StoredRun, change: DiskChange) => void) | undefined
   ledger: Ledger | undefined
   readonly tracks = new Map<string, TrackRecord>()
   readonly delegations = new Map<string, DelegationRecord>()
   /** In the order of their sequences. */
   readonly #runs = new Map<string, StoredRun[]>()
+  readonly #damaged = new WeakSet<StoredRun>()
   #unsynced: Commit | undefined
 
   constructor(private readonly timeline: Timeline) {}
@@ -50,21 +54,41 @@ export class Disk {
         this.#unsynced = commit
         return later(this.syncMs, () => {
           this.#unsynced = undefined
-          if (this.isFull) throw new Error('no space left on device')
+          if (this.failure === 'full') throw new Error('no space left on device')
           this.#apply(commit)
+          if (this.failure === 'sync') throw new Error('input/output error')
         })
       },
     }
   }
 
-  /** The process has died. The commit that it had under way is there afterwards either whole or not at all. */
-  interrupt(survives: boolean): void {
-    if (survives && this.#unsynced !== undefined && !this.isFull) this.#apply(this.#unsynced)
+  /**
+   * The process has died, and returns what became of the commit under way. Like LevelDB, the store logs a commit as one
+   * record with a checksum, and discards a record that a power cut has torn.
+   */
+  interrupt(random: Random): 'whole' | 'torn' | 'dropped' | undefined {
+    const commit = this.#unsynced
+    const fate = this.failure === 'full' ? 'dropped' : random.pick(['whole', 'torn', 'dropped'] as const)
     this.#unsynced = undefined
+    if (commit !== undefined && fate === 'whole') this.#apply(commit)
+    return commit && fate
+  }
+
+  /** Spoils one run, so that its checksum is wrong or its record can no longer be decoded. */
+  flipBit(stored: StoredRun, random: Random): void {
+    const runs = this.#runs.get(keyOf(stored.run)) ?? []
+    const place = runs.indexOf(stored)
+    if (place < 0 || this.#damaged.has(stored)) return
+    const bit = random.below(8 * stored.run.body.length)
+    const body = stored.run.body.map((byte, index) => (index === bit >> 3 ? byte ^ (1 << (bit & 7)) : byte))
+    const spoiled = { ...stored, run: { ...stored.run, body } }
+    this.#damaged.add(spoiled)
+    runs.splice(place, 1, ...(random.next() < 0.7 ? [spoiled] : []))
+    this.watcher?.(stored, 'destroyed')
   }
 
   wipe(): void {
-    for (const stored of this.runs()) this.watcher?.(stored, 'removed')
+    for (const stored of this.runs()) if (!this.#damaged.has(stored)) this.watcher?.(stored, 'destroyed')
     this.tracks.clear()
     this.delegations.clear()
     this.#runs.clear()
@@ -87,10 +111,16 @@ export class Disk {
     return found
   }
 
-  #apply({ ledger, addRuns, removeRuns, putTracks, removeTracks, putDelegations, removeDelegations }: Commit): void {
+  #apply(commit: Commit): void {
+    const { ledger, clearRuns, addRuns, removeRuns, putTracks, removeTracks, putDelegations, removeDelegations } =
+      commit
     this.ledger = ledger
+    for (const range of clearRuns) {
+      const lasts = this.read(range, range.first, Infinity).map(({ run }) => lastOf(run))
+      for (const last of lasts) if (last <= range.last) this.#remove(range, last, 'destroyed')
+    }
     for (const stored of addRuns) {
-      this.#remove(stored.run, lastOf(stored.run))
+      this.#remove(stored.run, lastOf(stored.run), undefined)
       const runs = entry(this.#runs, keyOf(stored.run), () => [])
       runs.splice(seek(runs, lastOf(stored.run)), 0, stored)
       this.watcher?.(stored, 'added')
@@ -99,31 +129,19 @@ export class Disk {
     for (const track of removeTracks) this.tracks.delete(keyOf(track))
     for (const record of putDelegations) this.delegations.set(record.name, record)
     for (const name of removeDelegations) this.delegations.delete(name)
-    for (const name of removeRuns) this.#remove(name, name.last)
+    for (const name of removeRuns) this.#remove(name, name.last, 'removed')
   }
 
-  #remove(track: TrackName, last: number): void {
+  #remove(track: TrackName, last: number, change: DiskChange | undefined): void {
     const runs = this.#runs.get(keyOf(track)) ?? []
     const index = seek(runs, last)
     const stored = runs[index]
     if (stored === undefined || lastOf(stored.run) !== last) return
     runs.splice(index, 1)
-    this.watcher?.(stored, 'removed')
+    if (change !== undefined && !this.#damaged.has(stored)) this.watcher?.(stored, change)
   }
 }
 
 function keyOf({ topic, origin }: TrackName): string {
   return `${topic}\0${origin}`
-}
-
-/** The index of the first run that ends at or after `sequence`. */
-function seek(runs: readonly StoredRun[], sequence: number): number {
-  let [low, high] = [0, runs.length]
-  while (low < high) {
-    const middle = (low + high) >> 1
-    const stored = runs[middle]
-    if (stored !== undefined && lastOf(stored.run) < sequence) low = middle + 1
-    else high = middle
-  }
-  return low
 }

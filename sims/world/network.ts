@@ -35,6 +35,8 @@ export class Network {
   congestion = 0
   /** The most that is added to a packet's latency, at random. */
   jitterMs = 0
+  /** Added to every packet from and to these nodes. */
+  readonly delaysMs = new Map<NodeId, number>()
   #isCut: (from: NodeId, to: NodeId) => boolean = () => false
   readonly #blocked = new Set<Wire>()
 
@@ -47,10 +49,10 @@ export class Network {
     return this.#isCut(from, to)
   }
 
-  /** Whether the node has been without any link at some moment from `sinceMs` on. */
+  /** Whether the node has been without a link to any node with a cell at some moment from `sinceMs` on. */
   wasAloneSince(node: NodeId, sinceMs: number): boolean {
     const host = this.hosts.get(node)
-    return host === undefined || host.links === 0 || host.firstLinkMs >= sinceMs
+    return host === undefined || host.companySinceMs >= sinceMs
   }
 
   /** Replaces all earlier cuts. */
@@ -71,15 +73,21 @@ export class Network {
       return
     }
     const jitterMs = this.jitterMs > 0 ? this.random.between(0, this.jitterMs) : 0
-    wire.lastArrivalMs = Math.max(wire.lastArrivalMs, this.timeline.nowMs + wire.latencyMs + jitterMs)
+    const delayMs = this.delaysMs.size === 0 ? 0 : this.#delayOf(wire.from) + this.#delayOf(wire.to)
+    wire.lastArrivalMs = Math.max(wire.lastArrivalMs, this.timeline.nowMs + wire.latencyMs + jitterMs + delayMs)
     this.timeline.at(wire.lastArrivalMs, () => wire.to.process.run(arrive))
+  }
+
+  #delayOf({ member }: Host): number {
+    return this.delaysMs.get(member.id) ?? 0
   }
 }
 
 /** One process's transport. */
 export class Host implements Transport<BrokerMessage> {
-  /** When it last went from no link to one. */
-  firstLinkMs = 0
+  /** Since when it has had a link to some node that has not said that it has no cell. */
+  companySinceMs = Infinity
+  readonly #company = new Set<NodeId>()
   /** Whether the machine still answers for a process that has ended, as its kernel does unless the power is off. */
   #refusesDials = false
   #events: LinkEvents<BrokerMessage> | undefined
@@ -112,7 +120,8 @@ export class Host implements Transport<BrokerMessage> {
     this.process.after(handshakeTrips * latencyMs, () => {
       if (this.#dials.get(id) !== dial) return
       const peer = this.network.hosts.get(id)
-      const isInReach = !this.network.isCut(this.member.id, id) && !this.network.isCut(id, this.member.id)
+      const isInReach =
+        !peer?.member.leaf && !this.network.isCut(this.member.id, id) && !this.network.isCut(id, this.member.id)
       if (isInReach && peer?.process.state === 'running') this.#connect(peer, latencyMs)
       else if (isInReach && peer !== undefined && peer.#refusesDials) fail()
       else this.process.after(dialTimeoutMs, fail)
@@ -127,6 +136,7 @@ export class Host implements Transport<BrokerMessage> {
     this.network.carry(wire, () => {
       const peer = wire.to
       if (peer.#wires.get(id) !== wire.back) return
+      if (arriving.message.type === 'neighbours' && !arriving.tunnel) peer.#noteCompany(id, arriving.message.hasCell)
       peer.#events?.heard(id)
       peer.#events?.received(id, arriving)
     })
@@ -141,6 +151,7 @@ export class Host implements Transport<BrokerMessage> {
     this.#dials.delete(id)
     if (wire === undefined) return
     this.#wires.delete(id)
+    this.#noteCompany(id, false)
     this.network.carry(wire, () => wire.to.#drop(this.member.id, wire.back))
   }
 
@@ -156,7 +167,7 @@ export class Host implements Transport<BrokerMessage> {
     out.back = back
     peer.#drop(this.member.id, peer.#wires.get(this.member.id))
     for (const wire of [out, back]) {
-      if (wire.from.links === 0) wire.from.firstLinkMs = this.network.timeline.nowMs
+      wire.from.#noteCompany(wire.to.member.id, !wire.to.member.leaf)
       wire.from.#dials.delete(wire.to.member.id)
       wire.from.#wires.set(wire.to.member.id, wire)
     }
@@ -164,6 +175,16 @@ export class Host implements Transport<BrokerMessage> {
   }
 
   #drop(id: NodeId, wire: Wire | undefined): void {
-    if (wire !== undefined && this.#wires.get(id) === wire && this.#wires.delete(id)) this.#events?.closed(id)
+    if (wire === undefined || this.#wires.get(id) !== wire) return
+    this.#wires.delete(id)
+    this.#noteCompany(id, false)
+    this.#events?.closed(id)
+  }
+
+  #noteCompany(id: NodeId, isCompany: boolean): void {
+    if (isCompany) this.#company.add(id)
+    else this.#company.delete(id)
+    this.companySinceMs =
+      this.#company.size === 0 ? Infinity : Math.min(this.companySinceMs, this.network.timeline.nowMs)
   }
 }

@@ -78,7 +78,7 @@ export class Timeline {
         const endMs = this.nowMs + sliceMs
         if (this.#waiters.size < waiting) await nextTurn()
         else while (!this.#runUpTo(endMs)) await promisesRun()
-        if (slices % slicesPerTurn === 0) await nextTurn()
+        await (slices % slicesPerTurn === 0 ? nextTurn() : promisesRun())
       }
     } catch (error) {
       for (const waiter of this.#waiters) waiter.fail(error)

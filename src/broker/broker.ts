@@ -3,7 +3,7 @@ import { Overlay, type OverlayOptions } from '../../overlay/overlay.js'
 import { Alarm, type Cancel, type Clock, every, second } from '../../overlay/runtime.js'
 import { type Counters, newCounters } from './counters.js'
 import type { Gateway, HistoryWindow, Publisher, Reader, Sink } from './gateway.js'
-import type { Location, MeshStatus, TopicStatus } from './inspection.js'
+import type { Location, MeshStatus, TopicStatus, Whereabouts } from './inspection.js'
 import type { BrokerMessage } from './messages.js'
 import { Parts } from './parts.js'
 import { Placement } from './placement.js'
@@ -57,6 +57,8 @@ export class Broker implements Gateway {
         adapt.within(viewSettlesMs)
       },
       isBulky: ({ type }) => type === 'publish' || type === 'replicate' || type === 'push' || type === 'pulled',
+      passing: (message, target) => parts.passing(message, target),
+      relayed: () => this.counters.relayedLinks++,
     }))
     const placement = new Placement(overlay, lattice, level, (name) => shelf.topics.get(name)?.delegation)
     const context = { clock, random, log, overlay, placement, level, settings, counters: this.counters }
@@ -103,7 +105,7 @@ export class Broker implements Gateway {
     return this.#parts.inspection.status()
   }
 
-  locate(topic: string): Promise<Location> {
+  locate(topic: string): Promise<Whereabouts> {
     return this.#parts.inspection.locate(topic)
   }
 

@@ -8,13 +8,13 @@ export interface Counters {
   delivered: number
   /** Delivered after their successors. */
   late: number
-  /** Passed over by a subscription, because they had expired or were out of reach. */
+  /** Passed over by a subscription, because they had expired, were out of reach, or were not the latest. */
   missed: number
   /** Pulled from other nodes to complete this node's topics. */
   repaired: number
   /** Removed from this node by retention. */
   expired: number
-  /** Refused because their checksum was wrong. */
+  /** Found damaged or missing on this node's disk, or refused from a link because their checksum was wrong. */
   damaged: number
   /** Refused to a publisher, because the topic's replicas were full. */
   refused: number
@@ -22,6 +22,20 @@ export interface Counters {
   moves: number
   /** What it has pulled, for moves and for repair. */
   copiedBytes: number
+  /** Sent again by this origin, for want of an acknowledgement. */
+  resent: number
+  /** Pulled for this gateway's readers. */
+  pulled: number
+  /** Given to a reader from this node's caches. */
+  fromCache: number
+  /** Pulls that were answered along with another for the same ranges. */
+  sharedPulls: number
+  /** Let go of, once other nodes had them. */
+  handedOver: number
+  /** Links that were opened through a go-between. */
+  relayedLinks: number
+  /** Times that the disk has come back after failing. */
+  diskRecoveries: number
 }
 
 export function newCounters(): Counters {
@@ -38,5 +52,12 @@ export function newCounters(): Counters {
     refused: 0,
     moves: 0,
     copiedBytes: 0,
+    resent: 0,
+    pulled: 0,
+    fromCache: 0,
+    sharedPulls: 0,
+    handedOver: 0,
+    relayedLinks: 0,
+    diskRecoveries: 0,
   }
 }

@@ -4,8 +4,8 @@ import type { Bound, TrackSummary, Wanted } from './messages.js'
 import { covers, highest, intersection, type Ranges, span, union, without } from './ranges.js'
 import { bytesOf, type Copy, lastOf, type Origin } from './run.js'
 
-/** A cursor gives up on a range only after this many answers without it: one from each of the closest nodes. */
-export const sourceCount = 3
+/** A cursor gives up on a range only after this many answers without it: the closest three nodes' and the origin's. */
+export const sourceCount = 4
 /** Beyond this many holes, the oldest are no longer waited for. They have been reported. */
 const maxSkippedRanges = 64
 /** Longer than the longest timeout of a pull. */
@@ -19,6 +19,7 @@ export interface CursorHost {
   maxAgeMs(): number
   readonly fromMs: number
   readonly untilMs: number
+  readonly latestOnly: boolean
   /** Counts bytes against the subscription's buffer for early runs, or gives them back. False if there is no room. */
   reserve(bytes: number): boolean
   deliver(copy: Copy, late: boolean): void
@@ -86,6 +87,10 @@ export class Cursor {
     const { first } = copy.run
     const before = this.#next
     this.#notice(copy)
+    if (this.host.latestOnly) {
+      if (mayDeliver) this.#takeNewest(copy)
+      return this.#next > before
+    }
     if (mayDeliver && first > this.#next && first === this.#oldest?.first)
       this.#passAbsentStart(copy, this.#oldest.floor)
     if (first === this.#next && mayDeliver) this.#deliver(copy)
@@ -101,7 +106,8 @@ export class Cursor {
 
   /** `slackMs` is how long the request may travel. What the slack lets through is sorted out here, by exact age. */
   wanted(slackMs: number): Wanted | undefined {
-    const ranges = union(this.#turnedUp, this.#hole())
+    const hole = this.#hole()
+    const ranges = this.host.latestOnly && hole.length > 0 ? hole : union(this.#turnedUp, hole)
     if (ranges.length === 0) return undefined
     const { origin, host } = this
     if (this.#hasBegun) return { origin, ranges }
@@ -126,8 +132,8 @@ export class Cursor {
    * not. Returns whether the cursor gave up and moved on.
    */
   notGiven({ ranges, floor }: Bound, isExpected: boolean): boolean {
-    const last = highest(this.#hole())
-    if (last > 0 ? covers(ranges, this.#next, this.#next) : intersection(ranges, this.#turnedUp).length > 0) {
+    const { first = 0, last = 0 } = this.#hole()[0] ?? {}
+    if (last > 0 ? covers(ranges, first, first) : intersection(ranges, this.#turnedUp).length > 0) {
       this.#stall = undefined
       return false
     }
@@ -138,14 +144,14 @@ export class Cursor {
     }
     const stall = this.#stall
     stall.askedMs = nowMs
-    stall.resumeAt = Math.min(stall.resumeAt, ranges.find(({ first }) => first > this.#next)?.first ?? Infinity)
+    stall.resumeAt = Math.min(stall.resumeAt, ranges.find((range) => range.first > first)?.first ?? Infinity)
     stall.floor = Math.max(stall.floor, floor)
     if (++stall.answers < sourceCount) return false
 
     this.#turnedUp = []
     const end = Math.min(last, stall.resumeAt - 1)
     if (last === 0) this.#stall = undefined
-    else if (stall.floor >= this.#next) this.#passOver(Math.min(end, stall.floor), 'expired')
+    else if (stall.floor >= first) this.#passOver(Math.min(end, stall.floor), 'expired')
     else if (nowMs - stall.sinceMs >= this.host.gapWaitMs) this.#passOver(end, 'unreachable')
     return !this.isStalled
   }
@@ -160,15 +166,17 @@ export class Cursor {
 
   /** The reader is told, unless what came before the oldest run is older than it asked for. */
   #passAbsentStart({ run }: Copy, floor: number): void {
-    if (run.timeMs - run.idleMs < this.host.fromMs) this.#advance(run.first)
+    if (this.host.fromMs > 0 && run.timeMs - run.idleMs < this.host.fromMs) this.#advance(run.first)
     else this.#passOver(run.first - 1, floor >= run.first - 1 ? 'expired' : 'unreachable')
   }
 
   /** What must come before anything else can be delivered. */
   #hole(): Ranges {
     if (this.#isPastUntil) return []
+    if (this.host.latestOnly) return span(Math.max(this.#next, this.#known), this.#known)
     const end = Math.min(this.#early[0]?.run.first ?? Infinity, this.#stall?.resumeAt ?? Infinity)
-    return span(this.#next, Math.min(this.#known, end - 1))
+    // What lies below the start of history has expired, though a cache may still have it.
+    return span(Math.max(this.#next, this.#oldest?.first ?? 1), Math.min(this.#known, end - 1))
   }
 
   #deliver(copy: Copy): void {
@@ -176,6 +184,15 @@ export class Cursor {
     this.#isPastUntil ||= copy.run.timeMs > this.host.untilMs
     this.#advance(lastOf(copy.run) + 1)
     if (!this.#isPastUntil) this.host.deliver(copy, false)
+  }
+
+  /** A reader of history has asked for nothing but the newest, so it is not told of what came before that. */
+  #takeNewest(copy: Copy): void {
+    const last = lastOf(copy.run)
+    if (last < this.#next && !covers(this.#skipped, last, last)) return
+    if (last > this.#next && (this.#hasBegun || this.host.fromMs < 0)) this.#passOver(last - 1, 'superseded')
+    this.#skipped = this.#turnedUp = []
+    this.#deliver(copy)
   }
 
   #takeLate(copy: Copy, mayDeliver: boolean): boolean {
@@ -200,7 +217,9 @@ export class Cursor {
   }
 
   #passOver(last: number, reason: Gap['reason']): void {
-    this.#skipped = union(this.#skipped, span(this.#next, last)).slice(-maxSkippedRanges)
+    this.#skipped = this.host.latestOnly
+      ? span(last, last)
+      : union(this.#skipped, span(this.#next, last)).slice(-maxSkippedRanges)
     this.host.missed({ origin: this.origin, first: this.#next, count: last - this.#next + 1, reason })
     this.#advance(last + 1)
   }

@@ -47,6 +47,8 @@ export interface HistoryWindow {
   readonly fromMs?: number
   /** The subscription ends by itself there. `now` means all that the mesh held when it began. Needs `fromMs`. */
   readonly untilMs?: number | 'now'
+  /** Of each origin's messages that are waiting, only the newest is delivered. It waits for no older one. */
+  readonly latestOnly?: boolean
 }
 
 /** Where a subscription's events go. None is raised from inside a call to the gateway. */
@@ -86,5 +88,5 @@ export interface Gap {
   /** The sequence of the first of them. */
   readonly first: number
   readonly count: number
-  readonly reason: 'expired' | 'unreachable'
+  readonly reason: 'expired' | 'unreachable' | 'superseded'
 }

@@ -2,7 +2,6 @@ import { type Coordinate, squaredDistance } from '../../overlay/plane.js'
 import { Alarm, second } from '../../overlay/runtime.js'
 import { type Context, serials } from './context.js'
 import { isEntry } from './delegation/delegation.js'
-import type { Guests } from './delegation/guests.js'
 import type { Covered, Summary } from './messages.js'
 import { Receipts } from './receipts.js'
 import type { Retention } from './retention.js'
@@ -32,7 +31,8 @@ export class Handovers {
     private readonly context: Context,
     private readonly shelf: Shelf,
     private readonly retention: Retention,
-    private readonly guests: Guests,
+    /** Whether the node has a reason to hold the topic, other than being its replica. */
+    private readonly keeps: (topic: string) => boolean,
   ) {
     this.#nextReceipt = serials(context)
     this.#review = new Alarm(context.clock, () => this.review())
@@ -42,7 +42,7 @@ export class Handovers {
   isDue(name: string): boolean {
     const topic = this.shelf.topics.get(name)
     if (topic === undefined || !isHeld(topic)) return false
-    return !this.context.placement.of(name).isReplica && this.guests.get(name) === undefined
+    return !this.context.placement.of(name).isReplica && !this.keeps(name)
   }
 
   topicChanged(topic: string): void {

@@ -10,6 +10,7 @@ import { isNewer } from './delegation/delegation.js'
 import type { Directory } from './delegation/directory.js'
 import { followTrail } from './delegation/trail.js'
 import type { BrokerMessage } from './messages.js'
+import { highest } from './ranges.js'
 import type { Metric } from './settings.js'
 import { checkTopic } from './topics.js'
 
@@ -29,8 +30,12 @@ export interface NodeStatus {
   readonly at: readonly [x: number, y: number]
   /** Without the long links. */
   readonly neighbours: readonly NodeId[]
-  /** It has given up its cell. It then has no neighbours, and still serves its clients. */
+  /** Without a cell it has no neighbours, and still serves its clients. One of the next three says why. */
+  readonly hasCell: boolean
   readonly drained: boolean
+  readonly leaf: boolean
+  /** It cannot write to its store, as when the disk is full. */
+  readonly diskFailing: boolean
   /** The unit of `load` and `capacity`: bytes, or messages or bytes a second. */
   readonly metric: Metric
   readonly load: NodeLoad
@@ -55,13 +60,24 @@ export interface Location {
   readonly pinned: boolean
 }
 
+/** The first and the last sequence that the topic's primary holds of one origin. */
+export interface OriginStatus {
+  readonly origin: string
+  readonly oldest: number
+  readonly newest: number
+}
+
+export interface Whereabouts extends Location {
+  readonly origins: readonly OriginStatus[]
+}
+
 export interface TopicStatus extends Location {
   readonly load: number
   readonly bytes: number
 }
 
 export interface Trace {
-  readonly location: Location
+  readonly location: Whereabouts
   readonly isMoving: boolean
   /** Nothing is moving, and the home's list has the newest delegation. */
   readonly isAtRest: boolean
@@ -80,23 +96,13 @@ export class Inspection {
     const model = new LoadModel<NodeId>()
     for (const { nodes, load } of reports.flatMap(({ shares }) => shares)) model.add(nodes, load)
     const nodes = reports.map((report) => {
-      const {
-        member: { id, name, at },
-        neighbours,
-        drained,
-        metric,
-        capacity = null,
-        topics,
-        bytes,
-        shortfall,
-        counters,
-      } = report
-      const load = model.loadOf(id)
-      return { id, name, at: pair(at), neighbours, drained, metric, load, capacity, topics, bytes, shortfall, counters }
+      const { member, neighbours, hasCell, drained, diskFailing, metric, capacity = null } = report
+      const { topics, bytes, shortfall, counters } = report
+      const { id, name, at, leaf = false } = member
+      const standing = { id, name, at: pair(at), neighbours, hasCell, drained, leaf, diskFailing }
+      return { ...standing, metric, load: model.loadOf(id), capacity, topics, bytes, shortfall, counters }
     })
-    const owners = reports
-      .filter(({ drained }) => !drained)
-      .map(({ member, neighbours }) => ({ ...member, neighbours }))
+    const owners = reports.filter(({ hasCell }) => hasCell).map(({ member, neighbours }) => ({ ...member, neighbours }))
     const converged = complete && reports.every(({ settled }) => settled) && isDelaunayGraph(owners)
     const paused = reports.some((report) => report.paused)
     return { nodes: nodes.sort((a, b) => (a.id < b.id ? -1 : 1)), complete, converged, paused }
@@ -119,7 +125,7 @@ export class Inspection {
       }))
   }
 
-  async locate(topic: string): Promise<Location> {
+  async locate(topic: string): Promise<Whereabouts> {
     const trace = await this.trace(topic)
     if (trace === undefined)
       throw new SedaxError("The topic's home or primary did not answer. It may be failing: try again.")
@@ -144,7 +150,13 @@ export class Inspection {
     const { at, delegation } = last
     const isMoving = stops.some((stop) => stop.isMoving)
     const isAtRest = !isMoving && !isNewer(context.placement.of(topic).delegation, home.listed)
-    return { location: this.#location(topic, at, end.nodes, delegation?.pinned ?? false), isMoving, isAtRest }
+    const origins = end.tracks.map(({ origin, ranges }) => ({
+      origin,
+      oldest: ranges[0]?.first ?? 0,
+      newest: highest(ranges),
+    }))
+    const location = { ...this.#location(topic, at, end.nodes, delegation?.pinned ?? false), origins }
+    return { location, isMoving, isAtRest }
   }
 
   #location(topic: string, at: Coordinate, nodes: readonly NodeId[], pinned: boolean): Location {

@@ -23,6 +23,9 @@ export type BrokerMessage =
   | Holdings
   | Pull
   | Pulled
+  | Discover
+  | Cached
+  | MeshTime
   | Digest
   | Differs
   | Offer
@@ -183,6 +186,10 @@ export interface Pull extends Placed {
   readonly enoughBytes: number
   /** On its way to the topic: 0 for the primary to answer, 1 for the secondary, 2 for the tertiary. */
   readonly rank?: number
+  /** Caches answer only readers. */
+  readonly forReader: boolean
+  /** The node that should answer. If it is gone, the owner of its coordinate does, so that the reader need not wait. */
+  readonly holder?: Coordinate
 }
 
 /** A reader that has yet to find its start in a track sets one of the two bounds. */
@@ -199,6 +206,8 @@ export interface Pulled {
   readonly bounds: readonly Bound[]
   /** More of the topic is on its way to the sender's disk, so what it lacks is not lost. */
   readonly expecting: boolean
+  /** Only such answers are cached on their way. */
+  readonly forReader: boolean
 }
 
 /** For each wanted track: the ranges of it that the sender can give, now or when asked again, and why not more. */
@@ -207,6 +216,23 @@ export interface Bound extends TrackRanges {
   readonly floor: number
   /** Everything up to here is older than the reader asked for. */
   readonly tooOld: number
+}
+
+/** Asks what the receiver has cached of the matching topics. */
+export interface Discover {
+  readonly type: 'discover'
+  readonly filters: readonly string[]
+}
+
+export interface Cached {
+  readonly type: 'cached'
+  readonly summaries: readonly Summary[]
+}
+
+/** How long the mesh has run, as far as the sender knows. */
+export interface MeshTime {
+  readonly type: 'time'
+  readonly meshMs: number
 }
 
 /** Hashes of the topics that the sender shares with the receiver, in buckets by name. */
@@ -253,7 +279,9 @@ export interface Report {
   readonly member: Member
   readonly neighbours: readonly NodeId[]
   readonly settled: boolean
+  readonly hasCell: boolean
   readonly drained: boolean
+  readonly diskFailing: boolean
   readonly topics: number
   readonly bytes: number
   readonly capacity?: number
@@ -286,6 +314,8 @@ export interface Located {
   readonly listed?: Delegation
   /** The node is moving the topic, or has yet to hand it over. */
   readonly isMoving: boolean
+  /** What it holds of the topic. */
+  readonly tracks: readonly TrackSummary[]
 }
 
 /** A survey for the heaviest topics that each node leads. */

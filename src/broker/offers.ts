@@ -14,6 +14,8 @@ import type { Shelf } from './shelf.js'
 
 /** Offers for further topics are ignored. They are made again. */
 const maxTopicsCopying = 65_536
+/** Bandwidth that went unused in this much time, as while a pull was under way, may be made up for. */
+const creditMs = 20
 
 /** A topic to copy from one holder, according to its latest offer. */
 export interface Copying {
@@ -27,8 +29,8 @@ export interface Copying {
 /** A replica's side of repair: it pulls whatever another node offers and it lacks, and gives a receipt if asked. */
 export class Offers {
   readonly #copying = new Map<string, Map<string, Copying>>()
-  /** Moves have used up the node's bandwidth for them until then. */
-  #paceUntilMs = 0
+  /** Each kind of copying has used up its bandwidth until then. */
+  readonly #paceUntilMs = { move: 0, repair: 0 }
 
   constructor(
     private readonly context: Context,
@@ -36,6 +38,7 @@ export class Offers {
     private readonly puller: Puller,
     private readonly directory: Directory,
     private readonly room: Room,
+    private readonly carries: (topic: string) => boolean,
   ) {}
 
   isCopying(topic: string): boolean {
@@ -72,7 +75,7 @@ export class Offers {
       isBackground: true,
       request: () => {
         if (this.#copying.get(topic)?.get(nameOf(copying)) !== copying) return undefined
-        const isWanted = this.#placeOf(copying).isReplica && this.room.canTake(topic, 0)
+        const isWanted = (this.#placeOf(copying).isReplica || this.carries(topic)) && this.#canTake(topic, 0)
         const wanted = isWanted ? this.#lacking(copying.summary) : []
         if (wanted.length > 0) return { topic, wanted, source: holder }
         this.#stop(copying)
@@ -80,11 +83,14 @@ export class Offers {
         return undefined
       },
       received: (answer, done) => {
-        const pauseMs = this.#store(answer, copying)
+        const isFruitful = this.#store(answer, copying)
         if (answer.copies.length === 0) this.#stop(copying)
-        // The disk sets the pace of all copying, and the bandwidth that of moves.
+        // The disk sets the pace, and so does the bandwidth.
         const isLast = this.#lacking(copying.summary).length === 0
-        this.shelf.whenSynced((synced) => this.context.clock.after(isLast ? 0 : pauseMs, () => done(synced)))
+        this.shelf.whenSynced((synced) => {
+          const pauseMs = isLast ? 0 : isFruitful ? this.#pauseMs(copying) : second
+          this.context.clock.after(pauseMs, () => done(synced))
+        })
       },
       // All of a silent holder's topics would each take a turn at timing out. If it lives, it will offer them again.
       timedOut: () => {
@@ -92,27 +98,35 @@ export class Offers {
         for (const other of all) if (sameCoordinate(other.holder, holder)) this.#stop(other)
       },
     }
-    this.context.clock.after(copying.destination ? this.#pauseMs() : 0, () => this.puller.want(need))
+    this.context.clock.after(this.#pauseMs(copying), () => this.puller.want(need))
   }
 
-  /** Returns how long to pause. */
-  #store({ copies }: Pulled, { summary, destination }: Copying): number {
-    const { counters, settings } = this.context
+  /** Returns whether any of it was new. */
+  #store({ copies }: Pulled, copying: Copying): boolean {
+    const { summary } = copying
+    const { counters, settings, clock } = this.context
     let bytes = 0
     for (const copy of copies) {
-      if (!this.room.canTake(summary.topic, bytesOf(copy.run)) || !this.shelf.add(copy)) continue
+      if (!this.#canTake(summary.topic, bytesOf(copy.run)) || !this.shelf.add(copy)) continue
       counters.repaired += copy.run.count
       bytes += bytesOf(copy.run)
     }
     counters.copiedBytes += bytes
     for (const { origin, floor } of summary.tracks) this.shelf.hearOfFloor({ topic: summary.topic, origin }, floor)
-    if (destination === undefined) return bytes > 0 ? 0 : second
-    this.#paceUntilMs = this.context.clock.nowMs() + this.#pauseMs() + (bytes * second) / settings.moveBytesPerSecond
-    return bytes > 0 ? this.#pauseMs() : second
+    const bytesPerSecond = kindOf(copying) === 'move' ? settings.moveBytesPerSecond : settings.repairBytesPerSecond
+    const fromMs = Math.max(this.#paceUntilMs[kindOf(copying)], clock.nowMs() - creditMs)
+    this.#paceUntilMs[kindOf(copying)] = fromMs + (bytes * second) / bytesPerSecond
+    return bytes > 0
   }
 
-  #pauseMs(): number {
-    return Math.max(0, this.#paceUntilMs - this.context.clock.nowMs())
+  #pauseMs(copying: Copying): number {
+    return Math.max(0, this.#paceUntilMs[kindOf(copying)] - this.context.clock.nowMs())
+  }
+
+  /** While overdue runs are being removed, an old copy would be taken for one of them. */
+  #canTake(topic: string, bytes: number): boolean {
+    const { isFailing, overdueBeforeMs } = this.shelf
+    return !isFailing && overdueBeforeMs === -Infinity && this.room.canTake(topic, bytes)
   }
 
   #stop(copying: Copying): void {
@@ -144,6 +158,10 @@ export class Offers {
   }
 }
 
-function nameOf({ holder, destination }: Copying): string {
-  return `${keyOf(holder)} ${destination === undefined ? 'repair' : 'move'}`
+function kindOf({ destination }: Copying): 'move' | 'repair' {
+  return destination === undefined ? 'repair' : 'move'
+}
+
+function nameOf(copying: Copying): string {
+  return `${keyOf(copying.holder)} ${kindOf(copying)}`
 }

@@ -2,6 +2,7 @@ import { InputError } from '../../overlay/errors.js'
 import type { Coordinate } from '../../overlay/plane.js'
 import { Alarm, type Cancel } from '../../overlay/runtime.js'
 import { type Entry, packBody, packedSize, packProperties } from './body.js'
+import type { Caches } from './caches.js'
 import type { Context } from './context.js'
 import type { FullTopics } from './full-topics.js'
 import type { Content, Publisher } from './gateway.js'
@@ -43,6 +44,7 @@ export class Outbox {
     private readonly context: Context,
     private readonly newOrigin: () => Origin,
     private readonly fullTopics: FullTopics,
+    private readonly caches: Caches,
   ) {
     this.#origin = newOrigin()
     this.#endOfTurn = new Alarm(context.clock, () => {
@@ -92,12 +94,14 @@ export class Outbox {
   }
 
   storedArrived(stored: Stored, replica: Coordinate): void {
-    const { counters, level } = this.context
+    const { counters, level, clock } = this.context
     const track = this.#tracks.get(stored.topic)
     if (track?.origin !== stored.origin) return
     const safe = track.stored(stored, replica)
     if (!track.isWaiting) this.#waiting.delete(track)
-    for (const { run, copies, acknowledgements } of safe) {
+    for (const { run, copies, acknowledgements, takenMs } of safe) {
+      // The origin never learns the stamp, and readers need none.
+      this.caches.acknowledged({ run, stamp: 0, ageMs: clock.nowMs() - takenMs })
       this.#bytes -= bytesOf(run)
       counters.acknowledged += run.count
       if (copies === 1 && level > 1) counters.acknowledgedAlone += run.count

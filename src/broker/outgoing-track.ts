@@ -118,8 +118,9 @@ export class OutgoingTrack {
     for (const sent of this.#unacknowledged.values()) this.#transmit(sent)
   }
 
-  #transmit({ run, takenMs }: Unacknowledged): void {
-    const { overlay, placement, clock } = this.context
+  #transmit({ run, takenMs, firstRound }: Unacknowledged): void {
+    const { overlay, placement, clock, counters } = this.context
+    if (this.#round > firstRound) counters.resent += run.count
     const { at, delegation } = placement.of(this.topic)
     overlay.sendToOwner(at, {
       type: 'publish',

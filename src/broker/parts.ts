@@ -1,13 +1,17 @@
 import type { Member } from '../../overlay/member.js'
 import type { Coordinate } from '../../overlay/plane.js'
+import { Absence } from './absence.js'
 import { Balancing } from './balancing/balancing.js'
 import { Meter } from './balancing/meter.js'
+import { Caches } from './caches.js'
+import { Carrier } from './carrier.js'
 import type { Context } from './context.js'
 import { topicOf } from './delegation/delegation.js'
 import { Directory } from './delegation/directory.js'
 import { Guests } from './delegation/guests.js'
 import { Moves } from './delegation/moves.js'
 import { Digests } from './digests.js'
+import { Discovery } from './discovery.js'
 import { Feeds } from './feeds.js'
 import { FullTopics } from './full-topics.js'
 import { Handovers } from './handovers.js'
@@ -18,14 +22,19 @@ import type { BrokerMessage } from './messages.js'
 import { Offers } from './offers.js'
 import { Outbox } from './outbox.js'
 import { Puller } from './puller.js'
+import { sizeOf } from './ranges.js'
 import { Reporter } from './reporter.js'
 import { Retention } from './retention.js'
 import { Room } from './room.js'
 import { type Origin, originOf } from './run.js'
+import { Scrub } from './scrub.js'
 import type { Shelf } from './shelf.js'
 import { Steering } from './steering.js'
 import { Subscriptions } from './subscriptions.js'
 import { Supplier } from './supplier.js'
+import { Tenancy } from './tenancy.js'
+import { matches } from './topics.js'
+import { Wayside } from './wayside.js'
 
 /** The wiring of one node's broker: which part hears of which message and event. It decides nothing itself. */
 export class Parts {
@@ -49,33 +58,49 @@ export class Parts {
   readonly #moves: Moves
   readonly #guests: Guests
   readonly #reporter: Reporter
+  readonly #caches: Caches
+  readonly #wayside: Wayside
+  readonly #discovery: Discovery
+  readonly #carrier: Carrier
+  readonly #absence: Absence
+  readonly #scrub: Scrub
+  readonly #tenancy: Tenancy
 
   constructor(
     private readonly context: Context,
     shelf: Shelf,
   ) {
-    const { overlay, placement, random } = context
-    const newOrigin = (): Origin => originOf(overlay.self.id, shelf.boots, random)
+    const { overlay, placement, random, settings, counters, log } = context
+    const newOrigin = (): Origin => originOf(overlay.self.at, shelf.boots, random)
     const recount = (topic: string): void => this.balancing.recount(topic)
     const meter = new Meter(context, shelf)
     const room = (this.#room = new Room(context, shelf))
-    const puller = (this.#puller = new Puller(context))
+    const tenancy = (this.#tenancy = new Tenancy(context, shelf))
+    const carries = (topic: string): boolean =>
+      !tenancy.isDrained && settings.carry.some((filter) => matches(filter, topic))
+    const caches = (this.#caches = new Caches(context))
+    this.#wayside = new Wayside(context, caches)
+    const puller = (this.#puller = new Puller(context, this.#wayside))
     const directory = (this.#directory = new Directory(context, shelf, {
       moved: (topic) => this.#topicMoved(topic),
       vanished: (topic) => moves.bringHome(topic),
     }))
 
     this.#fullTopics = new FullTopics(context)
-    this.outbox = new Outbox(context, newOrigin, this.#fullTopics)
+    this.outbox = new Outbox(context, newOrigin, this.#fullTopics, caches)
     this.subscriptions = new Subscriptions(context, puller, directory, newOrigin())
+    this.#discovery = new Discovery(context, () => this.subscriptions.filters())
 
     this.#interests = new InterestTable(context, directory)
     this.#feeds = new Feeds(context, shelf, this.#interests)
     this.#intake = new Intake(context, { shelf, directory, room, meter, feeds: this.#feeds })
 
-    const offers = (this.#offers = new Offers(context, shelf, puller, directory, room))
-    this.#supplier = new Supplier(context, shelf, directory, (topic) => offers.isCopying(topic))
+    const offers = (this.#offers = new Offers(context, shelf, puller, directory, room, carries))
+    this.#carrier = new Carrier(context, shelf, offers, carries, newOrigin())
+    this.#supplier = new Supplier(context, shelf, caches, directory, (topic) => offers.isCopying(topic))
     this.#retention = new Retention(context, shelf)
+    this.#absence = new Absence(context, shelf, () => this.#retention.tick())
+    this.#scrub = new Scrub(context, shelf)
     this.#digests = new Digests(context, shelf)
 
     const moves = (this.#moves = new Moves(context, shelf, directory, meter, recount))
@@ -83,22 +108,26 @@ export class Parts {
       holdsTo: (terms, at) => this.balancing.holdsTo(terms, at),
       changed: recount,
     }))
-    const handovers = (this.#handovers = new Handovers(context, shelf, this.#retention, guests))
+    const keeps = (topic: string): boolean => guests.get(topic) !== undefined || carries(topic)
+    const handovers = (this.#handovers = new Handovers(context, shelf, this.#retention, keeps))
     this.balancing = new Balancing(context, { shelf, meter, moves, guests, offers, room })
 
-    this.#reporter = new Reporter(context, { shelf, meter, moves, handovers, digests: this.#digests })
+    this.#reporter = new Reporter(context, { shelf, meter, moves, handovers, digests: this.#digests, tenancy })
     this.inspection = new Inspection(context, directory)
-    this.steering = new Steering(context, shelf, this.inspection)
+    this.steering = new Steering(context, shelf, this.inspection, tenancy)
 
     this.#interests.gained = (interest) => this.#feeds.interestGained(interest)
     shelf.delegationOf = (name) => placement.of(topicOf(name)).delegation
-    shelf.grew = (topic, isFirst) => {
-      this.#feeds.topicGrew(topic)
-      this.#digests.topicGrew(topic)
-      handovers.topicChanged(topic)
-      if (!isFirst || !placement.of(topic).isPrimary) return
-      directory.confirm(topic)
-      this.balancing.topicCreated(topic)
+    shelf.events = {
+      grew: (topic, isFirst) => this.#topicGrew(topic, isFirst),
+      damaged: ({ topic, origin }, ranges) => {
+        counters.damaged += sizeOf(ranges)
+        log.error(
+          { topic, origin, ranges },
+          'found damaged messages in the store, and will copy them from the other replica',
+        )
+      },
+      recovered: () => counters.diskRecoveries++,
     }
   }
 
@@ -122,14 +151,22 @@ export class Parts {
       case 'push':
         return this.subscriptions.pushArrived(message)
       case 'heads':
-        return this.subscriptions.headsArrived(message, from)
+        this.subscriptions.headsArrived(message, from)
+        return this.#carrier.headsArrived(message, from)
       case 'noted':
         return this.#feeds.notedArrived(message, from)
 
       case 'pull':
         return this.#supplier.pullArrived(message)
       case 'pulled':
+        this.#wayside.pulledArrived(message)
         return this.#puller.pulledArrived(message)
+      case 'discover':
+        return this.#caches.discoverArrived(message, from)
+      case 'cached':
+        return this.subscriptions.cachedArrived(message, from)
+      case 'time':
+        return this.#absence.timeArrived(message, from)
       case 'digest':
         return this.#digests.digestArrived(message, from)
       case 'differs':
@@ -162,6 +199,14 @@ export class Parts {
     }
   }
 
+  /** For what comes from a link, whether for this node or on its way to another. Returns whether that ends its way. */
+  passing(message: BrokerMessage, target: Coordinate): boolean {
+    if (message.type === 'push') this.#caches.passed(message.copy)
+    else if (message.type === 'pulled' && message.forReader)
+      for (const copy of message.copies) this.#caches.passed(copy)
+    return message.type === 'pull' && this.#wayside.takes(message, target)
+  }
+
   answer(question: BrokerMessage): BrokerMessage[] {
     switch (question.type) {
       case 'subscribe':
@@ -186,10 +231,10 @@ export class Parts {
   }
 
   adaptToView(arrived: readonly Member[]): void {
+    this.#absence.greet(arrived)
     this.#interests.viewChanged(arrived)
-    this.subscriptions.viewChanged()
-    this.#feeds.viewChanged()
-    this.#directory.viewChanged()
+    for (const part of [this.subscriptions, this.#feeds, this.#directory, this.#discovery, this.#carrier])
+      part.viewChanged()
     this.#digests.doubt(arrived)
     this.balancing.adaptToView(arrived)
     this.repair()
@@ -202,7 +247,17 @@ export class Parts {
 
   tick(): void {
     for (const part of [this.#interests, this.subscriptions, this.#fullTopics, this.#retention]) part.tick()
-    for (const part of [this.#directory, this.#guests, this.balancing]) part.tick()
+    for (const part of [this.#directory, this.#guests, this.balancing, this.#tenancy, this.#scrub]) part.tick()
+    for (const part of [this.#caches, this.#wayside, this.#discovery, this.#carrier]) part.tick()
+  }
+
+  #topicGrew(topic: string, isFirst: boolean): void {
+    this.#feeds.topicGrew(topic)
+    this.#digests.topicGrew(topic)
+    this.#handovers.topicChanged(topic)
+    if (!isFirst || !this.context.placement.of(topic).isPrimary) return
+    this.#directory.confirm(topic)
+    this.balancing.topicCreated(topic)
   }
 
   #topicMoved(topic: string): void {

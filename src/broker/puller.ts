@@ -1,19 +1,19 @@
 import type { Coordinate } from '../../overlay/plane.js'
-import { Alarm, type Cancel, kibibyte, second } from '../../overlay/runtime.js'
+import { Alarm, type Cancel, second } from '../../overlay/runtime.js'
 import { type Context, isSound, serials } from './context.js'
 import type { Pull, Pulled, Wanted } from './messages.js'
 import { Patience } from './patience.js'
 import { firstSliceBytes, nextSliceBytes } from './reading.js'
+import type { Wayside } from './wayside.js'
 
 /** Pulls in flight in each lane. Copying between replicas has a lane of its own, so no reader queues behind it. */
 const window = 8
-const replyBytes = 256 * kibibyte
 const shortestTimeoutMs = 500
 /**
  * By the number of fruitless tries in a row. The first few go to different nodes, so they need no pause. The next cover the
  * moment after a move, in which the last runs are still on their way from the old replicas.
  */
-const pausesMs = [0, 0, 0, 5, 5, 10, 10, 20, 20, 50, 100, 250, 500]
+const pausesMs = [0, 0, 0, 0, 5, 5, 10, 10, 20, 20, 50, 100, 250, 500]
 
 export interface Request {
   readonly topic: string
@@ -51,7 +51,10 @@ export class Puller {
   readonly #nextId: () => number
   readonly #pump: Alarm
 
-  constructor(private readonly context: Context) {
+  constructor(
+    private readonly context: Context,
+    private readonly wayside: Wayside,
+  ) {
     this.#nextId = serials(context)
     this.#pump = new Alarm(context.clock, () => {
       this.#serve('readers')
@@ -67,9 +70,11 @@ export class Puller {
 
   pulledArrived(answer: Pulled): void {
     const need = this.#land(answer.id)
-    const copies = answer.copies.filter(({ run }) => isSound(run, this.context))
     if (need === undefined) return
-    this.#sliceBytes.set(need, nextSliceBytes(copies, replyBytes))
+    const { settings, counters } = this.context
+    const copies = answer.copies.filter(({ run }) => isSound(run, this.context))
+    if (need.isBackground) this.#sliceBytes.set(need, nextSliceBytes(copies, settings.windowBytes))
+    else for (const { run } of copies) counters.pulled += run.count
     need.received({ ...answer, copies }, (fruitful) => this.#release(need, fruitful))
   }
 
@@ -89,7 +94,7 @@ export class Puller {
   }
 
   #send(need: Need, { topic, wanted, source }: Request, timeoutMs: number): void {
-    const { overlay, placement, clock } = this.context
+    const { overlay, placement, clock, settings } = this.context
     const id = this.#nextId()
     const cancelTimeout = clock.after(timeoutMs, () => {
       this.#land(id)
@@ -98,10 +103,17 @@ export class Puller {
     })
     this.#inFlight.set(id, { need, sentMs: clock.nowMs(), cancelTimeout })
     this.#slotsUsed[laneOf(need)]++
-    const enoughBytes = need.isBackground ? (this.#sliceBytes.get(need) ?? firstSliceBytes) : replyBytes
-    const pull: Pull = { type: 'pull', id, asker: overlay.self.at, topic, wanted, enoughBytes }
-    const { at, delegation } = placement.of(topic)
-    if (typeof source === 'number') overlay.sendToOwner(at, { ...pull, rank: source, delegation })
+    const forReader = !need.isBackground
+    const enoughBytes = Math.min(
+      settings.windowBytes,
+      forReader ? Infinity : (this.#sliceBytes.get(need) ?? firstSliceBytes),
+    )
+    const pull: Pull = { type: 'pull', id, asker: overlay.self.at, topic, wanted, enoughBytes, forReader }
+    if (typeof source === 'number') {
+      const { at, delegation } = placement.of(topic)
+      const ranked = { ...pull, rank: source, delegation }
+      if (!this.wayside.takes(ranked, at)) overlay.sendToOwner(at, ranked)
+    } else if (forReader) overlay.sendToOwner(source, { ...pull, holder: source })
     else overlay.sendToNode(source, pull)
   }
 

@@ -51,8 +51,8 @@ async function* runsIn(
 }
 
 /** Before anything is known of the runs' size. */
-export const firstSliceBytes = 32 * kibibyte
-const runsPerSlice = 256
+export const firstSliceBytes = 8 * kibibyte
+const runsPerSlice = 128
 
 /**
  * How much background work to take next, judged by its last slice. A run costs processor time whatever its size, so a

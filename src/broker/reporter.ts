@@ -8,6 +8,7 @@ import type { Digests } from './digests.js'
 import type { Handovers } from './handovers.js'
 import { type List, type Listing, type Locate, type Located, pageBytes, type Report } from './messages.js'
 import type { Shelf, Topic } from './shelf.js'
+import type { Tenancy } from './tenancy.js'
 
 export interface ReporterParts {
   readonly shelf: Shelf
@@ -15,6 +16,7 @@ export interface ReporterParts {
   readonly moves: Moves
   readonly handovers: Handovers
   readonly digests: Digests
+  readonly tenancy: Tenancy
 }
 
 /** Answers for this node when the mesh is asked about itself. */
@@ -26,7 +28,7 @@ export class Reporter {
 
   report(): Report {
     const { overlay, placement, counters, settings } = this.context
-    const { shelf, meter, digests } = this.parts
+    const { shelf, meter, digests, tenancy } = this.parts
     const led = this.#led()
     const shares = new OwnShares()
     for (const { name } of led) shares.set(name, placement.of(name).nodes, meter.loadOf(name))
@@ -35,7 +37,9 @@ export class Reporter {
       member: overlay.self,
       neighbours: overlay.hasCell ? overlay.neighbours.map(({ id }) => id) : [],
       settled: overlay.isSettled,
-      drained: !overlay.hasCell,
+      hasCell: overlay.hasCell,
+      drained: tenancy.isDrained,
+      diskFailing: shelf.isFailing,
       topics: [...shelf.topics.values()].filter(({ bytes }) => bytes > 0).length,
       bytes: shelf.bytes,
       capacity: meter.knownCapacity,
@@ -54,6 +58,7 @@ export class Reporter {
       nodes: this.context.overlay.closest(at, 3).map(({ id }) => id),
       listed: shelf.topics.get(entryOf(topic))?.delegation,
       isMoving: moves.has(topic) || handovers.isDue(topic),
+      tracks: shelf.summaryOf(topic).tracks,
     }
   }
 

@@ -3,12 +3,12 @@ import { messageOf } from '../../overlay/errors.js'
 import { day, mebibyte, minute } from '../../overlay/runtime.js'
 import type { Context } from './context.js'
 import type { Summary } from './messages.js'
-import { covers, highest, intersection, type Ranges, sizeOf, span, union } from './ranges.js'
+import { covers, highest, sizeOf } from './ranges.js'
 import { firstSliceBytes, nextSliceBytes, readOldest } from './reading.js'
 import { bytesOf, lastOf, type Origin } from './run.js'
 import type { Shelf, Topic } from './shelf.js'
 import type { StoredRun, TrackName, TrackRecord } from './store.js'
-import { isVoid, type Removal } from './track-record.js'
+import { isVoid, rangesOf, type Removal } from './track-record.js'
 
 /** A floor outlives its messages by this long, so that a node returning within that time brings none of them back. */
 const longestAbsenceMs = 30 * day
@@ -32,7 +32,7 @@ export class Retention {
   }
 
   tick(): void {
-    if (this.#isSweeping || this.shelf.topics.size === 0) return
+    if (this.#isSweeping) return
     this.#isSweeping = true
     void this.#sweep().finally(() => (this.#isSweeping = false))
   }
@@ -51,11 +51,13 @@ export class Retention {
   async #sweep(): Promise<void> {
     const { shelf, context } = this
     const { retentionMs, topicBytes } = context.settings
-    const cutoffMs = shelf.uptimeMs - retentionMs
+    const { overdueBeforeMs } = shelf
+    const cutoffMs = Math.max(shelf.uptimeMs - retentionMs, overdueBeforeMs)
     const records = [...shelf.topics.values()].flatMap(recordsOf)
 
     const aged = records.filter(({ held, oldestMs }) => held.length > 0 && oldestMs < cutoffMs)
     await this.#inGroups(aged, (record) => this.#trim(record, 'expired', ({ bornMs }) => bornMs < cutoffMs))
+    if (shelf.overdueBeforeMs === overdueBeforeMs) shelf.overdueBeforeMs = -Infinity
 
     const oversized = [...shelf.topics.values()].filter(({ bytes }) => bytes > topicBytes)
     await this.#inGroups(oversized, (topic) => this.#shrink(topic, topicBytes))
@@ -86,7 +88,8 @@ export class Retention {
         const oldestMs = runs.at(-1)?.bornMs ?? 0
         return this.#remove({ topic: topic.name, origin }, { ranges: rangesOf(runs), runs, oldestMs, cause: 'expired' })
       })
-      if (oldest.length === 0 || (await Promise.all(removals)).includes(false)) return
+      await Promise.all(removals)
+      if (oldest.length === 0) return
       for (const { run } of oldest) excess -= bytesOf(run)
     }
   }
@@ -96,23 +99,21 @@ export class Retention {
     for (let more = true, sliceBytes = firstSliceBytes; more;) {
       const record = this.shelf.find(track)?.record
       if (record === undefined) return
-      const read = await this.shelf.read(track, 1, sliceBytes)
+      // Not from 1, since a store may be slow to pass what has just been deleted.
+      const read = await this.shelf.read(track, record.held[0]?.first ?? 1, sliceBytes)
       sliceBytes = nextSliceBytes(read, stepBytes)
       const kept = read.findIndex((stored) => !goes(stored))
       const runs = kept < 0 ? read : read.slice(0, kept)
-      // Runs that the record named before the read, and that the store did not give, are gone already.
-      const through = highest(read.length === 0 ? record.held : rangesOf(runs))
-      const ranges = union(rangesOf(runs), intersection(record.held, span(1, through)))
+      const ranges = rangesOf(runs)
       const oldestMs = (read[kept] ?? read.at(-1))?.bornMs ?? record.oldestMs
-      more =
-        (await this.#remove(track, { ranges, runs, oldestMs, cause })) && kept < 0 && through < highest(record.held)
+      await this.#remove(track, { ranges, runs, oldestMs, cause })
+      more = kept < 0 && runs.length > 0 && highest(ranges) < highest(record.held)
     }
   }
 
-  async #remove(track: TrackName, removal: Removal): Promise<boolean> {
-    const isDone = await this.shelf.remove(track, removal)
-    if (isDone && removal.cause !== 'handed-over') this.context.counters.expired += sizeOf(removal.ranges)
-    return isDone
+  async #remove(track: TrackName, removal: Removal): Promise<void> {
+    await this.shelf.remove(track, removal)
+    this.context.counters[removal.cause === 'handed-over' ? 'handedOver' : 'expired'] += sizeOf(removal.ranges)
   }
 
   /** One track that cannot be read must not keep the others from expiring. */
@@ -134,11 +135,4 @@ export class Retention {
 /** Leaves out a track whose first run is still on its way to the disk. Its empty record would look long expired. */
 function recordsOf(topic: Topic): TrackRecord[] {
   return [...topic.tracks.values()].map(({ record }) => record).filter((record) => !isVoid(record))
-}
-
-function rangesOf(runs: readonly StoredRun[]): Ranges {
-  return union(
-    [],
-    runs.map(({ run }) => ({ first: run.first, last: lastOf(run) })),
-  )
 }

@@ -1,4 +1,5 @@
 import crc32 from 'crc-32'
+import type { Coordinate } from '../../overlay/plane.js'
 import { kibibyte } from '../../overlay/runtime.js'
 
 /** The gateway that took a message in, and its boot. See {@link originOf}. */
@@ -59,7 +60,28 @@ function checksumOf(run: Omit<Run, 'checksum'>): number {
   return crc32.buf(run.body, crc32.str(header)) >>> 0
 }
 
-/** The order tells a node's boots apart for people. The random part does so even after a restore or a wiped disk. */
-export function originOf(nodeId: string, bootOrder: number, random: () => number): Origin {
-  return `${nodeId.slice(-10)}.${bootOrder}.${Math.floor(random() * 2 ** 48).toString(36)}`
+/** The place of the first of a track's `runs` that ends at or after `sequence`. */
+export function seek(runs: readonly { readonly run: Run }[], sequence: number): number {
+  let [low, high] = [0, runs.length]
+  while (low < high) {
+    const middle = (low + high) >> 1
+    const each = runs[middle]
+    if (each !== undefined && lastOf(each.run) < sequence) low = middle + 1
+    else high = middle
+  }
+  return low
+}
+
+/**
+ * The coordinate says where to ask for the origin's recent messages. The order tells a node's boots apart for people, and
+ * the random part does so even after a restore or a wiped disk.
+ */
+export function originOf({ x, y }: Coordinate, bootOrder: number, random: () => number): Origin {
+  return `${x.toString(36)}-${y.toString(36)}.${bootOrder}.${Math.floor(random() * 2 ** 48).toString(36)}`
+}
+
+export function gatewayOf(origin: Origin): Coordinate | undefined {
+  const [, x, y] = /^(\w{1,6})-(\w{1,6})\./.exec(origin) ?? []
+  const at = { x: parseInt(x ?? '', 36), y: parseInt(y ?? '', 36) }
+  return Number.isNaN(at.x + at.y) ? undefined : at
 }

@@ -1,5 +1,5 @@
 import type { StrategyName } from '../../balancer/strategies.js'
-import { day, gibibyte, mebibyte, minute, second } from '../../overlay/runtime.js'
+import { day, gibibyte, kibibyte, mebibyte, minute, second } from '../../overlay/runtime.js'
 
 export type { Level } from '../../balancer/load-model.js'
 
@@ -36,6 +36,18 @@ export interface BrokerSettings {
   readonly capacity?: number
   /** How fast the node copies the topics that move to it. */
   readonly moveBytesPerSecond: number
+  /** How fast it copies all else: after a failure, when islands merge, and a leaf's backlog. */
+  readonly repairBytesPerSecond: number
+  /** The pause between two readings of the whole store in search of damage. */
+  readonly scrubIntervalMs: number
+  /** The memory for recent messages: half for those published here, and half for those that come by. 0 keeps none. */
+  readonly cacheBytes: number
+  /** The receiver window: the most that one pull asks for. */
+  readonly windowBytes: number
+  /** Whether a gateway that may be on an island asks the nodes around it for what they have cached. */
+  readonly delayTolerant: boolean
+  /** Filters of the topics that the node keeps a copy of, and takes to every island that it visits. */
+  readonly carry: readonly string[]
 }
 
 export const defaultSettings: BrokerSettings = {
@@ -52,6 +64,12 @@ export const defaultSettings: BrokerSettings = {
   metric: 'bytes',
   rateWindowMs: 5 * minute,
   moveBytesPerSecond: 4 * mebibyte,
+  repairBytesPerSecond: 16 * mebibyte,
+  scrubIntervalMs: day,
+  cacheBytes: 8 * mebibyte,
+  windowBytes: 256 * kibibyte,
+  delayTolerant: false,
+  carry: [],
 }
 
 /** Payload and properties together. It is the same on every node, because each must be able to relay any message. */

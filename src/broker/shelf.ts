@@ -1,25 +1,19 @@
 import { entry } from '../../overlay/collections.js'
 import { messageOf } from '../../overlay/errors.js'
-import { Alarm, mebibyte, type Runtime } from '../../overlay/runtime.js'
+import { Alarm, mebibyte, pause, type Runtime, second } from '../../overlay/runtime.js'
 import type { PauseSwitch } from './balancing/messages.js'
+import { Batch, type Track } from './batch.js'
+import { readChecked } from './checked-read.js'
 import { type Delegation, isEntry } from './delegation/delegation.js'
 import type { Summary } from './messages.js'
-import { covers, type Ranges, span, union, without } from './ranges.js'
+import { covers, intersection, type Ranges, span, union, without } from './ranges.js'
 import { bytesOf, type Copy, lastOf, type Origin } from './run.js'
-import type { Commit, Ledger, Store, StoredRun, TrackName, TrackRecord } from './store.js'
-import { emptyRecord, floorOf, isVoid, type Removal, settledRanges, withRemoval, withRun } from './track-record.js'
+import type { Calendar, Commit, Ledger, Store, StoredRun, TrackName, TrackRecord } from './store.js'
+import { emptyRecord, floorOf, isVoid, type Removal, settledRanges } from './track-record.js'
 
 /** With this much waiting for the disk, publishes are dropped. Their origins hold them, and resend. */
 const maxUnsyncedBytes = 32 * mebibyte
-
-export interface Track {
-  /** As it stands on disk. */
-  record: TrackRecord
-  /** The record's settled ranges, as they will be once everything that waits is committed. */
-  accepted: Ranges
-  /** Goes into the record with its next change. */
-  heardFloor?: number
-}
+const retryMs = second
 
 export interface Topic {
   readonly name: string
@@ -36,20 +30,12 @@ export function isHeld({ name, bytes, delegation }: Topic): boolean {
   return bytes > 0 || (delegation !== undefined && isEntry(name))
 }
 
-class Batch {
-  readonly changes = new Map<Track, { added: StoredRun[]; removals: Removal[] }>()
-  readonly waiters: ((synced: boolean) => void)[] = []
-  /** By name. Undefined removes it. */
-  readonly delegations = new Map<string, Delegation | undefined>()
-  bytes = 0
-
-  get isEmpty(): boolean {
-    return this.changes.size + this.delegations.size === 0
-  }
-
-  of(track: Track): { added: StoredRun[]; removals: Removal[] } {
-    return entry(this.changes, track, () => ({ added: [], removals: [] }))
-  }
+export interface ShelfEvents {
+  /** More of a topic has reached the disk. `isFirst` says that there was none of it before. */
+  grew(topic: string, isFirst: boolean): void
+  damaged(track: TrackName, ranges: Ranges): void
+  /** The disk works again. */
+  recovered(): void
 }
 
 /**
@@ -63,8 +49,13 @@ export class Shelf {
   revision = 0
   /** Goes to the disk with the next commit. */
   pause: PauseSwitch | undefined
-  /** Called when more of a topic has reached the disk, saying whether there was none of it before. */
-  grew: (topic: string, isFirst: boolean) => void = () => undefined
+  /** From a commit's failure until one succeeds. */
+  isFailing = false
+  /** Runs born before this have expired while the node was switched off. Their tracks are withheld until they are gone. */
+  overdueBeforeMs = -Infinity
+  events: ShelfEvents = { grew: () => undefined, damaged: () => undefined, recovered: () => undefined }
+  /** Goes to the disk with each commit. Until it is replaced, it gives what the last boot left. */
+  calendar: () => Calendar | undefined
   /** The newest that the node knows. It is stored with a topic's runs, so that they are never without their place. */
   delegationOf: (name: string) => Delegation | undefined = () => undefined
 
@@ -73,6 +64,8 @@ export class Shelf {
   readonly #uptimeOffsetMs: number
   #open = new Batch()
   #syncing: Batch | undefined
+  /** Whether to commit even without a change. */
+  #isWanted = false
   readonly #commitSoon: Alarm
 
   static async open(store: Store, runtime: Runtime): Promise<Shelf> {
@@ -95,6 +88,7 @@ export class Shelf {
     this.boots = ledger.boots + 1
     this.#stamp = ledger.stamp
     this.pause = ledger.pause
+    this.calendar = () => ledger.calendar
     this.#uptimeOffsetMs = ledger.uptimeMs - runtime.clock.nowMs()
     this.#commitSoon = new Alarm(runtime.clock, () => void this.#commit())
   }
@@ -108,7 +102,12 @@ export class Shelf {
   }
 
   get isBusy(): boolean {
-    return this.unsyncedBytes >= maxUnsyncedBytes
+    return this.isFailing || this.unsyncedBytes >= maxUnsyncedBytes
+  }
+
+  /** What other nodes may be told of, and given. */
+  offered({ held, oldestMs }: TrackRecord): Ranges {
+    return oldestMs < this.overdueBeforeMs ? [] : held
   }
 
   /** The node's logical clock, moved past `seen`. */
@@ -132,7 +131,7 @@ export class Shelf {
     const records = Array.from(this.topics.get(topic)?.tracks.values() ?? [], ({ record }) => record)
     const { uptimeMs } = this
     const tracks = records
-      .filter(({ held }) => held.length > 0)
+      .filter((record) => this.offered(record).length > 0)
       .map((record) => ({
         origin: record.origin,
         ranges: record.held,
@@ -153,9 +152,9 @@ export class Shelf {
     this.#commitSoon.within(0)
   }
 
-  dropEntry(name: string): Promise<boolean> {
+  dropEntry(name: string): Promise<void> {
     this.#open.delegations.set(name, undefined)
-    return this.save()
+    return this.#whenCommitted()
   }
 
   hearOfFloor(name: TrackName, floor: number): void {
@@ -163,8 +162,20 @@ export class Shelf {
     if (track !== undefined && floor > floorOf(track.record)) track.heardFloor = floor
   }
 
-  read(track: TrackName, from: number, enoughBytes: number): Promise<StoredRun[]> {
-    return this.store.read(track, from, enoughBytes)
+  /** Only intact runs. What it finds damaged or missing is struck off, so that repair fetches it like any other lack. */
+  async read(name: TrackName, from: number, enoughBytes: number): Promise<StoredRun[]> {
+    const expected = this.find(name)?.record.held ?? []
+    const { runs, absent } = await readChecked(this.store, name, from, enoughBytes)
+    const track = this.find(name)
+    let ranges = intersection(intersection(expected, absent), track?.record.held ?? [])
+    if (track === undefined || ranges.length === 0) return runs
+    for (const batch of [this.#syncing, this.#open]) {
+      for (const removal of batch?.changes.get(track)?.removals ?? []) ranges = without(ranges, removal.ranges)
+    }
+    if (ranges.length === 0) return runs
+    void this.remove(name, { ranges, runs: [], oldestMs: track.record.oldestMs, cause: 'damaged' })
+    this.events.damaged(name, ranges)
+    return runs
   }
 
   /** Returns false if the node has the run already, or has let it expire. */
@@ -179,45 +190,46 @@ export class Shelf {
     return true
   }
 
-  remove(name: TrackName, removal: Removal): Promise<boolean> {
+  remove(name: TrackName, removal: Removal): Promise<void> {
     const track = this.#track(name)
     // From this moment the node must not vouch for what it is about to give up.
     if (removal.cause !== 'expired') track.accepted = without(track.accepted, removal.ranges)
     this.#open.of(track).removals.push(removal)
-    return this.save()
+    return this.#whenCommitted()
   }
 
   /** Calls back, perhaps at once, when all that was added so far is on disk, or has failed to get there. */
   whenSynced(waiter: (synced: boolean) => void): void {
     const batch = this.#open.isEmpty ? this.#syncing : this.#open
-    if (batch === undefined) waiter(true)
+    if (batch === undefined || this.isFailing) waiter(!this.isFailing)
     else batch.waiters.push(waiter)
   }
 
   /** Commits even if nothing has changed, which records the boot and the uptime. */
   save(): Promise<boolean> {
     this.#commitSoon.within(0)
-    return new Promise((resolve) => this.#open.waiters.push(resolve))
+    this.#isWanted = true
+    return this.isFailing ? Promise.resolve(false) : new Promise((resolve) => this.#open.waiters.push(resolve))
+  }
+
+  #whenCommitted(): Promise<void> {
+    this.#commitSoon.within(0)
+    return new Promise((resolve) => this.#open.followers.push(resolve))
   }
 
   async #commit(): Promise<void> {
     const batch = this.#open
-    if (this.#syncing !== undefined || (batch.isEmpty && batch.waiters.length === 0)) return
+    if (this.#syncing !== undefined || (batch.isEmpty && !this.#isWanted)) return
+    this.#isWanted = false
     this.#open = new Batch()
     this.#syncing = batch
-    const records = new Map<Track, TrackRecord>()
-    for (const [track, { added, removals }] of batch.changes) {
-      const record = added.reduce(withRun, removals.reduce(withRemoval, track.record))
-      records.set(track, track.heardFloor === undefined ? record : { ...record, heardFloor: track.heardFloor })
-    }
+    const records = batch.records()
     const names = new Set(Array.from(records.values(), ({ topic }) => topic))
     const wasEmpty = new Set([...names].filter((name) => this.topics.get(name)?.bytes === 0))
     for (const name of new Set([...names, ...batch.delegations.keys()])) this.#settleDelegation(name, batch, records)
-    try {
-      await this.store.commit(this.#commitOf(batch, [...records.values()]))
-    } catch (error) {
-      return this.#fail(batch, error)
-    }
+    const { boots, uptimeMs } = this
+    const ledger = { boots, uptimeMs, stamp: this.#stamp, pause: this.pause, calendar: this.calendar() }
+    await this.#write(batch, batch.commit(ledger, [...records.values()]))
     for (const [name, delegation] of batch.delegations) this.#topic(name).delegation = delegation
     for (const [track, record] of records) this.#install(track, record)
     for (const name of batch.delegations.keys()) this.#revise(name)
@@ -225,8 +237,9 @@ export class Shelf {
     // The disk starts on the next group before the waiters take their time.
     void this.#commit()
     for (const [{ record }, { added }] of batch.changes)
-      if (added.length > 0) this.grew(record.topic, wasEmpty.delete(record.topic))
+      if (added.length > 0) this.events.grew(record.topic, wasEmpty.delete(record.topic))
     for (const waiter of batch.waiters) waiter(true)
+    for (const follower of batch.followers) follower()
   }
 
   /** A topic's delegation is stored exactly while it has tracks. */
@@ -240,37 +253,28 @@ export class Shelf {
     else delegations.set(name, delegation)
   }
 
-  #commitOf(batch: Batch, records: readonly TrackRecord[]): Commit {
-    const changes = [...batch.changes.values()]
-    return {
-      ledger: { boots: this.boots, uptimeMs: this.uptimeMs, stamp: this.#stamp, pause: this.pause },
-      addRuns: changes.flatMap(({ added }) => added),
-      removeRuns: changes.flatMap(({ added, removals }) =>
-        removals
-          .flatMap(({ runs }) => runs)
-          .filter(({ run }) => !added.some((again) => again.run.first === run.first))
-          .map(({ run }) => ({ topic: run.topic, origin: run.origin, last: lastOf(run) })),
-      ),
-      putTracks: records.filter((record) => !isVoid(record)),
-      removeTracks: records.filter(isVoid),
-      putDelegations: [...batch.delegations].flatMap(([name, delegation]) =>
-        delegation ? [{ name, delegation }] : [],
-      ),
-      removeDelegations: [...batch.delegations].flatMap(([name, delegation]) => (delegation ? [] : [name])),
+  /**
+   * A commit that fails is tried until it succeeds, since nobody knows how much of it the disk has. To the rest of the
+   * node that is a very slow commit, except that nobody is left waiting to give a receipt.
+   */
+  async #write(batch: Batch, commit: Commit): Promise<void> {
+    const { log, clock } = this.runtime
+    for (;;) {
+      try {
+        await this.store.commit(commit)
+        break
+      } catch (error) {
+        if (!this.isFailing)
+          log.error({ cause: messageOf(error) }, 'cannot write to the store, so nothing is acknowledged')
+        this.isFailing = true
+        for (const waiter of [...batch.waiters.splice(0), ...this.#open.waiters.splice(0)]) waiter(false)
+        await pause(clock, retryMs)
+      }
     }
-  }
-
-  /** The next group may continue this one's tracks, so it fails too. Otherwise it would leave a hole. */
-  #fail(batch: Batch, error: unknown): void {
-    this.runtime.log.error({ cause: messageOf(error) }, 'cannot write to the store, so nothing is acknowledged')
-    const failed = [batch, this.#open]
-    this.#open = new Batch()
-    this.#syncing = undefined
-    for (const track of new Set(failed.flatMap(({ changes }) => [...changes.keys()]))) {
-      track.accepted = settledRanges(track.record)
-      this.#install(track, track.record)
-    }
-    for (const waiter of failed.flatMap(({ waiters }) => waiters)) waiter(false)
+    if (!this.isFailing) return
+    this.isFailing = false
+    log.info({}, 'the store can be written again')
+    this.events.recovered()
   }
 
   #track(name: TrackName): Track {

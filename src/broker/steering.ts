@@ -1,10 +1,11 @@
 import { InputError, LimitError, SedaxError } from '../../overlay/errors.js'
 import type { NodeId } from '../../overlay/member.js'
 import { type Coordinate, sameCoordinate } from '../../overlay/plane.js'
-import { minute } from '../../overlay/runtime.js'
+import { minute, pause } from '../../overlay/runtime.js'
 import type { Context } from './context.js'
 import type { Inspection, Location } from './inspection.js'
 import { isHeld, type Shelf } from './shelf.js'
+import type { Tenancy } from './tenancy.js'
 import { checkTopic } from './topics.js'
 
 const firstLookMs = 10
@@ -18,6 +19,7 @@ export class Steering {
     private readonly context: Context,
     private readonly shelf: Shelf,
     private readonly inspection: Inspection,
+    private readonly tenancy: Tenancy,
   ) {}
 
   /** `to` is a node's id or name. Resolves once the home has the new entry, and the old primary has let go. */
@@ -31,6 +33,11 @@ export class Steering {
       throw new InputError(`${cause} the id or name ${JSON.stringify(to)}. Take an id from "sedax status".`)
     }
     if (node.drained) throw new InputError(`${node.name} is drained, and takes no topics. Undo that first.`)
+    if (!node.hasCell) {
+      throw new InputError(
+        `${node.name} ${node.leaf ? 'is a leaf' : 'has a failing disk'}, and takes no topics. Name another.`,
+      )
+    }
     return this.#delegate(topic, () => ({ x: node.at[0], y: node.at[1] }), pinned)
   }
 
@@ -42,7 +49,7 @@ export class Steering {
   async drain(): Promise<void> {
     const { overlay, level, log } = this.context
     const { nodes } = await this.inspection.status()
-    const others = nodes.filter(({ id, drained }) => id !== overlay.self.id && !drained).length
+    const others = nodes.filter(({ id, hasCell }) => id !== overlay.self.id && hasCell).length
     const copies = Math.min(level, 2)
     if (others < copies) {
       throw new LimitError(
@@ -50,9 +57,9 @@ export class Steering {
       )
     }
     log.info({}, 'draining')
-    overlay.setCell(false)
+    this.tenancy.setDrained(true)
     await this.#until(() => {
-      if (overlay.hasCell) throw new SedaxError('The drain was undone before it had finished.')
+      if (!this.tenancy.isDrained) throw new SedaxError('The drain was undone before it had finished.')
       return (
         overlay.isSettled &&
         !overlay.ownsCell &&
@@ -65,7 +72,7 @@ export class Steering {
 
   async undrain(): Promise<void> {
     const { overlay } = this.context
-    overlay.setCell(true)
+    this.tenancy.setDrained(false)
     await this.#until(() => overlay.isSettled)
   }
 
@@ -98,7 +105,7 @@ export class Steering {
     for (let pauseMs = firstLookMs; ; pauseMs = Math.min(slowestLookMs, 1.3 * pauseMs)) {
       const result = await look()
       if (result !== false) return result
-      await new Promise<void>((resolve) => this.context.clock.after(pauseMs, resolve))
+      await pause(this.context.clock, pauseMs)
     }
   }
 }

@@ -1,6 +1,6 @@
 import type { PauseSwitch } from './balancing/messages.js'
 import type { Delegation } from './delegation/delegation.js'
-import type { Ranges } from './ranges.js'
+import type { Range, Ranges } from './ranges.js'
 import type { Origin, Run } from './run.js'
 
 /** A node's disk. The broker has one commit in flight at a time, and groups whatever waits into the next. */
@@ -11,11 +11,11 @@ export interface Store {
     readonly tracks: readonly TrackRecord[]
     readonly delegations: readonly DelegationRecord[]
   }>
-  /** All or nothing, and synced before it resolves. */
+  /** All or nothing, and synced before it resolves. One that fails may have been applied, and is the next to be tried. */
   commit(commit: Commit): Promise<void>
   /**
    * The track's runs in order, from the first one that ends at or after `from`. It stops at the end of the track, or
-   * with the run that brings their `bytesOf` to `enoughBytes`. A record that cannot be decoded is left out.
+   * with the run that brings their `bytesOf` to `enoughBytes`. A record that is damaged may be left out.
    */
   read(track: TrackName, from: number, enoughBytes: number): Promise<StoredRun[]>
 }
@@ -23,6 +23,8 @@ export interface Store {
 /** Applied in the order of its fields. */
 export interface Commit {
   readonly ledger: Ledger
+  /** Removes whatever is kept for the runs that end in these ranges, however damaged. */
+  readonly clearRuns: readonly (TrackName & Range)[]
   readonly addRuns: readonly StoredRun[]
   readonly removeRuns: readonly RunName[]
   readonly putTracks: readonly TrackRecord[]
@@ -45,6 +47,16 @@ export interface Ledger {
   /** The highest stamp that the node has seen. */
   readonly stamp: number
   readonly pause?: PauseSwitch
+  readonly calendar?: Calendar
+}
+
+/** What lets a node find out how long it was switched off. See `absence.ts`. */
+export interface Calendar {
+  /** The mesh's clock and the wall clock, at the time of the commit. */
+  readonly meshMs: number
+  readonly wallMs: number
+  /** A time off that the wall clock has shown and the mesh has yet to confirm, with the uptime at which it fell. */
+  readonly absence?: { readonly atMs: number; readonly durationMs: number }
 }
 
 /** A track is what one origin published on one topic. Neither name contains U+0000. */

@@ -1,3 +1,4 @@
+import type { Coordinate } from '../../overlay/plane.js'
 import { Alarm, mebibyte, second } from '../../overlay/runtime.js'
 import { unpack } from './body.js'
 import type { Context } from './context.js'
@@ -94,11 +95,9 @@ export class Subscription {
     this.#start()
   }
 
-  headsArrived({ topic, tracks }: Summary): void {
-    if (this.#phase !== 'open') return
-    const reader = this.#reader(topic)
-    for (const track of tracks) reader.cursor(track.origin).learn(track)
-    reader.review()
+  /** `cache` is the node that has this in its cache, if the summary is not the primary's. */
+  headsArrived({ topic, tracks }: Summary, cache?: Coordinate): void {
+    if (this.#phase === 'open') this.#reader(topic).heard(tracks, cache)
   }
 
   pushArrived(copy: Copy): void {
@@ -153,7 +152,7 @@ export class Subscription {
     if (known !== undefined) return known
     if (this.#readers.size > 0 && this.#readers.size % maxTopics === 0) this.#forgetQuietTopics()
     const { clock, settings } = this.context
-    const { fromMs = -Infinity, untilMs } = this.window
+    const { fromMs = -Infinity, untilMs, latestOnly = false } = this.window
     const sinceMs = this.#sinceMs
     const reader: TopicReader = new TopicReader(
       topic,
@@ -161,6 +160,7 @@ export class Subscription {
         gapWaitMs: settings.gapWaitMs,
         retentionMs: settings.retentionMs,
         fromMs,
+        latestOnly,
         untilMs: typeof untilMs === 'number' ? untilMs : Infinity,
         nowMs: () => clock.nowMs(),
         maxAgeMs: () => (clock.nowMs() - sinceMs) * clockDrift,
@@ -209,15 +209,19 @@ export class Subscription {
   #deliver(copy: Copy, late: boolean): void {
     if (this.#phase === 'closed') return
     const { counters } = this.context
-    counters.delivered += copy.run.count
-    if (late) counters.late += copy.run.count
-    if (!this.sink.deliver(unpack(copy, late))) this.#isPaused = true
+    const messages = this.window.latestOnly ? unpack(copy, late).slice(-1) : unpack(copy, late)
+    counters.delivered += messages.length
+    if (late) counters.late += messages.length
+    if (!this.sink.deliver(messages)) this.#isPaused = true
   }
 
   #miss(gap: Gap): void {
     if (this.#phase === 'closed') return
     this.context.counters.missed += gap.count
-    this.context.log.warn(gap, 'a subscription goes on without some messages')
+    this.context.log[gap.reason === 'superseded' ? 'debug' : 'warn'](
+      gap,
+      'a subscription goes on without some messages',
+    )
     this.sink.missed(gap)
   }
 }

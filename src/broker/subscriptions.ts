@@ -1,23 +1,21 @@
 import { entry } from '../../overlay/collections.js'
 import { InputError, LimitError } from '../../overlay/errors.js'
 import type { Coordinate } from '../../overlay/plane.js'
-import { Alarm, second } from '../../overlay/runtime.js'
+import { Alarm } from '../../overlay/runtime.js'
 import type { SurveyEvents } from '../../overlay/surveys.js'
 import { type Context, isSound } from './context.js'
 import type { Directory } from './delegation/directory.js'
 import { followTrail } from './delegation/trail.js'
 import { FilterIndex } from './filter-index.js'
 import type { HistoryWindow, Reader, Sink } from './gateway.js'
-import type { BrokerMessage, Heads, Interest, Push } from './messages.js'
+import { announce, interestOf, renewalMsOf } from './interests.js'
+import type { BrokerMessage, Cached, Heads, Interest, Push } from './messages.js'
 import type { Puller } from './puller.js'
 import type { Origin } from './run.js'
 import { Subscription } from './subscription.js'
 import { checkFilter, isWildcard } from './topics.js'
 
 const maxSubscriptions = 262_144
-const leaseMs = 90 * second
-/** A wildcard costs every node a message, and neighbours hand it on when islands meet, so it is renewed less often. */
-const renewalMs = { topic: 5 * second, wildcard: 30 * second }
 /** Subscriptions to a filter that is being surveyed share the next survey, but wait for it no longer than this. */
 const surveyQueueMs = 500
 
@@ -82,15 +80,29 @@ export class Subscriptions {
     this.context.overlay.sendToNode(primary, { type: 'noted', serial })
   }
 
-  /** This node may now be on an island, whose nodes have never heard of its interests. */
+  cachedArrived({ summaries }: Cached, holder: Coordinate): void {
+    for (const summary of summaries) {
+      for (const subscription of this.#index.match(summary.topic)) subscription.headsArrived(summary, holder)
+    }
+  }
+
+  filters(): Iterable<string> {
+    return this.#groups.keys()
+  }
+
+  /**
+   * This node may now be on an island, whose nodes have never heard of its interests. Wildcards are known everywhere,
+   * except at a node without a cell, which needs its own once it is alone.
+   */
   viewChanged(): void {
-    for (const group of this.#groups.values()) if (!isWildcard(group.filter)) group.renewedMs = -Infinity
+    const { hasCell } = this.context.overlay
+    for (const group of this.#groups.values()) if (!hasCell || !isWildcard(group.filter)) group.renewedMs = -Infinity
   }
 
   tick(): void {
     const nowMs = this.context.clock.nowMs()
     for (const group of this.#groups.values()) {
-      if (nowMs - group.renewedMs >= renewalMs[isWildcard(group.filter) ? 'wildcard' : 'topic']) this.#announce(group)
+      if (nowMs - group.renewedMs >= renewalMsOf(group.filter)) this.#announce(group)
       for (const subscription of group.members) subscription.tick()
     }
   }
@@ -145,24 +157,14 @@ export class Subscriptions {
     else followTrail(this.context, this.directory, { topic: filter, hops: 1 }, question, events)
   }
 
-  /** A wildcard spreads from this node. A topic's interest goes by way of its home, which knows where it lives. */
   #announce(group: Group): void {
-    const { overlay, placement } = this.context
-    const target = isWildcard(group.filter) ? overlay.self.at : placement.of(group.filter).home
-    overlay.sendToOwner(target, { type: 'interests', interests: [this.#renew(group)] })
+    announce(this.context, this.#renew(group))
   }
 
   #renew(group: Group): Interest {
+    const { filter, recall, members } = group
     group.renewedMs = this.context.clock.nowMs()
-    return {
-      filter: group.filter,
-      gateway: this.context.overlay.self.at,
-      boot: this.boot,
-      version: ++this.#version,
-      recall: group.recall,
-      delegation: isWildcard(group.filter) ? undefined : this.context.placement.of(group.filter).delegation,
-      withdrawn: group.members.size === 0,
-      remainingMs: leaseMs,
-    }
+    const wish = { filter, boot: this.boot, version: ++this.#version, recall, withdrawn: members.size === 0 }
+    return interestOf(this.context, wish)
   }
 }

@@ -1,9 +1,10 @@
 import { messageOf } from '../../overlay/errors.js'
 import { mebibyte } from '../../overlay/runtime.js'
-import { type Context, isSound } from './context.js'
+import type { Caches } from './caches.js'
+import type { Context } from './context.js'
 import type { Directory } from './delegation/directory.js'
 import type { Bound, Pull, Wanted } from './messages.js'
-import { highest, intersection, type Ranges, span, without } from './ranges.js'
+import { covers, highest, intersection, type Ranges, span, without } from './ranges.js'
 import { readOldest } from './reading.js'
 import { type Copy, lastOf } from './run.js'
 import type { Shelf } from './shelf.js'
@@ -14,20 +15,22 @@ import { emptyRecord, floorOf, settledRanges } from './track-record.js'
 const maxConcurrent = 256
 const maxReplyBytes = mebibyte
 
-/** Answers pulls from the disk. */
+/** Answers pulls from the disk and, for a reader, from the caches where the disk lacks something. */
 export class Supplier {
   #serving = 0
 
   constructor(
     private readonly context: Context,
     private readonly shelf: Shelf,
+    private readonly caches: Caches,
     private readonly directory: Directory,
     private readonly isRepairing: (topic: string) => boolean,
   ) {}
 
   pullArrived(pull: Pull): void {
     const { overlay, placement, log } = this.context
-    const { topic, rank } = pull
+    const { topic, rank, holder } = pull
+    if (holder && overlay.lodgerAt(holder)) return overlay.sendToNode(holder, { ...pull, holder: undefined })
     if (rank !== undefined) {
       const hasMoved = this.directory.reconcile(topic, pull.delegation, pull.asker)
       const { at, nodes, delegation } = placement.of(topic)
@@ -44,26 +47,45 @@ export class Supplier {
       .finally(() => this.#serving--)
   }
 
-  async #serve({ id, asker, topic, wanted, enoughBytes }: Pull): Promise<void> {
+  async #serve({ id, asker, topic, wanted, enoughBytes, forReader }: Pull): Promise<void> {
     const { shelf, context } = this
-    const expecting = this.isRepairing(topic) || wanted.some((want) => this.#isUnsynced(topic, want))
-    const bounds = await Promise.all(wanted.map((want) => this.#boundOf(topic, want)))
-    const runs = await readOldest(shelf, topic, bounds, Math.min(enoughBytes, maxReplyBytes))
-    const copies = runs
-      .filter(({ run }) => isSound(run, context))
-      .map(({ run, stamp, bornMs }): Copy => ({ run, stamp, ageMs: shelf.uptimeMs - bornMs }))
-    context.overlay.sendToNode(asker, { type: 'pulled', id, copies, bounds, expecting })
+    const limitBytes = Math.min(enoughBytes, maxReplyBytes)
+    const expecting = this.isRepairing(topic) || wanted.some((want) => this.#isPending(topic, want))
+    const cached = wanted.flatMap((want) => {
+      if (!forReader || this.#hasSettled(topic, want)) return []
+      return this.caches.read(topic, want, limitBytes / wanted.length) ?? []
+    })
+    const rest = wanted.filter(({ origin }) => !cached.some(({ bound }) => bound.origin === origin))
+    const bounds = await Promise.all(rest.map((want) => this.#boundOf(topic, want)))
+    const runs = await readOldest(shelf, topic, bounds, limitBytes)
+    const copies = runs.map(({ run, stamp, bornMs }): Copy => ({ run, stamp, ageMs: shelf.uptimeMs - bornMs }))
+    for (const each of cached) {
+      copies.push(...each.copies)
+      bounds.push(each.bound)
+    }
+    context.overlay.sendToNode(asker, { type: 'pulled', id, copies, bounds, expecting, forReader })
   }
 
-  #isUnsynced(topic: string, { origin, ranges }: Wanted): boolean {
+  /** Whether the disk has the next run that is wanted, or has let it expire. */
+  #hasSettled(topic: string, { origin, ranges }: Wanted): boolean {
+    const next = ranges[0]?.first ?? 0
+    const record = this.shelf.find({ topic, origin })?.record
+    return record !== undefined && covers(settledRanges(record), next, next)
+  }
+
+  /** Whether some of it is on its way to a disk that works, or is withheld for the moment. */
+  #isPending(topic: string, { origin, ranges }: Wanted): boolean {
     const track = this.shelf.find({ topic, origin })
-    return track !== undefined && without(intersection(ranges, track.accepted), settledRanges(track.record)).length > 0
+    if (track === undefined || this.shelf.isFailing) return false
+    const { accepted, record } = track
+    const isWithheld = this.shelf.offered(record).length < record.held.length
+    return isWithheld || without(intersection(ranges, accepted), settledRanges(record)).length > 0
   }
 
   async #boundOf(topic: string, want: Wanted): Promise<Bound> {
     const { origin } = want
     const record = this.shelf.find({ topic, origin })?.record ?? emptyRecord({ topic, origin })
-    const onDisk = intersection(want.ranges, record.held)
+    const onDisk = intersection(want.ranges, this.shelf.offered(record))
     const tooOld = await this.#lastTooOld({ topic, origin }, onDisk, want, this.shelf.uptimeMs)
     return { origin, ranges: without(onDisk, span(1, tooOld)), floor: floorOf(record), tooOld }
   }

@@ -1,8 +1,10 @@
 import { entry } from '../../overlay/collections.js'
+import type { Coordinate } from '../../overlay/plane.js'
 import { Cursor, type CursorHost, sourceCount } from './cursor.js'
-import type { Pulled, Wanted } from './messages.js'
+import type { Pulled, TrackSummary, Wanted } from './messages.js'
 import type { Need, Request } from './puller.js'
-import type { Copy, Origin } from './run.js'
+import { covers } from './ranges.js'
+import { type Copy, gatewayOf, type Origin } from './run.js'
 
 const tidyEveryOrigins = 1024
 
@@ -24,7 +26,11 @@ export class TopicReader implements Need {
   readonly #cursors = new Map<Origin, Cursor>()
   /** The first sequence of each track in the pull under way. */
   #asked = new Map<Origin, number | undefined>()
-  #rank = 0
+  /** Counts the fruitless pulls, which ask the closest three nodes in turn and then an origin. */
+  #turn = 0
+  /** A node whose cache has what comes next. It is asked for as long as it gives any. */
+  #cache: Coordinate | undefined
+  #askedCache = false
 
   /** While `isInHistory`, pushes wait, so that the new messages of one origin do not overtake the old of another. */
   constructor(
@@ -41,6 +47,16 @@ export class TopicReader implements Need {
     })
     cursor.heardMs = this.heardMs
     return cursor
+  }
+
+  heard(tracks: readonly TrackSummary[], cache: Coordinate | undefined): void {
+    for (const track of tracks) {
+      const cursor = this.cursor(track.origin)
+      cursor.learn(track)
+      const next = cache && cursor.wanted(0)?.ranges[0]?.first
+      if (next !== undefined && covers(track.ranges, next, next)) this.#cache = cache
+    }
+    this.review()
   }
 
   pushed(copy: Copy): void {
@@ -64,8 +80,9 @@ export class TopicReader implements Need {
     this.review()
     const wanted = this.#wanted(timeoutMs)
     this.#asked = new Map(wanted.map(({ origin, ranges }) => [origin, ranges[0]?.first]))
-    if (wanted.length > 0) return { topic: this.topic, wanted, source: this.#rank }
-    this.#rank = 0
+    if (wanted.length > 0) return { topic: this.topic, wanted, source: this.#source(wanted) }
+    this.#turn = 0
+    this.#cache = undefined
     return undefined
   }
 
@@ -83,15 +100,26 @@ export class TopicReader implements Need {
       if (cursor.notGiven(copies.length > 0 ? bound : { ...bound, ranges: [] }, expecting)) served.add(bound.origin)
       isStalled ||= cursor.isStalled
     }
-    if (isStalled) this.#rank = (this.#rank + 1) % sourceCount
+    if (isStalled && this.#cache === undefined) this.#turn++
+    if (copies.length === 0 && this.#askedCache) this.#cache = undefined
     this.host.hadTurn()
     this.review()
     done(served.size > 0 || !isStalled)
   }
 
   timedOut(): void {
-    this.#rank = 0
+    this.#turn -= this.#turn % sourceCount
+    this.#cache = undefined
     this.host.hadTurn()
+  }
+
+  #source(wanted: readonly Wanted[]): Request['source'] {
+    this.#askedCache = this.#cache !== undefined
+    const rank = this.#turn % sourceCount
+    if (this.#cache !== undefined || rank < sourceCount - 1) return this.#cache ?? rank
+    const stalled = wanted.filter(({ origin }) => this.#cursors.get(origin)?.isStalled)
+    const track = stalled[Math.floor(this.#turn / sourceCount) % stalled.length]
+    return (track && gatewayOf(track.origin)) ?? 0
   }
 
   /** Summaries name every origin that still has messages, so one that has long gone unnamed has none. */

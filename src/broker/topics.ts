@@ -20,6 +20,15 @@ export function checkFilter(filter: string): void {
   if (levels.slice(0, -1).includes('#')) throw new InputError(`In the filter ${quote(filter)}, # must come last.`)
 }
 
+export function isFilter(value: unknown): value is string {
+  try {
+    if (typeof value === 'string') checkFilter(value)
+    return typeof value === 'string'
+  } catch {
+    return false
+  }
+}
+
 export function isWildcard(filter: string): boolean {
   return filter.includes('+') || filter.includes('#')
 }

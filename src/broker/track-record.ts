@@ -1,8 +1,8 @@
-import { covers, highest, type Ranges, span, union, without } from './ranges.js'
-import { bytesOf, lastOf } from './run.js'
+import { covers, highest, type Ranges, sizeOf, span, union, without } from './ranges.js'
+import { bytesOf, lastOf, type Run } from './run.js'
 import type { StoredRun, TrackName, TrackRecord } from './store.js'
 
-/** The oldest part of a track, to be taken off the disk. */
+/** A part of a track, to be taken off the disk: its oldest, unless it is damaged. */
 export interface Removal {
   readonly ranges: Ranges
   /** The runs that the store has in those ranges. */
@@ -10,7 +10,7 @@ export interface Removal {
   /** No later than the birth of the first run that stays. */
   readonly oldestMs: number
   /** `expired` raises the floor. `forgotten` lowers it to 0, so that the record goes with its last run. */
-  readonly cause: 'expired' | 'handed-over' | 'forgotten'
+  readonly cause: 'expired' | 'handed-over' | 'forgotten' | 'damaged'
 }
 
 export function emptyRecord({ topic, origin }: TrackName): TrackRecord {
@@ -41,12 +41,23 @@ export function withRun(record: TrackRecord, { run, bornMs }: StoredRun): TrackR
 export function withRemoval(record: TrackRecord, { ranges, runs, oldestMs, cause }: Removal): TrackRecord {
   const held = without(record.held, ranges)
   const removed = runs.filter(({ run }) => covers(record.held, run.first, lastOf(run)))
-  const floors = { expired: Math.max(record.floor, highest(ranges)), 'handed-over': record.floor, forgotten: 0 }
-  const bytes = held.length === 0 ? 0 : removed.reduce((rest, { run }) => rest - bytesOf(run), record.bytes)
-  return { ...record, held, bytes, oldestMs, floor: floors[cause] }
+  const floor = cause === 'forgotten' ? 0 : Math.max(record.floor, cause === 'expired' ? highest(ranges) : 0)
+  // A damaged run cannot tell its size, so its messages are taken for average ones.
+  const rest =
+    cause === 'damaged'
+      ? Math.round((record.bytes * sizeOf(held)) / sizeOf(record.held))
+      : removed.reduce((bytes, { run }) => bytes - bytesOf(run), record.bytes)
+  return { ...record, held, bytes: held.length === 0 ? 0 : Math.max(1, rest), oldestMs, floor }
 }
 
 /** What the node has no use for any more: it holds it, or has let it expire. */
 export function settledRanges({ held, floor }: TrackRecord): Ranges {
   return union(span(1, floor), held)
+}
+
+export function rangesOf(runs: readonly { readonly run: Run }[]): Ranges {
+  return union(
+    [],
+    runs.map(({ run }) => ({ first: run.first, last: lastOf(run) })),
+  )
 }

@@ -140,6 +140,7 @@ export function brokerSettings(
 ): BrokerSettings {
   const checked = checkSettings(overrides)
   const settings: BrokerSettings = {
+    ...defaultSettings,
     retentionMs: retention.age,
     topicBytes: retention.topic_size,
     nodeBytes: retention.node_size,

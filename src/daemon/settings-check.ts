@@ -2,6 +2,7 @@ import { inspect } from 'node:util'
 import { strategyNames } from '../../balancer/strategies.js'
 import { InputError } from '../../overlay/errors.js'
 import { type BrokerSettings, metrics } from '../broker/settings.js'
+import { isFilter } from '../broker/topics.js'
 import { likeliest } from './spelling.js'
 
 export const mostQueries = 1000
@@ -43,6 +44,12 @@ const rules = new Map(
     rateWindowMs: finite,
     capacity: finite,
     moveBytesPerSecond: amount,
+    repairBytesPerSecond: amount,
+    scrubIntervalMs: amount,
+    cacheBytes: { expected: 'a number of at least 0', allows: (value) => typeof value === 'number' && value >= 0 },
+    windowBytes: finite,
+    delayTolerant: among([true, false]),
+    carry: { expected: 'a list of filters', allows: (value) => Array.isArray(value) && value.every(isFilter) },
   } satisfies Record<keyof BrokerSettings, Rule>),
 )
 

@@ -110,9 +110,14 @@ class LevelStore implements Store {
       ...putDelegations.map((record) => put(delegationKey(record.name), delegationRecords.encode(record))),
       ...removeDelegations.map((name) => remove(delegationKey(name))),
     ]
-    await this.#attempt('write to', 'Check that its disk works and has free space.', () =>
-      this.#db.batch(operations, { sync: true }),
-    )
+    await this.#attempt('write to', 'Check that its disk works and has free space.', async () => {
+      const ranges = commit.clearRuns.map((range) => ({
+        gte: runKey({ ...range, last: range.first }),
+        lte: runKey(range),
+      }))
+      const cleared = await Promise.all(ranges.map((range) => this.#db.keys(range).all()))
+      await this.#db.batch([...cleared.flat().map(remove), ...operations], { sync: true })
+    })
   }
 
   read(track: TrackName, from: number, enoughBytes: number): Promise<StoredRun[]> {

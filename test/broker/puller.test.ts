@@ -5,7 +5,7 @@ import { messagesOn, numbered, rolesFor, staticMesh, stream, watch } from './sto
 const topic = 'feeder/7'
 
 test('a reader asks for each range once', async () => {
-  const mesh = await staticMesh({ nodes: 5 })
+  const mesh = await staticMesh({ nodes: 5, settings: { cacheBytes: 0 } })
   const [reader] = rolesFor(mesh, topic).others
   await stream(
     mesh,

@@ -130,12 +130,13 @@ test('no run is stored behind one that only its dead origin had', async () => {
 test('a full disk holds publishers back, and nothing is lost once there is room', async () => {
   const mesh = await staticMesh({ nodes: 5 })
   const { secondary, others } = rolesFor(mesh, topic)
-  secondary.disk.isFull = true
+  secondary.disk.failure = 'full'
   let sent = 0
   for (; others[0].send(topic, new Uint8Array(mebibyte / 4)); sent++) await mesh.advance(100)
   expect([sent, others[0].unacknowledged]).toEqual([16, 16])
-  secondary.disk.isFull = false
-  await mesh.until(() => others[0].unacknowledged === 0)
+  secondary.disk.failure = undefined
+  await mesh.until(() => others[0].unacknowledged === 0 && secondary.hasCell)
+  await mesh.rest()
   expect(messagesOn(secondary, topic)).toBe(16)
 })
 

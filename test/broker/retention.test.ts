@@ -47,9 +47,10 @@ test('a node that returns does not give expired messages back to its partner', a
   await primary.publish(topic, 'open')
   secondary.kill()
   await mesh.advance(2 * minute)
+  secondary.wallOffsetMs = -mesh.wallMs
   secondary.start()
   await mesh.advance(20 * second)
-  // Nor does the partner's floor delete anything: the returning node has seen only seconds pass.
+  // Nor does the partner's floor delete anything: the node has seen only seconds pass, and its clock says 1970.
   expect(holdersOf(mesh, topic)).toEqual([secondary.id])
 })
 
@@ -61,7 +62,7 @@ test('a topic past its bytes loses its oldest messages, whichever origin they ar
 })
 
 test('a subscriber that falls behind retention is told how much it missed', async () => {
-  const mesh = await staticMesh({ nodes: 4, settings: { topicBytes: 11.5 * kibibyte } })
+  const mesh = await staticMesh({ nodes: 4, settings: { cacheBytes: 0, topicBytes: 11.5 * kibibyte } })
   const subscriber = await mesh.nodes[1].subscribe(topic)
   subscriber.pause()
   await stream(mesh, mesh.nodes[0], topic, numbered(50).map(large))

@@ -127,7 +127,7 @@ test.each([topic, '#'])('after a merge, %s gets what the other island published 
 })
 
 test('a message that is out of reach is waited for, then reported, and follows late', async () => {
-  const mesh = await staticMesh({ nodes: 8 })
+  const mesh = await staticMesh({ nodes: 8, settings: { cacheBytes: 0 } })
   const { primary, secondary, others } = rolesFor(mesh, topic)
   const subscriber = await others[1].subscribe(topic)
   await others[0].publish(topic, 'a')
@@ -184,7 +184,7 @@ test("a slow subscriber's topics take turns", async () => {
 })
 
 test("a track is not given up because answers are full of another's backlog", async () => {
-  const mesh = await staticMesh({ nodes: 6, settings: { topicBytes: 6000 * kibibyte } })
+  const mesh = await staticMesh({ nodes: 6, settings: { cacheBytes: 0, topicBytes: 6000 * kibibyte } })
   const [first, second, third] = rolesFor(mesh, topic).others
   const subscriber = await first.subscribe(topic)
   subscriber.pause()

@@ -57,8 +57,21 @@ const messages: Packet<BrokerMessage>['message'][] = [
   { type: 'push', copy },
   { type: 'heads', serial: big, summaries: [] },
   { type: 'noted', serial: big },
-  { type: 'pull', id: big, asker: at, topic, wanted, enoughBytes: 2 ** 40, rank: 2 },
-  { type: 'pulled', id: big, copies: [copy], bounds: [{ origin, ranges, floor: 0, tooOld: big }], expecting: true },
+  { type: 'pull', id: big, asker: at, topic, wanted, enoughBytes: 2 ** 40, rank: 2, forReader: true, holder: at },
+  { type: 'discover', filters: ['#', topic] },
+  { type: 'cached', summaries },
+  { type: 'time', meshMs: 0.5 },
+  { type: 'connect', circuit: big, callee: 'b', caller: { ...member, leaf: true } },
+  { type: 'connected', circuit: big, callee: member },
+  { type: 'disconnect', circuit: big },
+  {
+    type: 'pulled',
+    id: big,
+    copies: [copy],
+    bounds: [{ origin, ranges, floor: 0, tooOld: big }],
+    expecting: true,
+    forReader: false,
+  },
   { type: 'digest', buckets: [0, 2 ** 32 - 1], stamp: big },
   { type: 'differs', buckets: [] },
   { type: 'offer', holder: at, summaries, leaving: false },
@@ -70,7 +83,9 @@ const messages: Packet<BrokerMessage>['message'][] = [
     member,
     neighbours: ['b'],
     settled: true,
+    hasCell: true,
     drained: false,
+    diskFailing: false,
     capacity: big,
     metric: 'throughput',
     paused: true,
@@ -81,7 +96,7 @@ const messages: Packet<BrokerMessage>['message'][] = [
     counters: { ...newCounters(), published: big },
   },
   { type: 'locate', topic, at },
-  { type: 'located', nodes: ['a'], listed: delegation, isMoving: false },
+  { type: 'located', nodes: ['a'], listed: delegation, isMoving: false, tracks: summaries[0].tracks },
   { type: 'list', limit: big },
   { type: 'listing', topics: [{ topic, load: 0.5, bytes: big, at, pinned: false, nodes: ['a'] }] },
   { type: 'full', topic },
@@ -120,7 +135,7 @@ test('there is a sample of every type in the schema', () => {
 })
 
 test.each(messages)('$type comes back as it went', (message) => {
-  for (const packet of [{ message }, { message, route }, { message, wave }]) {
+  for (const packet of [{ message }, { message, route }, { message, wave, tunnel: { circuits: [1, big] } }]) {
     expect(decodePacket(encodePacket(packet))).toStrictEqual(packet)
   }
 })

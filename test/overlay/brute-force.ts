@@ -86,6 +86,6 @@ export async function expectOverlayToSurviveChurn(mesh: SimulatedMesh, seed: num
   for (const node of some()) node.cutPower()
   await expectOverlayToBeRight(mesh)
   for (const node of mesh.nodes) node.start()
-  for (const at of spare) mesh.join(at)
+  for (const at of spare) mesh.join({ at })
   await expectOverlayToBeRight(mesh)
 }

@@ -91,9 +91,9 @@ test('an island that stops acknowledging', async () => {
 
 test('passing over expired messages in silence', async () => {
   tamperWithSink(() => ({ missed() {} }))
-  expect(await afterStreaming(({ subscriber }) => subscriber.pause(), { topicBytes: 5 * kibibyte })).toEqual([
-    '4 silent',
-  ])
+  expect(
+    await afterStreaming(({ subscriber }) => subscriber.pause(), { cacheBytes: 0, topicBytes: 5 * kibibyte }),
+  ).toEqual(['4 silent'])
 })
 
 test('retention that never runs', async () => {
@@ -115,6 +115,6 @@ test('a decision that looks at the wall clock', async () => {
   vi.spyOn(Subscriptions.prototype, 'pushArrived').mockImplementation(function (push) {
     if (this.context.clock.wallMs() - push.copy.run.timeMs < 10 * minute) pushArrived.call(this, push)
   })
-  const { failures } = await runSeeds({ nodes: 3, firstSeed: 4, lastSeed: 4, faults: 'all' })
+  const { failures } = await runSeeds({ nodes: 3, firstSeed: 16, lastSeed: 16, faults: 'all' })
   expect(kinds(failures[0].violations)).toEqual(['6 clock'])
 })

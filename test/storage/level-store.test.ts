@@ -23,6 +23,7 @@ function runAt(first: number, name = track): StoredRun {
 function commitOf(changes: Partial<Commit>): Commit {
   return {
     ledger,
+    clearRuns: [],
     addRuns: [],
     removeRuns: [],
     putTracks: [],

@@ -1,0 +1,117 @@
+import { InputError, messageOf } from '../../overlay/errors.js'
+import { day, second } from '../../overlay/runtime.js'
+import type { Counters } from '../../src/broker/counters.js'
+import { type BrokerSettings, defaultSettings } from '../../src/broker/settings.js'
+import { decodePacket, encodePacket } from '../../src/network/codec.js'
+import type { RunRecord, Violation } from '../checkers/record.js'
+import { checkWallClocksDecideNothing } from '../checkers/wall-clocks-decide-nothing.js'
+import { Random } from '../random.js'
+import { SimulationTimeout } from '../world/timeline.js'
+import { type FaultName, suffer } from './faults.js'
+import { SimulatedMesh } from './mesh.js'
+import { Workload } from './workload.js'
+
+const episodes = 3
+/** Under faults, one seed in this many is run a second time, with wild wall clocks and through the wire format. */
+const rerunEvery = 16
+
+export interface Seed {
+  readonly seed: number
+  readonly nodes: number
+  readonly faults: 'none' | 'all'
+}
+
+export interface SeedOutcome {
+  readonly acknowledged: number
+  readonly delivered: number
+  readonly late: number
+  readonly violations: readonly Violation[]
+  readonly converged: boolean
+  readonly faults: readonly FaultName[]
+  /** Of every boot of every node. */
+  readonly counters: readonly Counters[]
+  /** The publishes that left their gateway, and the links that they crossed. */
+  readonly routes: number
+  readonly hops: number
+}
+
+type Trace = (line: string) => void
+
+/** Builds a mesh by the real protocol, runs clients on it through faults, heals it, and checks it. */
+export async function runSeed(seed: Seed, trace?: Trace): Promise<SeedOutcome> {
+  const { record, ...outcome } = await play(seed, trace, false)
+  const violations = [...outcome.violations]
+  if (seed.faults === 'all' && seed.seed % rerunEvery === 0) {
+    violations.push(...checkWallClocksDecideNothing(record, (await play(seed, undefined, true)).record))
+  }
+  for (const { promise, text } of violations) trace?.(`BROKEN promise ${promise}: ${text}`)
+  return { ...outcome, violations }
+}
+
+export default runSeed
+
+async function play(
+  { seed, nodes, faults }: Seed,
+  trace: Trace | undefined,
+  isRerun: boolean,
+): Promise<SeedOutcome & { record: RunRecord }> {
+  const chance = new Random(seed, 2)
+  const mesh = new SimulatedMesh({ nodes, seed, trace, settings: faults === 'all' ? settingsFor(chance) : {} })
+  const suffered: FaultName[] = []
+  let [routes, hops] = [0, 0]
+  mesh.tap = (packet) => {
+    if (packet.message.type === 'publish') {
+      hops++
+      if (packet.route?.hops === 1) routes++
+    }
+    return isRerun ? (decodePacket(encodePacket(packet)) ?? packet) : packet
+  }
+  const wild = new Random(seed, 3)
+  if (isRerun) mesh.wallOffsetMs = () => wild.between(-3650, 3650) * day
+
+  let violations: Violation[]
+  let converged = false
+  try {
+    await mesh.populate(nodes)
+    if (faults === 'all' && chance.next() < 0.3) {
+      mesh.join({ leaf: true, settings: { carry: chance.pick([[], ['pmu/#'], ['event/0']]) } })
+      await mesh.settle()
+    }
+    const workload = new Workload(mesh, new Random(seed, 1))
+    await mesh.advance((faults === 'all' ? 1 : 5) * second)
+    for (let episode = 0; faults === 'all' && episode < episodes; episode++)
+      suffered.push(...(await suffer(mesh, chance)))
+    workload.stop()
+    violations = await mesh.violationsAtRest()
+    converged = true
+  } catch (error) {
+    if (error instanceof InputError) throw error
+    violations =
+      error instanceof SimulationTimeout
+        ? [{ promise: 3, kind: 'stalled', text: error.message }, ...mesh.check()]
+        : [{ promise: 0, kind: 'crash', text: (error instanceof Error ? error.stack : undefined) ?? messageOf(error) }]
+  }
+  const record = mesh.record()
+  const deliveries = record.subscribers.flatMap((subscriber) => subscriber.deliveries)
+  return {
+    record,
+    acknowledged: record.publications.filter(({ acknowledgedMs }) => acknowledgedMs !== undefined).length,
+    delivered: deliveries.length,
+    late: deliveries.filter(({ late }) => late).length,
+    violations,
+    converged,
+    faults: suffered,
+    counters: mesh.nodes.flatMap(({ allCounters }) => allCounters),
+    routes,
+    hops,
+  }
+}
+
+/** Caches would hide what goes wrong without them, and a daily scrub would never come round. */
+function settingsFor(chance: Random): Partial<BrokerSettings> {
+  return {
+    cacheBytes: chance.pick([0, 16_000, defaultSettings.cacheBytes]),
+    delayTolerant: chance.next() < 0.3,
+    scrubIntervalMs: 15 * second,
+  }
+}
