@@ -15,6 +15,7 @@ export type {
   MeshListenerOptions,
   NodeIdentity,
   NodeOptions,
+  NodeSettings,
 } from './daemon/options.js'
 export type { PublishOptions } from './daemon/publishing.js'
 export type { Message, SubscribeOptions, Subscription } from './daemon/subscription.js'

@@ -26,7 +26,7 @@ export async function createMesh(options: CreateMeshOptions): Promise<NodeIdenti
   const area = areaOf(options.area)
   const at = project(area, options.at)
   const { charter, authorityKey } = await foundMesh(area, level)
-  const credentials = await issueCredentials(authorityKey, charter, name, at)
+  const credentials = await issueCredentials(authorityKey, charter, { name, at })
 
   const store = await createFolder(folder, async () => {
     const plans = planListeners(checkListeners(options), defaultConfig, { chosen: {}, bound: {} })
@@ -51,10 +51,13 @@ export async function invite(options: InviteOptions): Promise<string> {
   const founder = (await folder.identity()).credentials
   const authorityKey = await folder.authorityKey()
   const { charter } = founder
+  const { leaf = false } = options
+  if (typeof leaf !== 'boolean') throw new InputError('The option leaf must be true or false.')
   if (options.name !== undefined) checkName(options.name)
 
   const { at, ordinal } = await claimCoordinate(folder, charter.area, project(charter.area, options.at))
-  const credentials = await issueCredentials(authorityKey, charter, options.name ?? `node-${ordinal}`, at)
+  const name = options.name ?? `node-${ordinal}`
+  const credentials = await issueCredentials(authorityKey, charter, { name, at, ...(leaf && { leaf }) })
   const self: Member = {
     id: founder.id,
     name: founder.name,

@@ -2,8 +2,10 @@ import { isIP } from 'node:net'
 import { z } from 'zod'
 import { kibibyte } from '../../overlay/runtime.js'
 import type { Metric } from '../broker/settings.js'
+import { isFilter } from '../broker/topics.js'
 import { splitAddress } from './listeners.js'
 import { bytesOf, bytesPerSecondOf, millisecondsOf } from './quantities.js'
+import { isInterfaceName, mostInList } from './settings-check.js'
 
 const isHost = (text: string): boolean => isIP(text) !== 0 || /^(?![\d.]+$)[\w-]+(\.[\w-]+)*\.?$/.test(text)
 
@@ -21,9 +23,19 @@ export const duration = text('a duration above zero with its unit, such as "500m
 export const size = text('a size of at least 1KiB with its unit, such as "256MiB" or "4GB"', (value) =>
   atLeast(kibibyte, bytesOf(value)),
 )
+/** Nothing needs no unit. */
+export const sizeOrZero = z.preprocess(
+  (value) => (value === 0 || value === '0' ? '0B' : value),
+  text('0 or a size with its unit, such as "8MiB"', bytesOf),
+)
 export const sizePerSecond = text('a size a second of at least 1KiB, such as "4MiB" or "4MiB/s"', (value) =>
   atLeast(kibibyte, bytesPerSecondOf(value)),
 )
+export const interfaceName = text('the name of a network interface, such as "wlan0"', (value) =>
+  isInterfaceName(value) ? value : undefined,
+)
+/** Taken to the letter, since any character may be part of a topic. */
+export const filter = z.custom<string>(isFilter, { error: 'a topic filter, such as "feeder/+/voltage" or "feeder/#"' })
 export const truth = z.preprocess(
   (value) => (value === 'true' || value === 'false' ? value === 'true' : value),
   z.boolean({ error: 'true or false' }),
@@ -33,6 +45,14 @@ export const capacities: Readonly<Record<Metric, z.ZodType<number>>> = {
   bytes: size,
   messages: numberThat('a number of messages a second above zero, such as 5000', (value) => value > 0),
   throughput: sizePerSecond,
+}
+
+/** One value alone needs no brackets. */
+export function listOf<Value>(item: z.ZodType<Value>): z.ZodType<Value[]> {
+  return z.preprocess(
+    (value) => (Array.isArray(value) ? (value as unknown[]) : [value]),
+    z.array(item).max(mostInList, { error: `a list of at most ${mostInList}` }),
+  )
 }
 
 export function oneOf<Name extends string>(names: readonly Name[]): z.ZodType<Name> {
@@ -46,7 +66,7 @@ export function wholeNumber(least: number, most: number): z.ZodType<number> {
 /** Text that `read` makes a value of. `expected` completes "must be". */
 function text<Value>(expected: string, read: (text: string) => Value | undefined): z.ZodType<Value> {
   return z.string({ error: expected }).transform((input, context) => {
-    const value = read(input.trim())
+    const value = read(input.normalize('NFKC').trim())
     if (value === undefined) context.issues.push({ code: 'custom', message: expected, input })
     return value ?? z.NEVER
   })

@@ -3,22 +3,27 @@ import { z } from 'zod'
 import { strategyNames } from '../../balancer/strategies.js'
 import { InputError } from '../../overlay/errors.js'
 import { second } from '../../overlay/runtime.js'
-import { type BrokerSettings, defaultSettings, metrics } from '../broker/settings.js'
+import { defaultSettings, metrics } from '../broker/settings.js'
 import { readText } from '../formats/text.js'
 import {
   address,
   capacities,
   duration,
+  filter,
   host,
+  interfaceName,
+  listOf,
   oneOf,
   port,
   size,
+  sizeOrZero,
   sizePerSecond,
   truth,
   wholeNumber,
 } from './config-values.js'
 import type { ListenerChoices } from './listeners.js'
 import { logLevels } from './log.js'
+import type { NodeSettings } from './options.js'
 import { checkSettings, mostHops, mostQueries } from './settings-check.js'
 import { likeliest } from './spelling.js'
 
@@ -28,9 +33,7 @@ const sections = {
     host: host.optional(),
     port: port.optional(),
     /** Where other nodes dial this one, when that is not what it binds, as behind NAT. */
-    advertise: z
-      .preprocess((value) => (Array.isArray(value) ? (value as unknown[]) : [value]), z.array(address))
-      .optional(),
+    advertise: listOf(address).optional(),
     /** How long a new node tries the peers in its invitation before it gives up. */
     join_timeout: duration.default(20 * second),
   },
@@ -54,6 +57,12 @@ const sections = {
     /** Near this the node sheds topics, and then publishes are refused. Nothing acknowledged is dropped. */
     node_size: size.default(defaultSettings.nodeBytes),
   },
+  storage: {
+    /** The pause between two readings of the whole store in search of damage. */
+    scrub_interval: duration.default(defaultSettings.scrubIntervalMs),
+    /** How fast the node copies after a failure, when islands merge, and from a leaf's backlog. */
+    repair_bandwidth: sizePerSecond.default(defaultSettings.repairBytesPerSecond),
+  },
   delivery: {
     /** With 2, a lone gateway withholds acknowledgements instead of giving them for its one copy. */
     minimum_copies: wholeNumber(1, 2).default(defaultSettings.minimumCopies),
@@ -61,6 +70,20 @@ const sections = {
     gap_wait: duration.default(defaultSettings.gapWaitMs),
     /** How much may wait for acknowledgement before this gateway's publishers are held back. */
     outbox_size: size.default(defaultSettings.outboxBytes),
+    /** The memory for recent messages: half for those published here, and half for those that come by. */
+    cache_size: sizeOrZero.default(defaultSettings.cacheBytes),
+    /** The receiver window: the most that one pull asks for. */
+    window: size.default(defaultSettings.windowBytes),
+  },
+  delay_tolerance: {
+    /** Whether a gateway that may be on an island asks the nodes around it for what they have cached. */
+    enabled: truth.default(defaultSettings.delayTolerant),
+    /** Filters of the topics that the node keeps a copy of, and takes to every island that it visits. */
+    carry: listOf(filter).default([...defaultSettings.carry]),
+    /** Whether it looks for other members on its local networks. Everyone there can tell, so it has to be asked for. */
+    mdns: truth.default(false),
+    /** The network interfaces on which it looks. With none, all but loopback. */
+    interfaces: listOf(interfaceName).default([]),
   },
   balancing: {
     /** How this node finds a place for a topic. */
@@ -103,7 +126,9 @@ const schema = z.strictObject({
   mqtt: z.strictObject(sections.mqtt, section).prefault({}),
   http: z.strictObject(sections.http, section).prefault({}),
   retention: z.strictObject(sections.retention, section).prefault({}),
+  storage: z.strictObject(sections.storage, section).prefault({}),
   delivery: z.strictObject(sections.delivery, section).prefault({}),
+  delay_tolerance: z.strictObject(sections.delay_tolerance, section).prefault({}),
   balancing: balancing.prefault({}),
   log: z.strictObject(sections.log, section).prefault({}),
 })
@@ -113,8 +138,7 @@ export type Config = z.output<typeof schema>
 export const defaultConfig: Config = schema.parse({})
 
 export async function readConfig(path: string): Promise<Config> {
-  // Text pasted from a web page brings no-break spaces, which no setting has a use for.
-  const source = (await readText(path)).normalize('NFKC')
+  const source = normalizedOutsideQuotes(await readText(path))
   try {
     return check(parse(source), `In ${path}, `)
   } catch (error) {
@@ -134,19 +158,26 @@ export function checkListeners({ mesh, mqtt, http }: ListenerChoices): ListenerC
 }
 
 /** What the file says, overruled by a program's `settings`. */
-export function brokerSettings(
-  { retention, delivery, balancing }: Config,
-  overrides: Partial<BrokerSettings> = {},
-): BrokerSettings {
+export function nodeSettings(
+  { retention, storage, delivery, delay_tolerance: delayTolerance, balancing }: Config,
+  overrides: Partial<NodeSettings> = {},
+): NodeSettings {
   const checked = checkSettings(overrides)
-  const settings: BrokerSettings = {
-    ...defaultSettings,
+  const settings: NodeSettings = {
     retentionMs: retention.age,
     topicBytes: retention.topic_size,
     nodeBytes: retention.node_size,
+    scrubIntervalMs: storage.scrub_interval,
+    repairBytesPerSecond: storage.repair_bandwidth,
     minimumCopies: delivery.minimum_copies === 1 ? 1 : 2,
     gapWaitMs: delivery.gap_wait,
     outboxBytes: delivery.outbox_size,
+    cacheBytes: delivery.cache_size,
+    windowBytes: delivery.window,
+    delayTolerant: delayTolerance.enabled,
+    carry: delayTolerance.carry,
+    mdns: delayTolerance.mdns,
+    interfaces: delayTolerance.interfaces,
     strategy: balancing.strategy,
     queries: balancing.queries,
     hops: balancing.hops,
@@ -162,7 +193,19 @@ export function brokerSettings(
       `The file's balancing.capacity is for the metric ${balancing.metric}, not ${settings.metric}. Set capacity too.`,
     )
   }
+  if (settings.mdns && !settings.delayTolerant) {
+    throw new InputError(
+      'mDNS is part of delay-tolerant mode. Set delay_tolerance.enabled (delayTolerant in a program), or turn mdns off.',
+    )
+  }
   return settings
+}
+
+/** Text pasted from a web page brings no-break spaces, which TOML refuses. Within quotes they may be part of a topic. */
+function normalizedOutsideQuotes(source: string): string {
+  return source.replace(/#.*|"(?:\\.|[^"\\\n])*"|'.*?'|[^#"']+/g, (piece) =>
+    /^["']/.test(piece) ? piece : piece.normalize('NFKC'),
+  )
 }
 
 function check(values: object, preamble: string): Config {

@@ -3,20 +3,19 @@ import { InputError } from '../../overlay/errors.js'
 import type { Member } from '../../overlay/member.js'
 import { type Runtime, second } from '../../overlay/runtime.js'
 import { Broker } from '../broker/broker.js'
-import type { BrokerSettings } from '../broker/settings.js'
 import { listenMqtt } from '../mqtt/server.js'
-import { type NetworkTransport, startTransport } from '../network/libp2p-transport.js'
+import { type MeshListener, type NetworkTransport, startTransport } from '../network/libp2p-transport.js'
 import { listenAdmin } from './admin-server.js'
 import { administrationOf } from './administration.js'
 import { addressesOf } from './advertising.js'
 import { SystemClock } from './clock.js'
-import { brokerSettings, checkListeners, type Config, defaultConfig, readConfig } from './config.js'
+import { checkListeners, type Config, defaultConfig, nodeSettings, readConfig } from './config.js'
 import { Folder, type Identity, type Memory } from './folder.js'
 import { Joining } from './joining.js'
 import { type Endpoint, listen, type ListenerName, planListeners, type Plans, probe, urlOf } from './listeners.js'
 import { type LockedStore, openFolder } from './locked-folder.js'
 import { filteredLog } from './log.js'
-import type { NodeIdentity, NodeOptions } from './options.js'
+import type { NodeIdentity, NodeOptions, NodeSettings } from './options.js'
 import { PeerBook } from './peer-book.js'
 import { Teardown } from './teardown.js'
 import { finishesWithin, unlessAborted } from './waiting.js'
@@ -38,7 +37,7 @@ interface Setup {
   readonly memory: Memory
   readonly peers: readonly Member[]
   readonly config: Config
-  readonly settings: BrokerSettings
+  readonly settings: NodeSettings
   readonly plans: Plans
 }
 
@@ -60,7 +59,7 @@ export async function startDaemon(options: NodeOptions): Promise<Daemon> {
     // `init` has fixed a founder's mesh port, but until the first run or invitation nobody relies on it.
     const unannounced = !past.joined && peers.length === 0 && (await folder.issued()).size === 1
     const plans = planListeners(asked, config, { ...past, unannounced }, named !== undefined)
-    const settings = brokerSettings(config, options.settings)
+    const settings = nodeSettings(config, options.settings)
     const path = options.config === undefined ? past.config : resolve(options.config)
     const memory = { ...past, config: path, chosen: plans.chosen }
     return await run(
@@ -96,7 +95,7 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
   const joining = new Joining(peers, config.mesh.join_timeout)
   const transport = await openTransport(setup, runtime, joining)
   teardown.add(() => transport.stop())
-  bound('mesh', transport.port)
+  if (transport.bound) bound('mesh', transport.bound.port)
   memory = { ...memory, addresses: transport.self.addresses }
 
   const book = new PeerBook(folder, log)
@@ -155,22 +154,24 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
 }
 
 function openTransport({ identity, plans }: Setup, runtime: Runtime, joining: Joining): Promise<NetworkTransport> {
-  const plan = plans.mesh
-  const advertisesItsOwn = plan.advertise.every((address) => address === plan.host)
-  return listen(plan, async (at) => {
-    // Another address needs its port before the transport starts.
-    const { host, port } = advertisesItsOwn ? at : await probe(at)
-    return startTransport({
+  const start = (listener?: MeshListener): Promise<NetworkTransport> =>
+    startTransport({
       ...identity,
-      host,
-      port,
-      advertise: advertisesItsOwn ? [] : addressesOf(plan, port),
+      listener,
       runtime,
       onRefused(refusal) {
         runtime.log.error({ by: refusal.by.name, reason: refusal.reason }, refusal.text)
         joining.refused(refusal)
       },
     })
+  if (identity.credentials.leaf) return start()
+
+  const plan = plans.mesh
+  const advertisesItsOwn = plan.advertise.every((address) => address === plan.host)
+  return listen(plan, async (at) => {
+    // Another address needs its port before the transport starts.
+    const { host, port } = advertisesItsOwn ? at : await probe(at)
+    return start({ host, port, advertise: advertisesItsOwn ? [] : addressesOf(plan, port) })
   })
 }
 

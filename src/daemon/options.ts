@@ -2,6 +2,13 @@ import type { Box, Position } from '../../overlay/plane.js'
 import type { Log } from '../../overlay/runtime.js'
 import type { BrokerSettings, Level } from '../broker/settings.js'
 
+export interface NodeSettings extends BrokerSettings {
+  /** Whether the node looks for other members on its local networks. It needs `delayTolerant`. */
+  readonly mdns: boolean
+  /** The names of the network interfaces on which it looks. With none, all but loopback. */
+  readonly interfaces: readonly string[]
+}
+
 export interface ListenerOptions {
   /** The address to bind. */
   readonly host?: string | undefined
@@ -34,6 +41,8 @@ export interface InviteOptions {
   /** Where the new node stands. */
   readonly at: Position
   readonly name?: string | undefined
+  /** A leaf only dials out and owns no cell, which suits a gateway behind NAT or on a poor link. It stays one for good. */
+  readonly leaf?: boolean | undefined
 }
 
 export interface NodeOptions {
@@ -43,9 +52,9 @@ export interface NodeOptions {
   readonly join?: string | undefined
   /** The path of a TOML file. The other options take precedence over it. */
   readonly config?: string | undefined
-  /** Retention, delivery and balancing, for this run only. */
-  readonly settings?: Partial<BrokerSettings> | undefined
-  /** Where the node listens for other nodes: all interfaces by default. */
+  /** Retention, storage, delivery, balancing and delay tolerance, for this run only. */
+  readonly settings?: Partial<NodeSettings> | undefined
+  /** Where the node listens for other nodes: all interfaces by default. A leaf listens nowhere. */
   readonly mesh?: MeshListenerOptions | undefined
   /** Serves MQTT clients, if given. `{}` means the configured address, or 127.0.0.1:1883. */
   readonly mqtt?: ListenerOptions | undefined

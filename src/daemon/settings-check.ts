@@ -1,12 +1,20 @@
+import { isIP } from 'node:net'
 import { inspect } from 'node:util'
 import { strategyNames } from '../../balancer/strategies.js'
 import { InputError } from '../../overlay/errors.js'
-import { type BrokerSettings, metrics } from '../broker/settings.js'
+import { metrics } from '../broker/settings.js'
 import { isFilter } from '../broker/topics.js'
+import type { NodeSettings } from './options.js'
 import { likeliest } from './spelling.js'
 
 export const mostQueries = 1000
 export const mostHops = 10
+export const mostInList = 256
+
+/** Systems differ in what else a name may be. An address in its place is the likely mistake. */
+export function isInterfaceName(value: unknown): boolean {
+  return typeof value === 'string' && value.trim() !== '' && isIP(value) === 0
+}
 
 interface Rule {
   /** Completes "must be". */
@@ -26,6 +34,10 @@ const upTo = (most: number): Rule => ({
 const among = (values: readonly unknown[]): Rule => ({
   expected: `one of ${values.join(', ')}`,
   allows: (value) => values.includes(value),
+})
+const listOf = (items: string, allows: Rule['allows']): Rule => ({
+  expected: `a list of at most ${mostInList} ${items}`,
+  allows: (value) => Array.isArray(value) && value.length <= mostInList && value.every(allows),
 })
 
 const rules = new Map(
@@ -49,12 +61,14 @@ const rules = new Map(
     cacheBytes: { expected: 'a number of at least 0', allows: (value) => typeof value === 'number' && value >= 0 },
     windowBytes: finite,
     delayTolerant: among([true, false]),
-    carry: { expected: 'a list of filters', allows: (value) => Array.isArray(value) && value.every(isFilter) },
-  } satisfies Record<keyof BrokerSettings, Rule>),
+    carry: listOf('topic filters', isFilter),
+    mdns: among([true, false]),
+    interfaces: listOf('names of network interfaces', isInterfaceName),
+  } satisfies Record<keyof NodeSettings, Rule>),
 )
 
 /** A program's `settings`, without those that it left undefined. */
-export function checkSettings(settings: Partial<BrokerSettings>): Partial<BrokerSettings> {
+export function checkSettings(settings: Partial<NodeSettings>): Partial<NodeSettings> {
   const given = Object.entries<unknown>(settings).filter(([, value]) => value !== undefined)
   for (const [key, value] of given) {
     const rule = rules.get(key)

@@ -20,6 +20,8 @@ export interface Identity {
   readonly id: NodeId
   readonly name: string
   readonly at: Coordinate
+  /** The authority decides this, so a leaf cannot promote itself to hold other people's topics. */
+  readonly leaf?: boolean
 }
 
 /** All that a node needs to take part in its mesh. */
@@ -47,20 +49,19 @@ export async function foundMesh(area: Area, level: Level): Promise<{ charter: Ch
 export async function issueCredentials(
   authorityKey: Uint8Array,
   charter: Charter,
-  name: string,
-  at: Coordinate,
+  applicant: Omit<Identity, 'id'>,
 ): Promise<Credentials> {
-  if (Buffer.byteLength(name) > nameBytesLimit) {
+  if (Buffer.byteLength(applicant.name) > nameBytesLimit) {
     throw new InputError(`A node's name may take ${nameBytesLimit} bytes at most. Choose a shorter one.`)
   }
   const key = await generateKeyPair('Ed25519')
   const id = peerIdFromPrivateKey(key).toString()
-  const statement = statements.encode({ charterHash: hashOf(charter), id, name, at })
+  const statement = statements.encode({ ...applicant, id, charterHash: hashOf(charter) })
   try {
     const signature = await privateKeyFromRaw(authorityKey).sign(signedBytes(statement))
     const certificate = new Uint8Array(certificates.encode({ statement, signature }))
     if (typeof (await checkCertificate(charter, certificate)) !== 'string') {
-      return { charter, id, name, at, privateKey: new Uint8Array(key.raw), certificate }
+      return { ...applicant, id, charter, privateKey: new Uint8Array(key.raw), certificate }
     }
   } catch {
     // Bytes that are no key at all have the same remedy as the wrong key.
@@ -75,10 +76,10 @@ export async function checkCertificate(
 ): Promise<Identity | CertificateFault> {
   try {
     const { statement, signature } = certificates.decode(certificate)
-    const { charterHash, id, name, at } = statements.decode(statement)
+    const { charterHash, ...identity } = statements.decode(statement)
     if (!hashOf(charter).equals(charterHash)) return 'other-mesh'
     const signed = await publicKeyFromRaw(charter.authority).verify(signedBytes(statement), signature)
-    return signed ? { id, name, at } : 'bad-certificate'
+    return signed ? identity : 'bad-certificate'
   } catch {
     return 'bad-certificate'
   }

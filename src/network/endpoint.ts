@@ -3,7 +3,7 @@ import { lookup } from 'node:dns/promises'
 import { noise } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'
 import { privateKeyFromRaw } from '@libp2p/crypto/keys'
-import type { Connection, Stream, Upgrader } from '@libp2p/interface'
+import type { Connection, Listener, Stream, Upgrader } from '@libp2p/interface'
 import { tcp, type TCPComponents } from '@libp2p/tcp'
 import { multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p } from 'libp2p'
@@ -26,11 +26,15 @@ export interface Channel {
   readonly stream: Stream
 }
 
-/** A libp2p node, cut down to making and taking channels. */
-export interface Endpoint {
-  /** The address and port that were bound. */
+export interface SocketAddress {
   readonly host: string
   readonly port: number
+}
+
+/** A libp2p node, cut down to making and taking channels. */
+export interface Endpoint {
+  /** Takes channels from now on, and resolves with what was bound. Until then, no port is open. */
+  listen(at: SocketAddress): Promise<SocketAddress>
   /** Always a new connection. Rejects with an `UnsupportedProtocolError` if the member has another wire version. */
   connect(member: Member, signal: AbortSignal): Promise<Channel>
   stop(): Promise<void>
@@ -38,14 +42,11 @@ export interface Endpoint {
 
 export interface EndpointOptions {
   readonly privateKey: Uint8Array
-  readonly host: string
-  readonly port: number
   readonly clock: Clock
   readonly onChannel: (channel: Channel) => void
 }
 
 export async function openEndpoint(options: EndpointOptions): Promise<Endpoint> {
-  const { address: host } = await lookup(withoutBrackets(options.host))
   const node = await createLibp2p({
     privateKey: privateKeyFromRaw(options.privateKey),
     connectionEncrypters: [noise()],
@@ -92,21 +93,19 @@ export async function openEndpoint(options: EndpointOptions): Promise<Endpoint> 
     else connection.abort(new Error('A connection carries one stream'))
   })
 
-  const listener = transport.createListener({ upgrader })
-  try {
-    await listener.listen(multiaddr(multiaddrOf(host, options.port)))
-  } catch (error) {
-    await node.stop()
-    throw error
-  }
-  const bound = listener
-    .getAddrs()[0]
-    ?.getComponents()
-    .find(({ name }) => name === 'tcp')
-
+  let listening: Listener | undefined
   return {
-    host,
-    port: Number(bound?.value ?? options.port),
+    async listen(at) {
+      const { address: host } = await lookup(withoutBrackets(at.host))
+      const listener = transport.createListener({ upgrader })
+      await listener.listen(multiaddr(multiaddrOf(host, at.port)))
+      listening = listener
+      const bound = listener
+        .getAddrs()[0]
+        ?.getComponents()
+        .find(({ name }) => name === 'tcp')
+      return { host, port: Number(bound?.value ?? at.port) }
+    },
     async connect({ id, addresses }, signal) {
       const connection = await firstToConnect(addresses, signal, async (address, ownSignal) =>
         transport.dial(multiaddr(`${address}/p2p/${id}`), { upgrader, signal: ownSignal }),
@@ -120,7 +119,7 @@ export async function openEndpoint(options: EndpointOptions): Promise<Endpoint> 
     },
     async stop() {
       for (const connection of node.getConnections()) connection.abort(new Error('The node is stopping'))
-      await listener.close()
+      await listening?.close()
       await node.stop()
     },
   }

@@ -9,7 +9,7 @@ import { advertisedAddresses, isTcpAddress } from './addresses.js'
 import { Attempts, type Attempt } from './attempts.js'
 import { decodePacket, encodePacket } from './codec.js'
 import type { Credentials } from './credentials.js'
-import { type Channel, type Endpoint, openEndpoint, wireProtocol } from './endpoint.js'
+import { type Channel, type Endpoint, openEndpoint, type SocketAddress, wireProtocol } from './endpoint.js'
 import { exchangeHellos, type Objection, objectionTo, type Peer, readVerdict, sendVerdict } from './handshake.js'
 import { isOrdinaryEnd, Link } from './link.js'
 
@@ -17,14 +17,17 @@ export interface Refusal extends Objection {
   readonly by: Member
 }
 
+export interface MeshListener extends SocketAddress {
+  /** Multiaddrs. If there are none, they are derived from the bound address. */
+  readonly advertise: readonly string[]
+}
+
 export interface TransportOptions {
   readonly credentials: Credentials
   /** The random id of the node's folder. */
   readonly instance: string
-  readonly host: string
-  readonly port: number
-  /** Multiaddrs. If there are none, they are derived from the bound address. */
-  readonly advertise: readonly string[]
+  /** Without one, the node only dials out. */
+  readonly listener: MeshListener | undefined
   readonly runtime: Runtime
   /** Another node refused this one. Only a member of the mesh, or a node that this one dialled, is listened to. */
   onRefused(refusal: Refusal): void
@@ -32,7 +35,7 @@ export interface TransportOptions {
 
 export interface NetworkTransport extends Transport<BrokerMessage> {
   readonly self: Member
-  readonly port: number
+  readonly bound: SocketAddress | undefined
   /** Closes every link. No event follows. */
   stop(): Promise<void>
 }
@@ -41,8 +44,8 @@ const linksLimit = 512
 
 /** A failure to bind rejects with Node's own error, whose `code` says why. */
 export async function startTransport(options: TransportOptions): Promise<NetworkTransport> {
-  const { credentials, host, port, advertise, runtime } = options
-  const unfit = advertise.find((address) => !isTcpAddress(address))
+  const { credentials, listener, runtime } = options
+  const unfit = listener?.advertise.find((address) => !isTcpAddress(address))
   if (unfit !== undefined) {
     throw new InputError(
       `Cannot advertise "${unfit}". Give a host and a TCP port, as in /dns/gateway.example/tcp/7400.`,
@@ -50,16 +53,15 @@ export async function startTransport(options: TransportOptions): Promise<Network
   }
   let answer = ({ connection }: Channel): void => connection.abort(new Error('The node is starting'))
   const { privateKey } = credentials
-  const endpoint = await openEndpoint({
-    privateKey,
-    host,
-    port,
-    clock: runtime.clock,
-    onChannel: (channel) => answer(channel),
-  })
-  const transport = new Libp2pTransport(options, endpoint)
-  answer = (channel) => transport.answer(channel)
-  return transport
+  const endpoint = await openEndpoint({ privateKey, clock: runtime.clock, onChannel: (channel) => answer(channel) })
+  try {
+    const transport = new Libp2pTransport(options, endpoint, listener && (await endpoint.listen(listener)))
+    answer = (channel) => transport.answer(channel)
+    return transport
+  } catch (error) {
+    await endpoint.stop()
+    throw error
+  }
 }
 
 /**
@@ -68,7 +70,6 @@ export async function startTransport(options: TransportOptions): Promise<Network
  */
 class Libp2pTransport implements NetworkTransport {
   readonly self: Member
-  readonly port: number
   readonly #links = new Map<NodeId, Peer & { readonly link: Link }>()
   readonly #attempts: Attempts
   #events: LinkEvents<BrokerMessage> | undefined
@@ -77,12 +78,12 @@ class Libp2pTransport implements NetworkTransport {
   constructor(
     private readonly options: TransportOptions,
     private readonly endpoint: Endpoint,
+    readonly bound: SocketAddress | undefined,
   ) {
-    const { id, name, at } = options.credentials
-    const addresses =
-      options.advertise.length > 0 ? options.advertise : advertisedAddresses(endpoint.host, endpoint.port)
-    this.self = { id, name, at, addresses }
-    this.port = endpoint.port
+    const { id, name, at, leaf } = options.credentials
+    const advertise = options.listener?.advertise ?? []
+    const addresses = bound && advertise.length === 0 ? advertisedAddresses(bound.host, bound.port) : advertise
+    this.self = { id, name, at, addresses, ...(leaf && { leaf }) }
     this.#attempts = new Attempts(options.runtime.clock)
   }
 

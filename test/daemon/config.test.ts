@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { defaultSettings } from '../../src/broker/settings.js'
-import { brokerSettings, type Config, readConfig } from '../../src/daemon/config.js'
+import { type Config, nodeSettings, readConfig } from '../../src/daemon/config.js'
 import { scratchFolder } from '../support/processes.js'
 
 function read(content: string | Buffer): Promise<Config> {
@@ -23,12 +23,12 @@ node_size = "2 GB"
 `
 
 test('an empty file gives the defaults', async () => {
-  expect(brokerSettings(await read(''))).toEqual(defaultSettings)
+  expect(nodeSettings(await read(''))).toEqual({ ...defaultSettings, mdns: false, interfaces: [] })
 })
 
 test('durations and sizes are read with their units', async () => {
   const config = await read(sample)
-  expect(brokerSettings(config)).toMatchObject({ retentionMs: 5_400_000, topicBytes: 16 * 2 ** 20, nodeBytes: 2e9 })
+  expect(nodeSettings(config)).toMatchObject({ retentionMs: 5_400_000, topicBytes: 16 * 2 ** 20, nodeBytes: 2e9 })
   expect(config.mesh.advertise).toEqual(['gateway-7.example.net:7000'])
 })
 
@@ -55,6 +55,12 @@ test.each([
   ['[balancing]\nbandwidth = "4MiB/h"', 'balancing.bandwidth must be a size a second'],
   ['[balancing]\ncapacity = 5000', 'balancing.capacity must be a size of at least 1KiB with its unit'],
   ['[balancing]\nmetric = "messages"\ncapacity = "1GB"', 'for the metric messages, but is "1GB"'],
+  ['[storage]\nscrub_interval = "0s"', 'storage.scrub_interval must be a duration above zero'],
+  ['[delivery]\ncache_size = 8', 'delivery.cache_size must be 0 or a size with its unit'],
+  ['[delivery]\nwindow = 4', 'delivery.window must be a size'],
+  ['[delay-tolerance]\nenabled = true', 'Did you mean delay_tolerance?'],
+  ['[delay_tolerance]\ncarry = ["a", "b/#/c"]', 'delay_tolerance.carry must be a topic filter'],
+  ['[delay_tolerance]\ninterfaces = "192.0.2.7"', 'must be the name of a network interface'],
   ['[retention]\nage = 7d', 'Line 2 of'],
 ])('the mistake in %j is named', async (content, message) => {
   await expect(read(content)).rejects.toThrow(message)
@@ -67,15 +73,33 @@ test.each([
   ['metric = "messages"\ncapacity = 0.5\nbandwidth = "1MB/s"', { capacity: 0.5, moveBytesPerSecond: 1e6 }],
   ['metric = "throughput"\ncapacity = "3MB/s"', { metric: 'throughput', capacity: 3e6 }],
 ])('the balancing settings %j are read', async (content, settings) => {
-  expect(brokerSettings(await read(`[balancing]\n${content}`))).toMatchObject(settings)
+  expect(nodeSettings(await read(`[balancing]\n${content}`))).toMatchObject(settings)
+})
+
+test.each([
+  [
+    '[storage]\nscrub_interval = "1h"\nrepair_bandwidth = "2MB/s"',
+    { scrubIntervalMs: 3_600_000, repairBytesPerSecond: 2e6 },
+  ],
+  ['[delivery]\ncache_size = "1MB"\nwindow = "64kB"', { cacheBytes: 1e6, windowBytes: 64e3 }],
+  ['[delivery]\ncache_size = 0', { cacheBytes: 0 }],
+  [
+    '[delay_tolerance]\nenabled = true\nmdns = true\ninterfaces = "wlan0"',
+    { delayTolerant: true, mdns: true, interfaces: ['wlan0'] },
+  ],
+  ["[delay_tolerance] # the crew's\ncarry\u00a0= [\"W/m²/#\", 'µs ']", { carry: ['W/m²/#', 'µs '] }],
+])('%j is read', async (content, settings) => {
+  expect(nodeSettings(await read(content))).toMatchObject(settings)
 })
 
 test("a program's settings overrule the file, and are checked", async () => {
   const config = await read('[balancing]\nstrategy = "ind"\nhops = 2\ncapacity = "1GB"')
-  expect(brokerSettings(config, { strategy: 'none', hops: undefined })).toMatchObject({ strategy: 'none', hops: 2 })
-  expect(() => brokerSettings(config, { queries: 1.5 })).toThrow('queries must be a whole number')
-  expect(() => brokerSettings(config, { capacity: NaN })).toThrow('capacity must be a finite number above zero')
-  expect(() => brokerSettings(config, { strategy: 'best' as never })).toThrow("but is 'best'")
-  expect(() => brokerSettings(config, { stratgy: 'none' } as never)).toThrow('Did you mean strategy?')
-  expect(() => brokerSettings(config, { metric: 'messages' })).toThrow('Set capacity too')
+  expect(nodeSettings(config, { strategy: 'none', hops: undefined })).toMatchObject({ strategy: 'none', hops: 2 })
+  expect(() => nodeSettings(config, { queries: 1.5 })).toThrow('queries must be a whole number')
+  expect(() => nodeSettings(config, { capacity: NaN })).toThrow('capacity must be a finite number above zero')
+  expect(() => nodeSettings(config, { strategy: 'best' as never })).toThrow("but is 'best'")
+  expect(() => nodeSettings(config, { stratgy: 'none' } as never)).toThrow('Did you mean strategy?')
+  expect(() => nodeSettings(config, { carry: ['a#'] })).toThrow('carry must be a list')
+  expect(() => nodeSettings(config, { mdns: true })).toThrow('Set delay_tolerance.enabled')
+  expect(() => nodeSettings(config, { metric: 'messages' })).toThrow('Set capacity too')
 })

@@ -49,6 +49,17 @@ test('a message crosses from one node to another', async () => {
   expect((await second.status()).nodes.map(({ name }) => name).sort()).toEqual(['berlin', 'munich'])
 })
 
+test('a leaf opens no mesh port, and serves its clients', async () => {
+  const data = await found()
+  const hub = await start({ data })
+  const join = await invite({ data, at: munich, leaf: true })
+  const leaf = await start({ data: scratchFolder(), join, mesh: { ...mesh, port: await occupyPort() } })
+  const [up, down] = [await hub.subscribe('up'), await leaf.subscribe('down')]
+  await Promise.all([leaf.publish('up', 'open'), hub.publish('down', 'close')])
+  expect([await texts(up, 1), await texts(down, 1)]).toEqual([['open'], ['close']])
+  expect((await hub.status()).nodes.find(({ id }) => id === leaf.id)).toMatchObject({ leaf: true, hasCell: false })
+})
+
 test('a burst that fills the gateway, and then an idle reader, still arrives in order', async () => {
   const node = await start({ data: await found(), settings: { outboxBytes: 64 * 1024 } })
   const subscription = await node.subscribe('burst')

@@ -8,7 +8,7 @@ const area = areaOf({ south: 47, west: 6, north: 55, east: 15 })
 const at = { x: 12, y: 34 }
 const { charter, authorityKey } = await foundMesh(area, 3)
 const other = await foundMesh(area, 3)
-const credentials = await issueCredentials(authorityKey, charter, 'Köln', at)
+const credentials = await issueCredentials(authorityKey, charter, { name: 'Köln', at })
 const invitation = { credentials, peers: [{ id: 'p', name: 'Bonn', at, addresses: ['/ip4/127.0.0.1/tcp/1'] }] }
 const word = encodeInvitation(invitation)
 
@@ -35,7 +35,7 @@ test('no changed byte makes a certificate say something else', async () => {
 
 test("only the mesh's authority issues credentials", async () => {
   for (const key of [other.authorityKey, Uint8Array.of(1)]) {
-    await expect(issueCredentials(key, charter, 'a', at)).rejects.toThrow('does not belong to this mesh')
+    await expect(issueCredentials(key, charter, { name: 'a', at })).rejects.toThrow('does not belong to this mesh')
   }
 })
 

@@ -32,7 +32,7 @@ async function linkedPair() {
 async function bareLinkTo(node: TestNode) {
   const { privateKey, certificate, charter } = await invite()
   const { clock } = heldClock()
-  const endpoint = await openEndpoint({ privateKey, host, port: 0, clock, onChannel: () => {} })
+  const endpoint = await openEndpoint({ privateKey, clock, onChannel: () => {} })
   onTestFinished(() => endpoint.stop())
   const link = new Link(await endpoint.connect(node.self, new AbortController().signal), clock)
   return { link, greet: () => exchangeHellos(link, { certificate, addresses: [], instance: 'bare' }, charter) }

@@ -151,7 +151,7 @@ test('an exception from the receiver is logged, and closes that link only', asyn
 
 test("a port in use gives Node's code", async () => {
   const { transport } = await startNode()
-  await expect(startNode({ port: transport.port })).rejects.toMatchObject({ code: 'EADDRINUSE' })
+  await expect(startNode({ port: transport.bound.port })).rejects.toMatchObject({ code: 'EADDRINUSE' })
 })
 
 test('a node advertises what it is told to, if that can be dialled', async () => {

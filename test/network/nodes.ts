@@ -9,7 +9,12 @@ import type { LinkEvents } from '../../overlay/transport.js'
 import type { BrokerMessage } from '../../src/broker/messages.js'
 import { multiaddrOf } from '../../src/network/addresses.js'
 import { type Credentials, foundMesh, issueCredentials } from '../../src/network/credentials.js'
-import { type Refusal, startTransport, type TransportOptions } from '../../src/network/libp2p-transport.js'
+import {
+  type MeshListener,
+  type Refusal,
+  startTransport,
+  type TransportOptions,
+} from '../../src/network/libp2p-transport.js'
 
 export const host = '127.0.0.1'
 export const area = areaOf({ south: 47, west: 6, north: 55, east: 15 })
@@ -17,7 +22,7 @@ const ourMesh = await foundMesh(area, 3)
 let issued = 0
 
 export function invite(at = { x: ++issued, y: 0 }, { authorityKey, charter } = ourMesh): Promise<Credentials> {
-  return issueCredentials(authorityKey, charter, `node-${issued}`, at)
+  return issueCredentials(authorityKey, charter, { name: `node-${issued}`, at })
 }
 
 export function until<Result>(check: () => Result): Promise<Result> {
@@ -41,7 +46,7 @@ export function heldClock() {
 }
 
 /** A real transport on loopback, and a record of all that it reports. */
-export async function startNode(options: Partial<TransportOptions> = {}) {
+export async function startNode(options: Partial<TransportOptions & MeshListener> = {}) {
   const credentials = options.credentials ?? (await invite())
   const { clock, expireDeadlines } = heldClock()
   const seen = {
@@ -57,9 +62,7 @@ export async function startNode(options: Partial<TransportOptions> = {}) {
   const transport = await startTransport({
     credentials,
     instance: 'first',
-    host,
-    port: 0,
-    advertise: [],
+    listener: { host: options.host ?? host, port: options.port ?? 0, advertise: options.advertise ?? [] },
     runtime: { clock, random: Math.random, log: { debug: ignore, info: ignore, warn, error: warn } },
     onRefused: (refusal) => void seen.refusals.push(refusal),
     ...options,
@@ -98,7 +101,7 @@ export async function relayTo(node: TestNode) {
     from.on('close', () => sockets.delete(from) && !frozen && to.end())
   }
   const server = createServer({ noDelay: true }, (near) => {
-    const far = connect({ host, port: node.transport.port, noDelay: true })
+    const far = connect({ host, port: node.transport.bound.port, noDelay: true })
     join(near, far)
     join(far, near)
   })
