@@ -1,6 +1,6 @@
 import { defineConfig } from 'vitest/config'
 
-// The limits only end a test that hangs. No test asserts on time.
+// The limits only end a test that hangs. Only the full form of the fault tests asserts on time.
 export default defineConfig({
   test: {
     // By default one core is left idle, which on two cores means one file at a time.
@@ -10,7 +10,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/system/**'],
+          exclude: ['test/system/**', 'test/faults/**'],
           testTimeout: 90_000,
           hookTimeout: 90_000,
         },
@@ -22,6 +22,15 @@ export default defineConfig({
           fileParallelism: false,
           testTimeout: 300_000,
           hookTimeout: 300_000,
+        },
+      },
+      {
+        test: {
+          name: 'faults',
+          include: ['test/faults/**/*.test.ts'],
+          fileParallelism: false,
+          testTimeout: 1_800_000,
+          hookTimeout: 90_000,
         },
       },
     ],

@@ -1,17 +1,17 @@
 import { second } from '../../overlay/runtime.js'
 import { matches } from '../../src/broker/topics.js'
-import { type Calm, describe, describeSubscriber, type RunRecord, type Violation } from './record.js'
+import { type Calm, describe, describeSubscriber, type ClientRecord, type Violation } from './record.js'
 
 /** Enough to notice silent failures, rebuild the overlay and renew an interest. */
 const recoveryMs = 12 * second
 
 /** Promise 3. Each island acknowledges and delivers by itself, and a message is late only if none in reach held it. */
-export function* checkIslandsKeepWorking(record: RunRecord): Generator<Violation> {
+export function* checkIslandsKeepWorking(record: ClientRecord): Generator<Violation> {
   for (const calm of record.calms) yield* checkService(calm, record)
   yield* checkLateness(record)
 }
 
-function* checkService({ fromMs, untilMs, islands }: Calm, record: RunRecord): Generator<Violation> {
+function* checkService({ fromMs, untilMs, islands }: Calm, record: ClientRecord): Generator<Violation> {
   const { settings, publications, subscribers } = record
   const isDue = (publishedMs: number, allowedMs: number): boolean =>
     publishedMs >= fromMs && publishedMs + allowedMs <= untilMs
@@ -41,7 +41,7 @@ function* checkService({ fromMs, untilMs, islands }: Calm, record: RunRecord): G
 }
 
 /** A late message needs a gap report, and a moment in the wait before that report when no holder was in reach. */
-function* checkLateness({ subscribers, publications, calms, settings }: RunRecord): Generator<Violation> {
+function* checkLateness({ subscribers, publications, calms, settings }: ClientRecord): Generator<Violation> {
   for (const subscriber of subscribers) {
     for (const { id, atMs } of subscriber.deliveries.filter(({ late }) => late)) {
       const publication = publications[id]

@@ -1,7 +1,7 @@
-import { describeSubscriber, owedTo, type RunRecord, type Violation } from './record.js'
+import { describeSubscriber, owedTo, type ClientRecord, type Violation } from './record.js'
 
 /** Promise 4. Whenever a subscriber goes on past messages that it is owed, it is told of at least that many. */
-export function* checkLossIsNeverSilent(record: RunRecord): Generator<Violation> {
+export function* checkLossIsNeverSilent(record: ClientRecord): Generator<Violation> {
   for (const subscriber of record.subscribers) {
     const delivered = new Set(subscriber.deliveries.map(({ id }) => id))
     const newest = new Map<string, number>()

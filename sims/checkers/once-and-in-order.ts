@@ -1,7 +1,7 @@
-import { describe, describeSubscriber, owedTo, type RunRecord, type Violation } from './record.js'
+import { describe, describeSubscriber, owedTo, type ClientRecord, type Violation } from './record.js'
 
 /** Promise 2. Each subscriber gets what it is owed, once, and in the order of each connection on each topic. */
-export function* checkOnceAndInOrder(record: RunRecord): Generator<Violation> {
+export function* checkOnceAndInOrder(record: ClientRecord): Generator<Violation> {
   for (const subscriber of record.subscribers) {
     const who = describeSubscriber(subscriber)
     const seen = new Set<number>()

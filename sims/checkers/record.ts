@@ -24,6 +24,9 @@ export interface RunRecord {
   uninformedHomesOf(topic: string): readonly NodeId[]
 }
 
+/** The part that clients can note by themselves, and so also of real daemons. */
+export type ClientRecord = Pick<RunRecord, 'settings' | 'publications' | 'subscribers' | 'calms'>
+
 export interface Publication {
   readonly id: number
   readonly topic: string
@@ -90,7 +93,7 @@ export interface Violation {
 }
 
 /** The acknowledged messages that the subscriber must get, if it stays. */
-export function owedTo(subscriber: SubscriberRecord, { publications }: RunRecord): Publication[] {
+export function owedTo(subscriber: SubscriberRecord, { publications }: ClientRecord): Publication[] {
   const { filter, readsHistory, startedMs = Infinity, completeUpToMs = Infinity } = subscriber
   const verdicts = new Map<string, boolean>()
   const isWanted = (topic: string): boolean => entry(verdicts, topic, () => matches(filter, topic))

@@ -4,7 +4,7 @@ import { type ReadyNode, sedax } from './processes.js'
 
 export const numbered = (count: number) => Array.from({ length: count }, (_, index) => String(index))
 
-export async function client({ mqtt }: ReadyNode) {
+export async function client({ mqtt }: Pick<ReadyNode, 'mqtt'>) {
   const connected = await connectAsync(mqtt, { protocolVersion: 5, reconnectPeriod: 0 })
   onTestFinished(() => void connected.end(true))
   return connected.on('error', () => undefined)
