@@ -52,7 +52,8 @@ async function runNode(flags: NodeFlags, signal: AbortSignal): Promise<void> {
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (level) => ({ level }) },
     },
-    pino.destination({ dest: process.stderr.fd, sync: true }),
+    // A log on a full disk must not end the node. Up to a mebibyte of lines waits for room, and the rest is dropped.
+    pino.destination({ dest: process.stderr.fd, sync: true, maxLength: 2 ** 20 }).on('error', () => undefined),
   )
   const node = await startNode({
     data: flags.data,

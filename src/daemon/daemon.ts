@@ -49,7 +49,7 @@ export async function startDaemon(options: NodeOptions): Promise<Daemon> {
   const folder = new Folder(options.data)
   const asked = checkListeners(options)
   const named = options.config === undefined ? undefined : await readConfig(options.config)
-  const { store, isNew } = await openFolder(folder, options.join)
+  const { store, isNew } = await openFolder(folder, options.join, filteredLog(options.log, named?.log.level ?? 'warn'))
   const teardown = new Teardown()
   teardown.add(() => store.close())
   try {
@@ -88,6 +88,13 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
     memory = { ...memory, bound: { ...memory.bound, [listener]: endpoint } }
     return endpoint
   }
+
+  const saveMemory = (): Promise<void> =>
+    folder.saveMemory(memory).catch((error: unknown) => {
+      // A node that holds messages must come back to serve them, even on a full disk.
+      if (!setup.memory.joined) throw error
+      log.warn({ err: error }, "The node's ports and options could not be saved")
+    })
 
   // The MQTT port opens only when the node is ready, which is too late to learn that it is taken.
   if (options.mqtt) await listen(plans.mqtt, probe)
@@ -128,7 +135,7 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
     await joining.until(() => broker.neighbours.length > 0, options.signal)
   }
   memory = { ...memory, joined: true }
-  await folder.saveMemory(memory)
+  await saveMemory()
   await unlessAborted(broker.whenReady(), options.signal)
 
   const maxConnections = config.mqtt.max_connections
@@ -136,7 +143,7 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
     options.mqtt && (await listen(plans.mqtt, (at) => listenMqtt({ ...at, gateway: broker, runtime, maxConnections })))
   teardown.add(() => mqtt?.close())
   const mqttUrl = mqtt && urlOf('mqtt', bound('mqtt', mqtt.port))
-  await folder.saveMemory(memory)
+  await saveMemory()
   isReady = true
   log.info({ id, node: name, mesh: memory.addresses, mqtt: mqttUrl, http: httpUrl }, 'The node is ready')
 

@@ -1,30 +1,37 @@
 import { InputError, SedaxError } from '../../overlay/errors.js'
+import type { Log } from '../../overlay/runtime.js'
 import type { Store } from '../broker/store.js'
 import { decodeInvitation } from '../network/invitation.js'
-import { openStore, StoreLockedError } from '../storage/level-store.js'
+import { StoreLockedError } from '../storage/errors.js'
+import { openStore } from '../storage/level-store.js'
 import type { Folder } from './folder.js'
+import { filteredLog } from './log.js'
 
 /** While it is open, no other process may change the folder. */
 export type LockedStore = Store & { close(): Promise<void> }
 
 /** Opens the folder of a node, making it from the invitation if there is none yet. */
-export async function openFolder(folder: Folder, join?: string): Promise<{ store: LockedStore; isNew: boolean }> {
+export async function openFolder(
+  folder: Folder,
+  join?: string,
+  log?: Log,
+): Promise<{ store: LockedStore; isNew: boolean }> {
   if (join === undefined) {
     await folder.identity()
-    return { store: await lock(folder), isNew: false }
+    return { store: await lock(folder, log), isNew: false }
   }
   const { credentials, peers } = await decodeInvitation(join)
   const resident = (await folder.findIdentity())?.credentials
-  if (resident?.id === credentials.id) return { store: await lock(folder), isNew: false }
+  if (resident?.id === credentials.id) return { store: await lock(folder, log), isNew: false }
   const memory = { joined: false, chosen: {}, bound: {}, addresses: [] }
-  return { store: await createFolder(folder, () => folder.create({ credentials, peers, memory })), isNew: true }
+  return { store: await createFolder(folder, () => folder.create({ credentials, peers, memory }), log), isNew: true }
 }
 
 /** Runs `fill` on a new folder, under its lock. If that fails, nothing is left. */
-export async function createFolder(folder: Folder, fill: () => Promise<void>): Promise<LockedStore> {
+export async function createFolder(folder: Folder, fill: () => Promise<void>, log?: Log): Promise<LockedStore> {
   await checkVacant(folder)
   await folder.prepare()
-  const store = await lock(folder)
+  const store = await lock(folder, log)
   try {
     // Another process may have made a node here just before the lock was ours.
     await checkVacant(folder)
@@ -51,9 +58,9 @@ async function checkVacant(folder: Folder): Promise<void> {
   )
 }
 
-async function lock(folder: Folder): Promise<LockedStore> {
+async function lock(folder: Folder, log: Log | undefined): Promise<LockedStore> {
   try {
-    return await openStore(folder.storePath)
+    return await openStore(folder.storePath, filteredLog(log, 'warn'))
   } catch (error) {
     if (!(error instanceof StoreLockedError)) throw folder.explain(error)
     throw new SedaxError(`A node is already running on ${folder.path}. Stop it first, or give another folder.`, {

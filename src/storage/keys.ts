@@ -1,7 +1,10 @@
 import type { RunName, TrackName } from '../broker/store.js'
 
-export const versionKey = Buffer.from('version')
 export const ledgerKey = Buffer.from('ledger')
+
+export const onlyLedgerKey = { gte: ledgerKey, lte: ledgerKey }
+
+export const allRunKeys = { gt: Buffer.from('r\0'), lt: Buffer.from('r\x01') }
 
 export const allTrackKeys = { gt: Buffer.from('t\0'), lt: Buffer.from('t\x01') }
 

@@ -1,150 +1,91 @@
 import { mkdir, realpath } from 'node:fs/promises'
-import { type BatchOperation, ClassicLevel } from 'classic-level'
 import { messageOf, SedaxError } from '../../overlay/errors.js'
-import { mebibyte } from '../../overlay/runtime.js'
-import { bytesOf, lastOf } from '../broker/run.js'
-import type { Commit, DelegationRecord, Ledger, Store, StoredRun, TrackName, TrackRecord } from '../broker/store.js'
-import { Schema } from '../network/schema.js'
-import {
-  allDelegationKeys,
-  allTrackKeys,
-  delegationKey,
-  ledgerKey,
-  runKey,
-  runKeysFrom,
-  trackKey,
-  versionKey,
-} from './keys.js'
+import { type Log, mebibyte } from '../../overlay/runtime.js'
+import { bytesOf } from '../broker/run.js'
+import type { Commit, Store, StoredRun, TrackName } from '../broker/store.js'
+import { isLocked, reasonOf, StoreLockedError } from './errors.js'
+import { Keeper } from './keeper.js'
+import { allDelegationKeys, allTrackKeys, delegationKey, onlyLedgerKey, runKey, runKeysFrom, trackKey } from './keys.js'
+import { delegationRecords, type Entry, ledgers, remove, storedRuns, trackRecords } from './records.js'
 
-export class StoreLockedError extends SedaxError {
-  override name = 'StoreLockedError'
-
-  constructor(path: string) {
-    super(`Another node is using the store at ${path}. Stop that node, or give this one a folder of its own.`)
-  }
-}
-
-type Database = ClassicLevel<Buffer, Uint8Array>
-type Operation = BatchOperation<Database, Buffer, Uint8Array>
-
-const formatVersion = 1
-const schema = new Schema(new URL('stored.proto', import.meta.url))
-const ledgers = schema.format<Ledger>('Ledger')
-const trackRecords = schema.format<TrackRecord>('TrackRecord')
-const delegationRecords = schema.format<DelegationRecord>('DelegationRecord')
-const storedRuns = schema.format<StoredRun>('StoredRun')
-
-/** LevelDB must not see a second open from one process: in failing, it drops the file lock that the first one holds. */
-const openFolders = new Set<string>()
-
-/** Creates the store if there is none. */
-export async function openStore(path: string): Promise<Store & { close(): Promise<void> }> {
-  const folder = await mkdir(path, { recursive: true })
-    .then(() => realpath(path))
-    .catch((error: unknown) => {
-      throw failureToOpen(path, error)
-    })
-  if (openFolders.has(folder)) throw new StoreLockedError(path)
-  openFolders.add(folder)
-  const store = new LevelStore(folder)
+/** Creates the store if there is none, and mends it if it is damaged. `log` is told of damage, now and later. */
+export async function openStore(path: string, log: Log): Promise<Store & { close(): Promise<void> }> {
+  let keeper: Keeper | undefined
   try {
-    await store.open()
-    return store
+    await mkdir(path, { recursive: true })
+    const folder = await realpath(path)
+    keeper = new Keeper(folder, log)
+    await keeper.use(() => Promise.resolve())
+    return new LevelStore(folder, keeper)
   } catch (error) {
-    await store.close()
+    await keeper?.close()
     throw failureToOpen(path, error)
   }
 }
 
 class LevelStore implements Store {
-  readonly #db: Database
   readonly #inFlight = new Set<Promise<unknown>>()
   #closed: Promise<void> | undefined
 
-  constructor(private readonly folder: string) {
-    this.#db = new ClassicLevel(folder, {
-      keyEncoding: 'buffer',
-      valueEncoding: 'view',
-      cacheSize: 2 * mebibyte,
-      // Each open table is mapped into memory, and the default is a thousand.
-      maxOpenFiles: 80,
-    })
-  }
+  constructor(
+    private readonly folder: string,
+    private readonly keeper: Keeper,
+  ) {}
 
-  async open(): Promise<void> {
-    await this.#db.open()
-    const stored = await this.#db.get(versionKey)
-    if (stored === undefined) return this.#db.put(versionKey, Buffer.from(String(formatVersion)), { sync: true })
-    const version = Buffer.from(stored).toString()
-    if (version === String(formatVersion)) return
-    throw new SedaxError(
-      `The store at ${this.folder} has format ${version}, but this sedax reads only format ${formatVersion}. ` +
-        'Upgrade sedax to the release that wrote it.',
+  load(): ReturnType<Store['load']> {
+    return this.#attempt('load', 'Check its disk.', () =>
+      this.keeper.use(async (db) => {
+        async function all<Value>(range: object, records: { decode(entry: Entry): Value }): Promise<Value[]> {
+          const values: Value[] = []
+          for await (const entry of db.iterator(range)) values.push(records.decode(entry))
+          return values
+        }
+        const [ledger] = await all(onlyLedgerKey, ledgers)
+        const tracks = await all(allTrackKeys, trackRecords)
+        return { ledger, tracks, delegations: await all(allDelegationKeys, delegationRecords) }
+      }),
     )
   }
 
-  load(): ReturnType<Store['load']> {
-    return this.#attempt('load', 'Check the disk. If the store is damaged, move it away to start afresh.', async () => {
-      const ledger = await this.#db.get(ledgerKey)
-      const tracks: TrackRecord[] = []
-      for await (const value of this.#db.values(allTrackKeys)) tracks.push(trackRecords.decode(value))
-      const delegations: DelegationRecord[] = []
-      for await (const value of this.#db.values(allDelegationKeys)) delegations.push(delegationRecords.decode(value))
-      return { ledger: ledger && ledgers.decode(ledger), tracks, delegations }
-    })
-  }
-
   async commit(commit: Commit): Promise<void> {
-    const { ledger, addRuns, removeRuns, putTracks, removeTracks, putDelegations, removeDelegations } = commit
-    const put = (key: Buffer, value: Uint8Array): Operation => ({ type: 'put', key, value })
-    const remove = (key: Buffer): Operation => ({ type: 'del', key })
+    const { ledger, clearRuns, addRuns, removeRuns, putTracks, removeTracks, putDelegations, removeDelegations } =
+      commit
     const operations = [
-      put(ledgerKey, ledgers.encode(ledger)),
-      ...addRuns.map((stored) => {
-        const { topic, origin } = stored.run
-        return put(runKey({ topic, origin, last: lastOf(stored.run) }), storedRuns.encode(stored))
-      }),
+      ledgers.put(ledger),
+      ...addRuns.map((stored) => storedRuns.put(stored)),
       ...removeRuns.map((name) => remove(runKey(name))),
-      ...putTracks.map((track) => put(trackKey(track), trackRecords.encode(track))),
+      ...putTracks.map((track) => trackRecords.put(track)),
       ...removeTracks.map((name) => remove(trackKey(name))),
-      ...putDelegations.map((record) => put(delegationKey(record.name), delegationRecords.encode(record))),
+      ...putDelegations.map((record) => delegationRecords.put(record)),
       ...removeDelegations.map((name) => remove(delegationKey(name))),
     ]
+    const ranges = clearRuns.map((range) => ({ gte: runKey({ ...range, last: range.first }), lte: runKey(range) }))
     await this.#attempt('write to', 'Check that its disk works and has free space.', async () => {
-      const ranges = commit.clearRuns.map((range) => ({
-        gte: runKey({ ...range, last: range.first }),
-        lte: runKey(range),
-      }))
-      const cleared = await Promise.all(ranges.map((range) => this.#db.keys(range).all()))
-      await this.#db.batch([...cleared.flat().map(remove), ...operations], { sync: true })
+      const cleared = await Promise.all(ranges.map((range) => this.keeper.use((db) => db.keys(range).all())))
+      await this.keeper.write([...cleared.flat().map(remove), ...operations])
     })
   }
 
+  /** A failure is never passed off as the end of the track, since the broker gives up whatever a read does not find. */
   read(track: TrackName, from: number, enoughBytes: number): Promise<StoredRun[]> {
-    return this.#attempt('read', 'Check its disk.', async () => {
-      const runs: StoredRun[] = []
-      let bytes = 0
-      const highWaterMarkBytes = Math.ceil(Math.max(0, Math.min(enoughBytes, mebibyte)))
-      for await (const [, value] of this.#db.iterator({
-        ...runKeysFrom(track, from),
-        keys: false,
-        highWaterMarkBytes,
-      })) {
-        const stored = decodedRun(value)
-        if (stored === undefined) continue
-        runs.push(stored)
-        bytes += bytesOf(stored.run)
-        if (bytes >= enoughBytes) break
-      }
-      return runs
-    })
+    const highWaterMarkBytes = Math.ceil(Math.max(0, Math.min(enoughBytes, mebibyte)))
+    return this.#attempt('read', 'Check its disk.', () =>
+      this.keeper.use(async (db) => {
+        const runs: StoredRun[] = []
+        let bytes = 0
+        for await (const entry of db.iterator({ ...runKeysFrom(track, from), highWaterMarkBytes })) {
+          const stored = storedRuns.decode(entry)
+          runs.push(stored)
+          bytes += bytesOf(stored.run)
+          if (bytes >= enoughBytes) break
+        }
+        return runs
+      }),
+    )
   }
 
   close(): Promise<void> {
-    return (this.#closed ??= Promise.allSettled(this.#inFlight).then(async () => {
-      await this.#db.close()
-      openFolders.delete(this.folder)
-    }))
+    return (this.#closed ??= Promise.allSettled(this.#inFlight).then(() => this.keeper.close()))
   }
 
   /** Makes `close` wait for the work, and words its failure for the operator. */
@@ -154,7 +95,8 @@ class LevelStore implements Store {
     this.#inFlight.add(result)
     try {
       return await result
-    } catch (cause) {
+    } catch (error) {
+      const cause = reasonOf(error)
       throw new SedaxError(`Cannot ${verb} the store at ${this.folder}: ${messageOf(cause)}. ${remedy}`, { cause })
     } finally {
       this.#inFlight.delete(result)
@@ -162,23 +104,10 @@ class LevelStore implements Store {
   }
 }
 
-/** The broker notices the hole that a damaged record leaves. */
-function decodedRun(value: Uint8Array): StoredRun | undefined {
-  try {
-    return storedRuns.decode(value)
-  } catch {
-    return undefined
-  }
-}
-
 function failureToOpen(path: string, error: unknown): SedaxError {
   if (error instanceof SedaxError) return error
-  const cause = (error instanceof Error && error.cause) || error
-  const { code } = cause as { code?: string }
-  if (code === 'LEVEL_LOCKED') return new StoreLockedError(path)
-  const remedy =
-    code === 'LEVEL_CORRUPTION'
-      ? 'It is damaged. Restore it from a backup, or move it away to start afresh.'
-      : 'It must be a folder that this user can write to, on a disk with free space.'
+  if (isLocked(error)) return new StoreLockedError(path)
+  const cause = reasonOf(error)
+  const remedy = 'It must be a folder that this user can write to, on a disk with free space.'
   return new SedaxError(`Cannot open the store at ${path}: ${messageOf(cause)}. ${remedy}`, { cause })
 }

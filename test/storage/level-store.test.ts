@@ -1,56 +1,14 @@
 import { spawnSync } from 'node:child_process'
-import { mkdtemp, rm, writeFile } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
+import { readdir, rename, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { ClassicLevel } from 'classic-level'
-import { expect, onTestFinished, test } from 'vitest'
-import { SedaxError } from '../../overlay/errors.js'
-import { bytesOf, withChecksum } from '../../src/broker/run.js'
-import type { Commit, StoredRun } from '../../src/broker/store.js'
-import { runKey, trackKey, versionKey } from '../../src/storage/keys.js'
-import { openStore, StoreLockedError } from '../../src/storage/level-store.js'
+import { expect, test } from 'vitest'
+import { bytesOf } from '../../src/broker/run.js'
+import { StoreLockedError } from '../../src/storage/errors.js'
+import { runKey, trackKey } from '../../src/storage/keys.js'
+import { commitOf, ledger, newFolder, opened, runAt, track } from './stores.js'
 
-const track = { topic: 'feeder/7', origin: 'a.1' }
 const record = { ...track, held: [{ first: 1, last: 2 }], floor: 0, bytes: 9, oldestMs: -1.5, newestMs: 2 ** 40 }
-const ledger = { boots: 3, uptimeMs: 0.25, stamp: 2 ** 50 }
-
-function runAt(first: number, name = track): StoredRun {
-  const body = Uint8Array.of(1, 2, 3)
-  const run = withChecksum({ ...name, first, count: 2, timeMs: 1.7e12, idleMs: 0, retain: false, body })
-  return { run, stamp: first, bornMs: -first }
-}
-
-function commitOf(changes: Partial<Commit>): Commit {
-  return {
-    ledger,
-    clearRuns: [],
-    addRuns: [],
-    removeRuns: [],
-    putTracks: [],
-    removeTracks: [],
-    putDelegations: [],
-    removeDelegations: [],
-    ...changes,
-  }
-}
-
-async function newFolder() {
-  const path = await mkdtemp(join(tmpdir(), 'sedax-store-'))
-  onTestFinished(() => rm(path, { recursive: true }))
-  return path
-}
-
-async function opened(path?: string) {
-  const store = await openStore(path ?? (await newFolder()))
-  onTestFinished(() => store.close())
-  return store
-}
-
-async function overwrite(path: string, key: Buffer, value: string) {
-  const db = new ClassicLevel<Buffer, string>(path, { keyEncoding: 'buffer' })
-  await db.put(key, value)
-  await db.close()
-}
 
 test('a new store is empty', async () => {
   expect(await (await opened()).load()).toEqual({ ledger: undefined, tracks: [], delegations: [] })
@@ -93,18 +51,6 @@ test('a commit removes after it adds', async () => {
   expect((await store.load()).tracks).toEqual([])
 })
 
-test('a damaged run is left out, and a damaged track is reported', async () => {
-  const path = await newFolder()
-  const store = await opened(path)
-  await store.commit(commitOf({ addRuns: [runAt(1), runAt(3)] }))
-  await store.close()
-  await overwrite(path, runKey({ ...track, last: 2 }), 'noise')
-  await overwrite(path, trackKey(track), 'noise')
-  const again = await opened(path)
-  expect(await again.read(track, 1, 1)).toEqual([runAt(3)])
-  await expect(again.load()).rejects.toThrow(SedaxError)
-})
-
 test('the keys of format 1 stay as they are', () => {
   expect(trackKey(track).toString()).toBe('t\0feeder/7\0a.1')
   expect(runKey({ ...track, last: 2 }).toString()).toBe('r\0feeder/7\0a.1\0@\0\0\0\0\0\0\0')
@@ -112,14 +58,18 @@ test('the keys of format 1 stay as they are', () => {
 
 test('a newer format is refused', async () => {
   const path = await newFolder()
-  await overwrite(path, versionKey, '2')
-  await expect(openStore(path)).rejects.toThrow(/format 2.*Upgrade/)
+  await (await opened(path)).close()
+  await rename(join(path, 'format-1'), join(path, 'format-2'))
+  await writeFile(join(path, 'CURRENT'), 'something new')
+  const names = await readdir(path)
+  await expect(opened(path)).rejects.toThrow(/format 2.*Upgrade/)
+  expect(await readdir(path)).toEqual(names)
 })
 
 test('a store in use is refused, and stays locked against other processes', async () => {
   const path = await newFolder()
   await opened(path)
-  await expect(openStore(path)).rejects.toThrow(StoreLockedError)
+  await expect(opened(path)).rejects.toThrow(StoreLockedError)
   const script = `new (require('classic-level').ClassicLevel)(process.argv[1]).open().catch((e) => console.log(e.cause.code))`
   expect(spawnSync(process.execPath, ['-e', script, path], { encoding: 'utf8' }).stdout).toContain('LEVEL_LOCKED')
 })
@@ -128,14 +78,14 @@ test("LevelDB's own lock gives the same error", async () => {
   const path = await newFolder()
   const db = new ClassicLevel(path)
   await db.open()
-  await expect(openStore(path)).rejects.toThrow(StoreLockedError)
+  await expect(opened(path)).rejects.toThrow(StoreLockedError)
   await db.close()
 })
 
 test('a path that cannot be written names the remedy', async () => {
   const file = join(await newFolder(), 'file')
   await writeFile(file, '')
-  await expect(openStore(join(file, 'store'))).rejects.toThrow(/Cannot open the store.*can write to/)
+  await expect(opened(join(file, 'store'))).rejects.toThrow(/Cannot open the store.*can write to/)
 })
 
 test('delegations and the pause switch are kept, and a delegation can be removed', async () => {

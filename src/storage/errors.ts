@@ -1,0 +1,32 @@
+import { SedaxError } from '../../overlay/errors.js'
+
+export class StoreLockedError extends SedaxError {
+  override name = 'StoreLockedError'
+
+  constructor(path: string) {
+    super(`Another node is using the store at ${path}. Stop that node, or give this one a folder of its own.`)
+  }
+}
+
+export class DamagedRecordError extends Error {
+  override name = 'DamagedRecordError'
+}
+
+/** classic-level wraps the reason for a failure to open. */
+export function reasonOf(error: unknown): unknown {
+  return error instanceof Error && !(error instanceof SedaxError) && error.cause ? error.cause : error
+}
+
+export function isLocked(error: unknown): boolean {
+  return hasCode(error, 'LEVEL_LOCKED')
+}
+
+/** Whether the stored bytes are wrong, as opposed to out of reach. */
+export function isDamage(error: unknown): boolean {
+  return error instanceof DamagedRecordError || hasCode(error, 'LEVEL_CORRUPTION')
+}
+
+function hasCode(error: unknown, code: string): boolean {
+  const reason = reasonOf(error)
+  return reason instanceof Error && 'code' in reason && reason.code === code
+}

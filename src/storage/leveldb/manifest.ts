@@ -1,0 +1,45 @@
+import protobuf from 'protobufjs'
+import { readLog } from './log-file.js'
+
+/** The files that make up a database, by their numbers. Any others are left over from work that was cut short. */
+export interface Manifest {
+  /** The size of each table. */
+  readonly tables: ReadonlyMap<number, number>
+  /** The oldest log that counts, or 0 before the first. */
+  readonly log: number
+}
+
+const tags = { comparator: 1, log: 2, compactionPointer: 5, removedTable: 6, addedTable: 7 }
+
+/** Undefined if it is damaged. */
+export function readManifest(file: Buffer): Manifest | undefined {
+  const { records, damaged } = readLog(file)
+  if (damaged.length > 0) return undefined
+  const tables = new Map<number, number>()
+  let log: number | undefined
+  for (const record of records) {
+    for (const edit = protobuf.Reader.create(record); edit.pos < edit.len;) {
+      switch (edit.uint32()) {
+        case tags.comparator:
+          edit.bytes()
+          break
+        case tags.log:
+          log = edit.uint32()
+          break
+        case tags.compactionPointer:
+          edit.skip().bytes()
+          break
+        case tags.removedTable:
+          tables.delete(edit.skip().uint32())
+          break
+        case tags.addedTable:
+          tables.set(edit.skip().uint32(), edit.uint32())
+          edit.skip(edit.uint32()).skip(edit.uint32())
+          break
+        default:
+          edit.skip()
+      }
+    }
+  }
+  return log === undefined ? undefined : { tables, log }
+}

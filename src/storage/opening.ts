@@ -1,0 +1,78 @@
+import { mkdir, readdir, rm, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import { ClassicLevel } from 'classic-level'
+import { messageOf, SedaxError } from '../../overlay/errors.js'
+import { type Log, mebibyte } from '../../overlay/runtime.js'
+import { isDamage, reasonOf } from './errors.js'
+import { inspect, isLog } from './leveldb/inspection.js'
+import type { Lock } from './lock.js'
+import { reconcile } from './reconcile.js'
+import type { Database } from './records.js'
+import { keepReserve, makeRoom, sizeOf } from './room.js'
+import { restoreLogs, salvage, setAside } from './salvage.js'
+
+const formatVersion = 1
+/** There from the discovery of damage until the records agree again, so that a crash in between is made up for. */
+const mendingFile = 'mending'
+
+/** Opens the database, creating it if there is none and mending it if it is damaged, or was seen to be. */
+export async function openDatabase(folder: string, lock: Lock, log: Log, seemsDamaged: boolean): Promise<Database> {
+  await mkdir(folder, { recursive: true })
+  await checkFormat(folder)
+  await lock.hold()
+  await writeFile(join(folder, `format-${formatVersion}`), '')
+  await restoreLogs(folder)
+  const damage = await inspect(folder)
+  if (damage !== undefined || seemsDamaged) await writeFile(join(folder, mendingFile), '')
+  try {
+    if (damage) {
+      const files = damage.manifest ? damage.files : [...damage.files, 'MANIFEST']
+      const aside = await salvage(folder, damage)
+      log.error({ files, aside }, 'The store is damaged. The damaged files are set aside, and what is sound is kept')
+    }
+    return await openSound(folder, log)
+  } catch (error) {
+    if (!isDamage(error)) throw error
+    const facts = { cause: messageOf(reasonOf(error)), aside: await setAside(folder) }
+    log.error(facts, 'The store is damaged and will not open. It is set aside, and the node starts empty')
+    return openSound(folder, log)
+  }
+}
+
+async function openSound(folder: string, log: Log): Promise<Database> {
+  const names = await readdir(folder)
+  await makeRoom(folder, await sizeOf(folder, names.filter(isLog)))
+  const db: Database = new ClassicLevel(folder, {
+    keyEncoding: 'buffer',
+    valueEncoding: 'view',
+    // Compressed tables could not be inspected.
+    compression: false,
+    cacheSize: 2 * mebibyte,
+    // Each open table is mapped into memory, and the default is a thousand.
+    maxOpenFiles: 80,
+  })
+  try {
+    await db.open()
+    if (names.includes(mendingFile)) {
+      const messagesKept = await reconcile(db)
+      await rm(join(folder, mendingFile))
+      log.warn({ messagesKept }, 'The damaged store is mended. What it has lost is refilled from the other replicas')
+    }
+    await keepReserve(folder)
+    return db
+  } catch (error) {
+    await db.close()
+    throw error
+  }
+}
+
+/** The version is a file's name, which no damage to the contents can change. */
+async function checkFormat(folder: string): Promise<void> {
+  const versions = (await readdir(folder)).flatMap((name) => /^format-(\d+)$/.exec(name)?.[1] ?? []).map(Number)
+  const version = Math.max(...versions)
+  if (version <= formatVersion) return
+  throw new SedaxError(
+    `The store at ${folder} has format ${version}, but this sedax reads only format ${formatVersion}. ` +
+      'Upgrade sedax to the release that wrote it.',
+  )
+}

@@ -1,0 +1,40 @@
+import { randomBytes } from 'node:crypto'
+import { rm, stat, statfs, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import { kibibyte, mebibyte } from '../../overlay/runtime.js'
+
+const reserveFile = 'reserve'
+/** LevelDB opens by copying its log into a table, and ends a log at 4 MiB. */
+const reserveBytes = 5 * mebibyte
+/** For a manifest, a table's index and the like. */
+const marginBytes = 256 * kibibyte
+
+export async function hasRoom(folder: string, bytes: number): Promise<boolean> {
+  const { bsize, bfree, bavail, blocks } = await statfs(folder)
+  // Some file systems give no figures.
+  return blocks === 0 || bsize * (process.geteuid?.() === 0 ? bfree : bavail) >= bytes + marginBytes
+}
+
+export async function demandRoom(folder: string, bytes: number): Promise<void> {
+  if (await hasRoom(folder, bytes)) return
+  throw new Error(`No space left on device (${Math.ceil((bytes + marginBytes) / mebibyte)} MiB are needed)`)
+}
+
+/** Gives up the reserve if there is no room without it. */
+export async function makeRoom(folder: string, bytes: number): Promise<void> {
+  if (!(await hasRoom(folder, bytes))) await rm(join(folder, reserveFile), { force: true })
+}
+
+/** Takes up the room that the store needs to open on a full disk, if the disk can spare it. */
+export async function keepReserve(folder: string): Promise<void> {
+  if ((await sizeOf(folder, [reserveFile])) === reserveBytes || !(await hasRoom(folder, 2 * reserveBytes))) return
+  const path = join(folder, reserveFile)
+  // Random, since a file system may compress.
+  await writeFile(path, randomBytes(reserveBytes)).catch(() => rm(path, { force: true }))
+}
+
+/** A missing file counts for nothing. */
+export async function sizeOf(folder: string, names: readonly string[]): Promise<number> {
+  const files = await Promise.all(names.map((name) => stat(join(folder, name)).catch(() => undefined)))
+  return files.reduce((bytes, file) => bytes + (file?.size ?? 0), 0)
+}

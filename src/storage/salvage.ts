@@ -1,0 +1,71 @@
+import { copyFile, mkdir, open, readdir, rename, rm, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import { ClassicLevel } from 'classic-level'
+import { type Damage, isDatabaseFile, isLog, isTable, withoutDamage } from './leveldb/inspection.js'
+import { demandRoom, makeRoom, sizeOf } from './room.js'
+
+const keptAside = 3
+const waitingSuffix = '.waiting'
+
+/** Leaves a closed database with sound files, which hold what could be verified. Returns where the damaged ones went. */
+export async function salvage(folder: string, damage: Damage): Promise<string> {
+  const names = await readdir(folder)
+  // Opening copies the logs, and under a new manifest LevelDB rewrites all the tables.
+  const rewritten = names.filter((name) => isLog(name) || (!damage.manifest && isTable(name)))
+  const bytes = await sizeOf(folder, [...damage.files, ...rewritten])
+  await makeRoom(folder, bytes)
+  await demandRoom(folder, bytes)
+
+  const aside = await newAside(folder)
+  for (const name of damage.files) {
+    const sound = await withoutDamage(folder, name, damage)
+    await copyFile(join(folder, name), join(aside, name))
+    await (sound ? overwrite(join(folder, name), sound) : rm(join(folder, name)))
+  }
+  if (!damage.manifest) await replaceManifest(folder, aside)
+  return aside
+}
+
+/** The last resort, which leaves no database. Returns where it went. */
+export async function setAside(folder: string): Promise<string> {
+  const aside = await newAside(folder)
+  for (const name of (await readdir(folder)).filter(isDatabaseFile)) await rename(join(folder, name), join(aside, name))
+  return aside
+}
+
+/** The repair would turn logs into compressed tables, so they wait out of its sight, to be replayed on opening. */
+async function replaceManifest(folder: string, aside: string): Promise<void> {
+  for (const name of (await readdir(folder)).filter(isLog))
+    await rename(join(folder, name), join(folder, name + waitingSuffix))
+  await ClassicLevel.repair(folder)
+  await restoreLogs(folder)
+  // That is where the repair puts the files that it has no more use for, if there are any.
+  await rename(join(folder, 'lost'), join(aside, 'replaced')).catch(() => undefined)
+}
+
+/** Also finishes a salvage that was cut short. */
+export async function restoreLogs(folder: string): Promise<void> {
+  for (const name of (await readdir(folder)).filter((each) => each.endsWith(waitingSuffix)))
+    await rename(join(folder, name), join(folder, name.slice(0, -waitingSuffix.length)))
+}
+
+/** In place, so that a power cut leaves a file that is found damaged again. */
+async function overwrite(path: string, content: Buffer): Promise<void> {
+  const file = await open(path, 'r+')
+  try {
+    await writeFile(file, content)
+    await file.truncate(content.length)
+    await file.sync()
+  } finally {
+    await file.close()
+  }
+}
+
+async function newAside(folder: string): Promise<string> {
+  const pathOf = (number: number): string => join(folder, `damaged-${number}`)
+  const numbers = (await readdir(folder)).flatMap((name) => /^damaged-(\d+)$/.exec(name)?.[1] ?? []).map(Number)
+  const next = Math.max(0, ...numbers) + 1
+  for (const number of numbers) if (number <= next - keptAside) await rm(pathOf(number), { recursive: true })
+  await mkdir(pathOf(next))
+  return pathOf(next)
+}
