@@ -6,13 +6,14 @@ import { printLocation } from './location.js'
 export function locateCommand(): Command {
   return addAdminOptions(
     new Command('locate')
-      .description('show which nodes hold a topic')
+      .description('show which nodes hold a topic, and what they hold of each origin')
       .argument('<topic>', 'a topic, without wildcards'),
   )
     .addOption(jsonOption())
     .addHelpText('after', examples('sedax locate feeder/7/voltage --data ./mesh/node-1'))
     .action(async (topic: string, flags: AdminFlags & JsonFlag) => {
       const client = await adminClient(flags)
-      await printLocation(flags.json, await client.locate(topic), client)
+      const whereabouts = await client.locate(topic)
+      await printLocation(flags.json, whereabouts, client, whereabouts.origins)
     })
 }

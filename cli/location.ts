@@ -1,10 +1,15 @@
-import type { Location, MeshStatus } from '../src/broker/inspection.js'
+import type { Location, MeshStatus, OriginStatus } from '../src/broker/inspection.js'
 import type { AdminClient } from '../src/daemon/admin-client.js'
 import { printResult, table } from './output.js'
 
-export async function printLocation(json: boolean | undefined, location: Location, client: AdminClient): Promise<void> {
+export async function printLocation(
+  json: boolean | undefined,
+  location: Location,
+  client: AdminClient,
+  origins: readonly OriginStatus[] = [],
+): Promise<void> {
   // Only people need the names, which cost a survey of the whole mesh.
-  printResult(json, location, json ? [] : describe(location, await client.status()))
+  printResult(json, location, json ? [] : [...describe(location, await client.status()), ...describeOrigins(origins)])
 }
 
 export function isAtHome({ at, home }: Location): boolean {
@@ -13,6 +18,11 @@ export function isAtHome({ at, home }: Location): boolean {
 
 export function nameOf(id: string, { nodes }: MeshStatus): string {
   return nodes.find((node) => node.id === id)?.name ?? '?'
+}
+
+function describeOrigins(origins: readonly OriginStatus[]): string[] {
+  const rows = origins.map(({ origin, oldest, newest }) => (newest > 0 ? [origin, oldest, newest] : [origin, '-', '-']))
+  return rows.length > 0 ? ['', ...table([['ORIGIN', 'OLDEST', 'NEWEST'], ...rows])] : []
 }
 
 function describe(location: Location, status: MeshStatus): string[] {

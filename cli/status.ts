@@ -1,5 +1,5 @@
 import { Command } from 'commander'
-import type { MeshStatus } from '../src/broker/inspection.js'
+import type { MeshStatus, NodeStatus } from '../src/broker/inspection.js'
 import { addAdminOptions, adminClient, type AdminFlags } from './admin-options.js'
 import { amount, size } from './amounts.js'
 import { examples, type JsonFlag, jsonOption } from './flags.js'
@@ -17,10 +17,10 @@ export function statusCommand(): Command {
 
 export function describeStatus({ nodes, complete, converged, paused }: MeshStatus): string[] {
   const sorted = nodes.toSorted((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }))
-  const rows = sorted.map(({ id, name, neighbours, drained, topics, bytes, load, capacity, metric }) => [
+  const rows = sorted.map(({ id, name, topics, bytes, load, capacity, metric, ...node }) => [
     name,
     id,
-    drained ? 'drained' : neighbours.length,
+    node.hasCell ? node.neighbours.length : whyWithoutCell(node),
     topics,
     size(bytes),
     ...[load.l1, load.l2, load.l3].map((value) => amount(value, metric)),
@@ -28,16 +28,28 @@ export function describeStatus({ nodes, complete, converged, paused }: MeshStatu
   ])
   const shortfall = nodes.reduce((sum, node) => sum + node.shortfall, 0)
   const drained = nodes.filter((node) => node.drained).length
+  const leaves = nodes.filter((node) => node.leaf).length
+  const counts = [
+    counted(nodes.length, 'node'),
+    ...(leaves > 0 ? [leaves === 1 ? '1 leaf' : `${leaves} leaves`] : []),
+    ...(drained > 0 ? [`${drained} drained`] : []),
+  ]
   return [
     ...table([['NAME', 'ID', 'NEIGHBOURS', 'TOPICS', 'STORED', 'L1', 'L2', 'L3', 'CAPACITY', 'L3/CAPACITY'], ...rows]),
     '',
-    `${counted(nodes.length, 'node')}${drained > 0 ? `, ${drained} drained` : ''}. ` +
-      `The overlay ${converged ? 'has converged' : 'is still settling'}.`,
+    `${counts.join(', ')}. The overlay ${converged ? 'has converged' : 'is still settling'}.`,
     ...(complete ? [] : ['Some nodes did not answer in time, and are not listed.']),
     ...(shortfall > 0 ? [`A copy is missing of ${counted(shortfall, 'topic')}.`] : []),
     ...(paused ? ['The balancer is paused. "sedax balancer resume" lets it go on.'] : []),
     ...sorted
+      .filter(({ diskFailing }) => diskFailing)
+      .map(({ name }) => `Warning: the disk of ${name} is full or failing. Make room on it, or see that node's log.`),
+    ...sorted
       .filter(({ load, capacity }) => capacity !== null && load.l3 > capacity)
       .map(({ name }) => `Warning: the level-3 load of ${name} exceeds its capacity. Add nodes or capacity.`),
   ]
+}
+
+function whyWithoutCell({ leaf, drained }: Pick<NodeStatus, 'leaf' | 'drained'>): string {
+  return leaf ? 'leaf' : drained ? 'drained' : 'disk failing'
 }

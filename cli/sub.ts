@@ -4,7 +4,14 @@ import type { IPublishPacket, MqttClient } from 'mqtt'
 import { InputError, SedaxError } from '../overlay/errors.js'
 import type { Gap, HistoryWindow } from '../src/broker/gateway.js'
 import { checkFilter } from '../src/broker/topics.js'
-import { endTopic, fromProperty, lateProperty, missedTopic, untilProperty } from '../src/mqtt/extensions.js'
+import {
+  endTopic,
+  fromProperty,
+  lateProperty,
+  latestProperty,
+  missedTopic,
+  untilProperty,
+} from '../src/mqtt/extensions.js'
 import { connectTo, urlOption, type Streams } from './mqtt-client.js'
 import { parseWindow } from './times.js'
 
@@ -12,6 +19,7 @@ interface Options {
   readonly url: string
   readonly from?: string
   readonly until?: string
+  readonly latest?: boolean
   readonly count?: number
   readonly verbose?: boolean
   readonly json?: boolean
@@ -24,7 +32,8 @@ A duration, such as 90s, 5m, 2h or 1d, means that long ago.
 
 Examples:
   sedax sub 'feeder/#' -v
-  sedax sub pmu/B90 --from 5m --until now > last-five-minutes.csv`
+  sedax sub pmu/B90 --from 5m --until now > last-five-minutes.csv
+  sedax sub 'feeder/+/breaker' --latest --until now -v`
 
 export function subCommand(streams: Streams = process): Command {
   return new Command('sub')
@@ -33,6 +42,7 @@ export function subCommand(streams: Streams = process): Command {
     .addOption(urlOption())
     .option('--from <when>', 'begin with history: "start", a time or a duration')
     .option('--until <when>', 'end at "now", a time or a duration; without --from, read from the start')
+    .option('--latest', "skip to the newest of each origin's waiting messages on a topic")
     .option('--count <n>', 'end after this many messages', parseCount)
     .option('-v, --verbose', 'print the topic before each payload')
     .option('--json', 'print each message as one line of JSON')
@@ -42,7 +52,7 @@ export function subCommand(streams: Streams = process): Command {
 
 async function sub(filter: string, options: Options, streams: Streams): Promise<void> {
   checkFilter(filter)
-  const window = parseWindow(options, Date.now())
+  const window = { ...parseWindow(options, Date.now()), latestOnly: options.latest }
   if (filter.startsWith('$') && window.fromMs !== undefined) {
     throw new InputError('Topics that start with $ have no history. Leave out --from and --until.')
   }
@@ -53,7 +63,7 @@ async function sub(filter: string, options: Options, streams: Streams): Promise<
       throw new SedaxError(`The connection broke after ${printer.count} messages. ${cause} Use --from to catch up.`)
     })
     const subscribed = subscribe(link.client, filter, window).then(() => {
-      streams.stderr.write(`Subscribed to ${filter}${describe(window)}.\n`)
+      streams.stderr.write(`Subscribed to ${filter}${describe(window)}${options.latest ? ', latest only' : ''}.\n`)
     })
     await Promise.race([Promise.all([subscribed, printer.finished]), broken])
   } finally {
@@ -61,12 +71,13 @@ async function sub(filter: string, options: Options, streams: Streams): Promise<
   }
 }
 
-function subscribe(client: MqttClient, filter: string, { fromMs, untilMs }: HistoryWindow): Promise<void> {
+function subscribe(client: MqttClient, filter: string, { fromMs, untilMs, latestOnly }: HistoryWindow): Promise<void> {
   const userProperties = {
     ...(fromMs !== undefined && { [fromProperty]: String(fromMs) }),
     ...(untilMs !== undefined && { [untilProperty]: String(untilMs) }),
+    ...(latestOnly && { [latestProperty]: 'true' }),
   }
-  const properties = fromMs === undefined ? undefined : { userProperties }
+  const properties = Object.keys(userProperties).length > 0 ? { userProperties } : undefined
   return new Promise((resolve, reject) => {
     client.subscribe([filter, missedTopic], { qos: 1, properties }, (error, _granted, suback) => {
       if (!error) return resolve()
@@ -110,6 +121,7 @@ class Printer {
     if (packet.topic === endTopic) return this.#end()
     if (packet.topic === missedTopic) {
       const { count, topic, reason } = JSON.parse(packet.payload.toString()) as Gap
+      if (reason === 'superseded') return true
       const fate = reason === 'expired' ? 'expired' : 'out of reach, and will follow late if found'
       stderr.write(`Missed ${count} of the messages on ${topic}: ${fate}.\n`)
       return true

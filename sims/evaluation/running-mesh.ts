@@ -11,9 +11,9 @@ export interface MeshLoad extends ByLevel<LoadStatistics> {
   readonly files: readonly string[]
 }
 
-/** Writes `ccdf.csv`, `ccdf.svg` and `ccdf.png`. Drained nodes are left out, since they are meant to carry nothing. */
+/** Writes `ccdf.csv`, `ccdf.svg` and `ccdf.png`. Nodes without a cell are left out, since they are meant to carry nothing. */
 export async function drawRunningMesh(folder: string, all: readonly NodeStatus[]): Promise<MeshLoad> {
-  const nodes = all.filter(({ drained }) => !drained)
+  const nodes = all.filter(({ hasCell }) => hasCell)
   const loads = relativeLoads(nodes)
   const { writeCcdf } = await import('../charts/files.js')
   const curves = levels.map((level) => ({ label: `level ${level}`, points: ccdfOf([loads[`l${level}`]]) }))

@@ -79,6 +79,10 @@ export class Broker implements Gateway {
     return this.#parts.outbox.isFull
   }
 
+  get isDiskFailing(): boolean {
+    return this.shelf.isFailing
+  }
+
   /** Resolves once the neighbourhood has settled, or every known peer has been tried and the node is alone. */
   whenReady(): Promise<void> {
     return this.#ready

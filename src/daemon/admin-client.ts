@@ -3,7 +3,7 @@ import { request as httpsRequest } from 'node:https'
 import { text as textOf } from 'node:stream/consumers'
 import { InputError, messageOf, SedaxError } from '../../overlay/errors.js'
 import { second } from '../../overlay/runtime.js'
-import type { Location, MeshStatus, TopicStatus } from '../broker/inspection.js'
+import type { Location, MeshStatus, TopicStatus, Whereabouts } from '../broker/inspection.js'
 import { jsonOf } from './admin-routes.js'
 import { type Administration, defaultTopicLimit } from './administration.js'
 import { codeOf } from './errors.js'
@@ -41,7 +41,7 @@ export class AdminClient implements Administration {
     return this.#get('/v1/status')
   }
 
-  locate(topic: string): Promise<Location> {
+  locate(topic: string): Promise<Whereabouts> {
     return this.#get(`/v1/locate?topic=${encodeURIComponent(topic)}`)
   }
 

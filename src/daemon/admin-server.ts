@@ -8,9 +8,15 @@ import { adminRoutes } from './admin-routes.js'
 import type { Administration } from './administration.js'
 import type { Endpoint } from './listeners.js'
 
+export interface Health {
+  /** It has started, and is not stopping. */
+  readonly isReady: boolean
+  readonly isDiskFailing: boolean
+}
+
 export interface AdminOptions extends Endpoint {
   readonly node: Administration
-  readonly isReady: () => boolean
+  readonly health: () => Health
   readonly token: string
   readonly log: Log
 }
@@ -29,10 +35,11 @@ interface Reply {
 const ok = (body: object): Reply => ({ status: 200, body })
 const refusal = (status: number, error: string, headers = {}): Reply => ({ status, body: { error }, headers })
 const notReady = refusal(503, 'The node is starting or stopping. Try again shortly.')
+const diskFailing = refusal(503, "The node's disk is full or failing. Make room on it, or see the node's log.")
 
-const probes = new Map<string, (isReady: boolean) => Reply>([
+const probes = new Map<string, (health: Health) => Reply>([
   ['/healthz', () => ok({ healthy: true })],
-  ['/readyz', (isReady) => (isReady ? ok({ ready: true }) : notReady)],
+  ['/readyz', ({ isReady, isDiskFailing }) => (isDiskFailing ? diskFailing : isReady ? ok({ ready: true }) : notReady)],
 ])
 
 /** Further connections are dropped. */
@@ -62,7 +69,7 @@ export async function listenAdmin(options: AdminOptions): Promise<AdminServer> {
   }
 }
 
-async function answer(request: IncomingMessage, { node, isReady, token, log }: AdminOptions): Promise<Reply> {
+async function answer(request: IncomingMessage, { node, health, token, log }: AdminOptions): Promise<Reply> {
   const [, path = '', query] = /^([^?]*)(.*)$/.exec(request.url ?? '') ?? []
   if (path.startsWith('/v1/') && !bears(request, token)) {
     return refusal(401, "The token is missing or wrong. It is in admin.token, in the node's folder.", {
@@ -74,13 +81,13 @@ async function answer(request: IncomingMessage, { node, isReady, token, log }: A
   if ((probe ?? route) && !allowed.includes(request.method ?? '')) {
     return refusal(405, `Use ${allowed.join(' or ')}.`, { allow: allowed.join(', ') })
   }
-  if (probe) return probe(isReady())
+  if (probe) return probe(health())
   if (!route)
     return refusal(404, `There is no such route. Try ${[...probes.keys(), ...adminRoutes.keys()].join(', ')}.`)
   try {
     const body = await bodyOf(request)
     if (body === undefined) return refusal(413, `A body may have ${bodyBytesLimit / kibibyte} KiB. Send less.`)
-    return isReady() ? ok(await route.answer(node, new URLSearchParams(query), body)) : notReady
+    return health().isReady ? ok(await route.answer(node, new URLSearchParams(query), body)) : notReady
   } catch (error) {
     if (error instanceof SedaxError) return refusal(error instanceof InputError ? 400 : 503, error.message)
     if (request.complete) log.error({ err: error, path }, 'An admin request failed')

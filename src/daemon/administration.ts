@@ -1,13 +1,13 @@
 import { InputError } from '../../overlay/errors.js'
 import type { Broker } from '../broker/broker.js'
-import type { Location, MeshStatus, TopicStatus } from '../broker/inspection.js'
+import type { Location, MeshStatus, TopicStatus, Whereabouts } from '../broker/inspection.js'
 
 /** What an operator can ask of a node, in its own process or over HTTP. */
 export interface Administration {
   /** Asks every node in reach. */
   status(): Promise<MeshStatus>
-  /** Where a topic lives, whether or not it has messages. */
-  locate(topic: string): Promise<Location>
+  /** Where a topic lives, whether or not it has messages, and what its primary holds of each origin. */
+  locate(topic: string): Promise<Whereabouts>
   /** The `limit` heaviest topics of the mesh, the heaviest first. */
   topics(limit?: number): Promise<TopicStatus[]>
   /**

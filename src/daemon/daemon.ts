@@ -5,7 +5,8 @@ import { type Runtime, second } from '../../overlay/runtime.js'
 import { Broker } from '../broker/broker.js'
 import { listenMqtt } from '../mqtt/server.js'
 import { type MeshListener, type NetworkTransport, startTransport } from '../network/libp2p-transport.js'
-import { listenAdmin } from './admin-server.js'
+import { Mdns } from '../network/mdns.js'
+import { type Health, listenAdmin } from './admin-server.js'
 import { administrationOf } from './administration.js'
 import { addressesOf } from './advertising.js'
 import { SystemClock } from './clock.js'
@@ -120,12 +121,23 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
   })
   teardown.add(() => broker.stop())
 
+  if (settings.mdns) {
+    const found = (member: Member): void => {
+      transport.sighted(member)
+      broker.overlay.meet(member)
+    }
+    const { credentials } = identity
+    const mdns = new Mdns({ credentials, bound: transport.bound, interfaces: settings.interfaces, runtime, found })
+    teardown.add(() => mdns.stop())
+  }
+
   let isReady = false
   let httpUrl: string | undefined
   if (options.http) {
     const token = await folder.token()
     const node = administrationOf(broker, (request) => request())
-    const http = await listen(plans.http, (at) => listenAdmin({ ...at, node, isReady: () => isReady, token, log }))
+    const health = (): Health => ({ isReady, isDiskFailing: broker.isDiskFailing })
+    const http = await listen(plans.http, (at) => listenAdmin({ ...at, node, health, token, log }))
     teardown.add(() => http.close())
     httpUrl = urlOf('http', bound('http', http.port))
   }

@@ -7,6 +7,8 @@ export interface SubscribeOptions {
   readonly from?: 'start' | Date | undefined
   /** Ends by itself there. `now` means all that the mesh held when the subscription began. `from` defaults to `start`. */
   readonly until?: 'now' | Date | undefined
+  /** Skips to the newest of each origin's waiting messages on a topic, and waits for no older one. */
+  readonly latest?: boolean | undefined
   /** Closes the subscription. */
   readonly signal?: AbortSignal | undefined
   /** Told of messages that had to be passed over, at the place in the iteration where they are missing. */
@@ -50,7 +52,9 @@ export class BufferedSubscription implements Subscription {
   #reader: Reader | undefined
   #buffer: (Delivery | Gap)[] = []
   #bufferBytes = 0
+  #isPaused = false
   #ended = false
+  /** Set while the loop waits for a message. */
   #wake: (() => void) | undefined
 
   constructor(gateway: Gateway, filter: string, options: SubscribeOptions, onClosed: () => void) {
@@ -58,15 +62,19 @@ export class BufferedSubscription implements Subscription {
     this.#onClosed = onClosed
     let started = (): void => undefined
     this.started = new Promise((resolve) => (started = resolve))
-    this.#reader = gateway.subscribe(filter, windowOf(options), {
-      started,
-      deliver: (deliveries) => this.#take(deliveries),
-      missed: (gap) => void this.#take([gap]),
-      ended: () => {
-        this.#ended = true
-        this.#wake?.()
+    this.#reader = gateway.subscribe(
+      filter,
+      { ...windowOf(options), latestOnly: isLatestOnly(options) },
+      {
+        started,
+        deliver: (deliveries) => this.#take(deliveries),
+        missed: (gap) => void this.#take([gap]),
+        ended: () => {
+          this.#ended = true
+          this.#wake?.()
+        },
       },
-    })
+    )
     options.signal?.addEventListener('abort', this.close)
   }
 
@@ -97,13 +105,16 @@ export class BufferedSubscription implements Subscription {
       this.#bufferBytes += overheadBytes + ('payload' in event ? event.payload.length : 0)
     }
     this.#wake?.()
-    return this.#bufferBytes < bufferBytesLimit
+    // A buffer would only let the newest go stale, so the gateway is left to skip what a busy loop has no time for.
+    this.#isPaused ||= this.#bufferBytes >= bufferBytesLimit || (this.#options.latest === true && !this.#wake)
+    return !this.#isPaused
   }
 
   async *#read(): AsyncGenerator<Message, void> {
     try {
       while (this.#reader && !(this.#ended && this.#buffer.length === 0)) {
         if (this.#buffer.length === 0) await new Promise<void>((resolve) => (this.#wake = resolve))
+        this.#wake = undefined
         for (const event of this.#emptyBuffer()) {
           if (!this.#isOpen()) return
           if ('payload' in event) yield toMessage(event)
@@ -116,9 +127,9 @@ export class BufferedSubscription implements Subscription {
   }
 
   #emptyBuffer(): (Delivery | Gap)[] {
-    const wasFull = this.#bufferBytes >= bufferBytesLimit
+    if (this.#isPaused && !this.#ended) this.#reader?.resume()
+    this.#isPaused = false
     this.#bufferBytes = 0
-    if (wasFull && !this.#ended) this.#reader?.resume()
     return this.#buffer.splice(0)
   }
 
@@ -132,6 +143,11 @@ function windowOf({ from, until }: SubscribeOptions): HistoryWindow {
   const fromMs = from === undefined || from === 'start' ? 0 : timeOf(from, '"from" is "start" or a valid Date.')
   if (until === undefined) return { fromMs }
   return { fromMs, untilMs: until === 'now' ? until : timeOf(until, '"until" is "now" or a valid Date.') }
+}
+
+function isLatestOnly({ latest = false }: SubscribeOptions): boolean {
+  if (typeof latest === 'boolean') return latest
+  throw new InputError('A subscription\'s "latest" is true or false.')
 }
 
 function timeOf(date: Date, rule: string): number {

@@ -3,6 +3,7 @@
 /** User properties of a SUBSCRIBE. */
 export const fromProperty = 'sedax-from'
 export const untilProperty = 'sedax-until'
+export const latestProperty = 'sedax-latest'
 
 /** A user property of a delivery that comes after its successors. */
 export const lateProperty = 'sedax-late'

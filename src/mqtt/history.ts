@@ -1,10 +1,17 @@
 import type { UserProperties } from 'mqtt-packet'
 import type { HistoryWindow } from '../broker/gateway.js'
-import { fromProperty, untilProperty } from './extensions.js'
+import { fromProperty, latestProperty, untilProperty } from './extensions.js'
 import { Refusal } from './reasons.js'
 
-/** The history that a SUBSCRIBE asks for, if any. */
+/** Undefined if a SUBSCRIBE asks for nothing beyond plain MQTT. */
 export function windowOf(user: UserProperties = {}): HistoryWindow | undefined {
+  const latest = user[latestProperty] ?? 'false'
+  if (latest === 'false') return historyOf(user)
+  if (latest === 'true') return { ...historyOf(user), latestOnly: true }
+  throw new Refusal('implementationSpecific', `${latestProperty} must be "true" or "false", given once.`)
+}
+
+function historyOf(user: UserProperties): HistoryWindow | undefined {
   const from = user[fromProperty]
   const until = user[untilProperty]
   if (from === undefined && until === undefined) return undefined

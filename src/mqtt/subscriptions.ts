@@ -13,7 +13,8 @@ import { reasons, Refusal } from './reasons.js'
 
 interface Subscription extends Grant {
   readonly filter: string
-  readonly hasEnd: boolean
+  /** It has no end and skips nothing, so its reader can serve a plain SUBSCRIBE too. */
+  readonly isComplete: boolean
   /** A `$` filter has none. */
   reader?: Reader
 }
@@ -97,7 +98,7 @@ export class Subscriptions {
     const qos = wanted.qos === 0 ? 0 : 1
     checkOffered(wanted)
     const known = this.#byFilter.get(filter)
-    if (known && !known.hasEnd && !window) {
+    if (known?.isComplete && !window) {
       // The reader stays, so that the flow is not interrupted [MQTT-3.8.4-4].
       Object.assign(known, { qos, identifier })
       return qos
@@ -105,8 +106,8 @@ export class Subscriptions {
     if (!known && this.#byFilter.size >= limits.subscriptions) {
       throw new Refusal('quotaExceeded', `A connection can have at most ${limits.subscriptions} filters.`)
     }
-    const hasEnd = window?.untilMs !== undefined
-    const subscription: Subscription = { filter, qos, identifier, hasEnd, isRevoked: false }
+    const isComplete = window?.untilMs === undefined && !window?.latestOnly
+    const subscription: Subscription = { filter, qos, identifier, isComplete, isRevoked: false }
     if (!filter.startsWith('$')) {
       subscription.reader = this.clients.gateway.subscribe(filter, window ?? {}, this.#sinkFor(subscription))
       request.starting.add(subscription)

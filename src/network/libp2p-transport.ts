@@ -36,11 +36,15 @@ export interface TransportOptions {
 export interface NetworkTransport extends Transport<BrokerMessage> {
   readonly self: Member
   readonly bound: SocketAddress | undefined
+  /** Dials to this member try these addresses too, since those that the mesh knows may be of a network that it has left. */
+  sighted(member: Member): void
   /** Closes every link. No event follows. */
   stop(): Promise<void>
 }
 
 const linksLimit = 512
+/** Those sighted longest ago are forgotten. */
+const sightedLimit = 256
 
 /** A failure to bind rejects with Node's own error, whose `code` says why. */
 export async function startTransport(options: TransportOptions): Promise<NetworkTransport> {
@@ -71,6 +75,7 @@ export async function startTransport(options: TransportOptions): Promise<Network
 class Libp2pTransport implements NetworkTransport {
   readonly self: Member
   readonly #links = new Map<NodeId, Peer & { readonly link: Link }>()
+  readonly #sightedAt = new Map<NodeId, readonly string[]>()
   readonly #attempts: Attempts
   #events: LinkEvents<BrokerMessage> | undefined
   #stopped: Promise<void> | undefined
@@ -95,11 +100,18 @@ class Libp2pTransport implements NetworkTransport {
     const { id } = member
     if (this.#stopped || this.#links.has(id) || this.#attempts.dialTo(id)) return
     const attempt = this.#attempts.begin(id, 'dial')
-    this.#handshakeAsDialler(member, attempt).catch((error: unknown) => {
+    const addresses = [...new Set([...(this.#sightedAt.get(id) ?? []), ...member.addresses])]
+    this.#handshakeAsDialler({ ...member, addresses }, attempt).catch((error: unknown) => {
       if (!attempt.fail()) return
       this.options.runtime.log.debug({ peer: member.name, cause: messageOf(error) }, 'A dial failed')
       this.#events?.closed(id)
     })
+  }
+
+  sighted({ id, addresses }: Member): void {
+    this.#sightedAt.delete(id)
+    this.#sightedAt.set(id, addresses)
+    for (const oldest of this.#sightedAt.keys()) if (this.#sightedAt.size > sightedLimit) this.#sightedAt.delete(oldest)
   }
 
   answer(channel: Channel): void {

@@ -62,7 +62,29 @@ test.each([
   ['throughput', 4096, /3\.0 KiB\/s +4\.0 KiB\/s/],
 ] as const)('status shows loads in %s against a capacity of %s', (metric, capacity, expected) => {
   const load = { l1: 1024, l2: 2048, l3: 3072 }
-  const node = { id: 'u', name: 'Ulm', neighbours: [], topics: 1, bytes: 1, shortfall: 0, metric, capacity, load }
+  const node = {
+    id: 'u',
+    name: 'Ulm',
+    hasCell: true,
+    neighbours: [],
+    topics: 1,
+    bytes: 1,
+    shortfall: 0,
+    metric,
+    capacity,
+    load,
+  }
   const nodes = [node as Partial<NodeStatus> as NodeStatus]
+  expect(describeStatus({ nodes, complete: true, converged: true, paused: false }).join('\n')).toMatch(expected)
+})
+
+test.each([
+  [{ leaf: true }, /u +leaf .*1 node, 1 leaf\./s],
+  [{ diskFailing: true }, /u +disk failing .*Warning: the disk of Ulm is full or failing/s],
+  [{ diskFailing: true, hasCell: true }, /u +0 .*Warning: the disk of Ulm/s],
+])('status shows a node that is %j', (standing, expected) => {
+  const load = { l1: 0, l2: 0, l3: 0 }
+  const node = { id: 'u', name: 'Ulm', neighbours: [], topics: 0, bytes: 0, metric: 'bytes', capacity: null, load }
+  const nodes = [{ ...node, hasCell: false, ...standing } as Partial<NodeStatus> as NodeStatus]
   expect(describeStatus({ nodes, complete: true, converged: true, paused: false }).join('\n')).toMatch(expected)
 })

@@ -79,6 +79,29 @@ test('history outlives a restart, and a window ends by itself', async () => {
   expect(await texts(await after.subscribe('log', { from: 'start', until: 'now' }))).toEqual(['a', 'b', 'c'])
 })
 
+test('a latest-only loop that falls behind skips to the newest, and is told how much it skipped', async () => {
+  const node = await start({ data: await found() })
+  let skipped = 0
+  const onMissed = ({ count, reason }: sedax.Gap) => (skipped += reason === 'superseded' ? count : NaN)
+  const subscription = await node.subscribe('volts', { latest: true, onMissed })
+  for (let volts = 1; volts <= 20; volts++) await node.publish('volts', String(volts))
+  const read: string[] = []
+  for await (const message of subscription) if (read.push(message.text()) && message.text() === '20') break
+  expect([read, skipped]).toEqual([['1', '20'], 18])
+})
+
+test('the commands show the latest message of each topic, and its origins', async () => {
+  const data = await found()
+  const node = await start({ data, mqtt: { port: 0 }, http: { port: 0 } })
+  for (const text of ['a1', 'b1', 'a2', 'a3']) await node.publish(text[0], text)
+  const [latest, located] = await Promise.all([
+    command(['sub', '+', '--latest', '--until', 'now', '--url', node.mqttUrl!]),
+    command(['locate', 'a', '--data', data]),
+  ])
+  expect(latest.stdout.trim().split('\n').sort()).toEqual(['a3', 'b1'])
+  expect(located.stdout).toMatch(/ORIGIN +OLDEST +NEWEST\n\S+ +1 +3\n$/)
+})
+
 test('a signal ends a loop that is waiting', async () => {
   const node = await start({ data: await found() })
   const controller = new AbortController()
@@ -93,6 +116,7 @@ test('bad input is rejected, and harms nothing', async () => {
   await expect(node.publish('a', 7 as never)).rejects.toThrow(sedax.InputError)
   await expect(node.subscribe('a/#/b')).rejects.toThrow(sedax.InputError)
   await expect(node.subscribe('a', { from: new Date(NaN) })).rejects.toThrow(sedax.InputError)
+  await expect(node.subscribe('a', { latest: 'no' as never })).rejects.toThrow(sedax.InputError)
   await expect(node.locate('')).rejects.toThrow(sedax.InputError)
   await expect(node.topics(0)).rejects.toThrow(sedax.InputError)
   await expect(node.move('a', 'nowhere')).rejects.toThrow(sedax.InputError)

@@ -137,6 +137,19 @@ test('times in Unix milliseconds reach the gateway, and anything else is refused
   expect([...bench.gateway.readers]).toMatchObject([{ window: { fromMs: 1000, untilMs: 2000 } }])
 })
 
+test('latest-only reaches the gateway, and lasts only until a plain SUBSCRIBE', () => {
+  const bench = new Bench()
+  const peer = bench.connect()
+  const windows = () => [...bench.gateway.readers].map(({ window }) => window)
+  peer.send(subscribe(['a'], 1, history({ 'sedax-latest': 'yes' })))
+  peer.send(subscribe(['a'], 1, history({ 'sedax-latest': 'true', 'sedax-from': 'start' })))
+  expect(peer.take()).toMatchObject([{ granted: [0x83] }, { granted: [1] }])
+  expect(windows()).toEqual([{ fromMs: 0, latestOnly: true }])
+  peer.send(subscribe(['a']))
+  expect(peer.take()).toMatchObject([{ granted: [1] }])
+  expect(windows()).toEqual([{}])
+})
+
 test('only those who subscribed to notices hear of gaps, in any version', () => {
   const bench = new Bench()
   const [curious, plain] = [bench.connect(4), bench.connect(4)]

@@ -12,6 +12,12 @@ const credentials = await issueCredentials(authorityKey, charter, { name: 'Köln
 const invitation = { credentials, peers: [{ id: 'p', name: 'Bonn', at, addresses: ['/ip4/127.0.0.1/tcp/1'] }] }
 const word = encodeInvitation(invitation)
 
+test("a leaf's role is in its certificate", async () => {
+  const { certificate } = await issueCredentials(authorityKey, charter, { name: 'pole', at, leaf: true })
+  expect(await checkCertificate(charter, certificate)).toMatchObject({ name: 'pole', leaf: true })
+  expect(await checkCertificate(charter, credentials.certificate)).not.toHaveProperty('leaf')
+})
+
 test('a certificate names its node, in its own mesh only', async () => {
   const { id, certificate } = credentials
   expect(await checkCertificate(charter, certificate)).toEqual({ id, name: 'Köln', at })

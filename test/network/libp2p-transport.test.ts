@@ -26,6 +26,13 @@ async function linkedByRelay() {
   return { a, b, relay }
 }
 
+test('a dial also tries where the node was last sighted', async () => {
+  const [a, b] = [await startNode(), await startNode()]
+  a.transport.sighted(b.self)
+  a.transport.dial({ ...b.self, addresses: [] })
+  await until(() => expect(a.changes).toEqual(['opened']))
+})
+
 test('packets arrive in order, and those of one turn arrive together', async () => {
   const { a, b } = await linkedByRelay()
   const packets = Array.from({ length: 10_000 }, (_, serial) => noted(serial))
