@@ -138,9 +138,18 @@ export type Config = z.output<typeof schema>
 export const defaultConfig: Config = schema.parse({})
 
 export async function readConfig(path: string): Promise<Config> {
-  const source = normalizedOutsideQuotes(await readText(path))
+  const doubts: string[] = []
+  const source = normalizedOutsideQuotes(await readText(path, { warn: (doubt) => doubts.push(doubt) }))
+  const config = check(parseToml(source, path), `In ${path}, `)
+  // A filter that was read in the wrong code page would silently match nothing.
+  const unsure = doubts.length > 0 ? config.delay_tolerance.carry.find((each) => /\P{ASCII}/u.test(each)) : undefined
+  if (unsure === undefined) return config
+  throw new InputError(`${path} is not valid UTF-8, so the filter "${unsure}" may be misread. Save the file as UTF-8.`)
+}
+
+function parseToml(source: string, path: string): object {
   try {
-    return check(parse(source), `In ${path}, `)
+    return parse(source)
   } catch (error) {
     if (!(error instanceof TomlError)) throw error
     const [cause = ''] = error.message.replace('Invalid TOML document: ', '').split('\n')

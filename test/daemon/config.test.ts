@@ -92,6 +92,10 @@ test.each([
   expect(nodeSettings(await read(content))).toMatchObject(settings)
 })
 
+test('a filter is not read in a code page that has to be guessed', async () => {
+  await expect(read(Buffer.from('delay_tolerance.carry = "süd/#"', 'latin1'))).rejects.toThrow('Save the file as UTF-8')
+})
+
 test("a program's settings overrule the file, and are checked", async () => {
   const config = await read('[balancing]\nstrategy = "ind"\nhops = 2\ncapacity = "1GB"')
   expect(nodeSettings(config, { strategy: 'none', hops: undefined })).toMatchObject({ strategy: 'none', hops: 2 })
