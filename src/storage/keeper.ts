@@ -4,7 +4,7 @@ import { isDamage } from './errors.js'
 import { Lock } from './lock.js'
 import { openDatabase } from './opening.js'
 import type { Database, Operation } from './records.js'
-import { demandRoom } from './room.js'
+import { demandRoom, sizeOfLogs } from './room.js'
 
 /** Keeps a database usable: reopens it after a failed write, and has it mended when it turns out to be damaged. */
 export class Keeper {
@@ -47,7 +47,7 @@ export class Keeper {
       // Until there is room, the database stays open for reading.
       const bytes = operations.reduce((sum, each) => sum + (each.type === 'put' ? each.value.length : 0), 0)
       await mkdir(this.folder, { recursive: true })
-      await demandRoom(this.folder, bytes)
+      await demandRoom(this.folder, bytes + (await sizeOfLogs(this.folder)))
       await this.#reopen(false)
     }
     await this.use((db) =>

@@ -4,11 +4,11 @@ import { ClassicLevel } from 'classic-level'
 import { messageOf, SedaxError } from '../../overlay/errors.js'
 import { type Log, mebibyte } from '../../overlay/runtime.js'
 import { isDamage, reasonOf } from './errors.js'
-import { inspect, isLog } from './leveldb/inspection.js'
+import { inspect } from './leveldb/inspection.js'
 import type { Lock } from './lock.js'
 import { reconcile } from './reconcile.js'
 import type { Database } from './records.js'
-import { keepReserve, makeRoom, sizeOf } from './room.js'
+import { keepReserve, makeRoom, sizeOfLogs } from './room.js'
 import { restoreLogs, salvage, setAside } from './salvage.js'
 
 const formatVersion = 1
@@ -26,7 +26,7 @@ export async function openDatabase(folder: string, lock: Lock, log: Log, seemsDa
   if (damage !== undefined || seemsDamaged) await writeFile(join(folder, mendingFile), '')
   try {
     if (damage) {
-      const files = damage.manifest ? damage.files : [...damage.files, 'MANIFEST']
+      const files = [...damage.garbled, ...damage.unreadable, ...(damage.manifest ? [] : ['MANIFEST'])]
       const aside = await salvage(folder, damage)
       log.error({ files, aside }, 'The store is damaged. The damaged files are set aside, and what is sound is kept')
     }
@@ -41,7 +41,7 @@ export async function openDatabase(folder: string, lock: Lock, log: Log, seemsDa
 
 async function openSound(folder: string, log: Log): Promise<Database> {
   const names = await readdir(folder)
-  await makeRoom(folder, await sizeOf(folder, names.filter(isLog)))
+  await makeRoom(folder, await sizeOfLogs(folder))
   const db: Database = new ClassicLevel(folder, {
     keyEncoding: 'buffer',
     valueEncoding: 'view',

@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto'
-import { rm, stat, statfs, writeFile } from 'node:fs/promises'
+import { readdir, rm, stat, statfs, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { kibibyte, mebibyte } from '../../overlay/runtime.js'
+import { isLog } from './leveldb/inspection.js'
 
 const reserveFile = 'reserve'
 /** LevelDB opens by copying its log into a table, and ends a log at 4 MiB. */
@@ -9,14 +10,15 @@ const reserveBytes = 5 * mebibyte
 /** For a manifest, a table's index and the like. */
 const marginBytes = 256 * kibibyte
 
-export async function hasRoom(folder: string, bytes: number): Promise<boolean> {
+async function hasRoom(folder: string, bytes: number): Promise<boolean> {
   const { bsize, bfree, bavail, blocks } = await statfs(folder)
   // Some file systems give no figures.
   return blocks === 0 || bsize * (process.geteuid?.() === 0 ? bfree : bavail) >= bytes + marginBytes
 }
 
+/** Throws unless there is room, counting the reserve. */
 export async function demandRoom(folder: string, bytes: number): Promise<void> {
-  if (await hasRoom(folder, bytes)) return
+  if (await hasRoom(folder, bytes - (await sizeOf(folder, [reserveFile])))) return
   throw new Error(`No space left on device (${Math.ceil((bytes + marginBytes) / mebibyte)} MiB are needed)`)
 }
 
@@ -31,6 +33,11 @@ export async function keepReserve(folder: string): Promise<void> {
   const path = join(folder, reserveFile)
   // Random, since a file system may compress.
   await writeFile(path, randomBytes(reserveBytes)).catch(() => rm(path, { force: true }))
+}
+
+/** What it takes to open the database. */
+export async function sizeOfLogs(folder: string): Promise<number> {
+  return sizeOf(folder, (await readdir(folder)).filter(isLog))
 }
 
 /** A missing file counts for nothing. */

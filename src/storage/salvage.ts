@@ -1,7 +1,8 @@
-import { copyFile, mkdir, open, readdir, rename, rm, writeFile } from 'node:fs/promises'
+import { mkdir, open, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { ClassicLevel } from 'classic-level'
 import { type Damage, isDatabaseFile, isLog, isTable, withoutDamage } from './leveldb/inspection.js'
+import { hasEntries } from './leveldb/table-file.js'
 import { demandRoom, makeRoom, sizeOf } from './room.js'
 
 const keptAside = 3
@@ -12,15 +13,16 @@ export async function salvage(folder: string, damage: Damage): Promise<string> {
   const names = await readdir(folder)
   // Opening copies the logs, and under a new manifest LevelDB rewrites all the tables.
   const rewritten = names.filter((name) => isLog(name) || (!damage.manifest && isTable(name)))
-  const bytes = await sizeOf(folder, [...damage.files, ...rewritten])
-  await makeRoom(folder, bytes)
+  const bytes = await sizeOf(folder, [...damage.garbled, ...rewritten])
   await demandRoom(folder, bytes)
+  await makeRoom(folder, bytes)
 
   const aside = await newAside(folder)
-  for (const name of damage.files) {
-    const sound = await withoutDamage(folder, name, damage)
-    await copyFile(join(folder, name), join(aside, name))
-    await (sound ? overwrite(join(folder, name), sound) : rm(join(folder, name)))
+  for (const name of damage.unreadable) await rename(join(folder, name), join(aside, name))
+  for (const name of damage.garbled) {
+    const file = await readFile(join(folder, name))
+    await writeFile(join(aside, name), file)
+    await overwrite(join(folder, name), withoutDamage(name, file, damage))
   }
   if (!damage.manifest) await replaceManifest(folder, aside)
   return aside
@@ -33,10 +35,14 @@ export async function setAside(folder: string): Promise<string> {
   return aside
 }
 
-/** The repair would turn logs into compressed tables, so they wait out of its sight, to be replayed on opening. */
 async function replaceManifest(folder: string, aside: string): Promise<void> {
-  for (const name of (await readdir(folder)).filter(isLog))
-    await rename(join(folder, name), join(folder, name + waitingSuffix))
+  for (const name of await readdir(folder)) {
+    const path = join(folder, name)
+    // The repair would turn logs into compressed tables, so they wait out of its sight, to be replayed on opening.
+    if (isLog(name)) await rename(path, path + waitingSuffix)
+    // It aborts the process on an empty table.
+    if (isTable(name) && !hasEntries(await readFile(path))) await rm(path)
+  }
   await ClassicLevel.repair(folder)
   await restoreLogs(folder)
   // That is where the repair puts the files that it has no more use for, if there are any.

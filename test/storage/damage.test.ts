@@ -1,11 +1,15 @@
+import { readFile as readFileThen } from 'node:fs'
 import { cp, readdir, readFile, rm, stat, truncate, writeFile } from 'node:fs/promises'
-import { join } from 'node:path'
+import { basename, join } from 'node:path'
+import { promisify } from 'node:util'
 import { ClassicLevel } from 'classic-level'
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { isIntact } from '../../src/broker/run.js'
 import type { Store } from '../../src/broker/store.js'
 import { ledgerKey, runKey, trackKey } from '../../src/storage/keys.js'
 import { append, commitOf, ledger, newFolder, opened, recordOf, runAt, runsOf, track } from './stores.js'
+
+vi.mock('node:fs/promises', { spy: true })
 
 const runs = runsOf(40, 1500)
 
@@ -49,7 +53,9 @@ const [table, log, manifest, current] = [/\.ldb$/, /\.log$/, /^MANIFEST/, /^CURR
 test.each([
   ['a byte of a table is changed', table, (file: string) => overwrite(file, 0.5, 1), 37],
   ['a sector of a table is overwritten', table, (file: string) => overwrite(file, 0.3, 512), 37],
-  ['a table is truncated', table, halve, 20],
+  ['a table is truncated', table, halve, 29],
+  ["a table's footer is overwritten", table, (file: string) => overwrite(file, 0.999, 64), 38],
+  ['a table is emptied', table, (file: string) => truncate(file), 20],
   ['a table is deleted', table, rm, 20],
   ['a byte of the log is changed', log, (file: string) => overwrite(file, 0.2, 1), 39],
   ['the start of the log is overwritten', log, (file: string) => overwrite(file, 0, 64), 39],
@@ -80,6 +86,38 @@ test('wherever a table is overwritten, the store opens with what the log holds',
     await overwrite(await fileIn(path, table), share, 40, 0xff)
     expect((await survivors(await opened(path))).slice(-20)).toEqual(runs.map((_, index) => index).slice(20))
   }
+})
+
+test('a table that has lost everything does not stand in the way of a new manifest', async () => {
+  const path = await filled()
+  await truncate(await fileIn(path, table))
+  await rm(await fileIn(path, manifest))
+  expect(await survivors(await opened(path))).toHaveLength(20)
+})
+
+/** No file of a test can be made to fail so: root may read anything, and a bad sector needs a device. */
+async function whileReadingFails<Result>(file: string, code: string, work: () => Promise<Result>) {
+  vi.mocked(readFile).mockImplementation(((path: string) =>
+    path.endsWith(basename(file))
+      ? Promise.reject(Object.assign(new Error(code), { code }))
+      : promisify(readFileThen)(path)) as typeof readFile)
+  return work().finally(() => vi.mocked(readFile).mockReset())
+}
+
+test('a table that the disk cannot read is set aside', async () => {
+  const path = await filled()
+  const file = await fileIn(path, table)
+  expect(await survivors(await whileReadingFails(file, 'EIO', () => opened(path)))).toHaveLength(20)
+  expect(await readdir(join(path, 'damaged-1'))).toContain(basename(file))
+})
+
+test('a table that may not be read is no damage', async () => {
+  const path = await filled()
+  const file = await fileIn(path, table)
+  await expect(whileReadingFails(file, 'EACCES', () => opened(path))).rejects.toThrow(/Cannot open the store.*EACCES/)
+  const store = await opened(path)
+  expect(await survivors(store)).toHaveLength(40)
+  expect(store.said).toEqual([])
 })
 
 test('a torn log loses only its end, and what is committed afterwards lasts', async () => {

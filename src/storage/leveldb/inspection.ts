@@ -1,13 +1,16 @@
 import { readdir, readFile } from 'node:fs/promises'
 import { join } from 'node:path'
+import { blankBlock } from './block.js'
 import { blankFragment, readLog } from './log-file.js'
 import { type Manifest, readManifest } from './manifest.js'
-import { blankBlock, blankTable, damagedBlocks } from './table-file.js'
+import { damagedBlocks, withNewIndex } from './table-file.js'
 
 /** What is wrong with a database's files. */
 export interface Damage {
   /** The tables and logs that fail their checksums. */
-  readonly files: readonly string[]
+  readonly garbled: readonly string[]
+  /** Those that the disk cannot read. */
+  readonly unreadable: readonly string[]
   /** Undefined if it is lost, or names files that are. */
   readonly manifest: Manifest | undefined
 }
@@ -23,49 +26,52 @@ export const isDatabaseFile = (name: string): boolean =>
  * shortened manifest does not name.
  */
 export async function inspect(folder: string): Promise<Damage | undefined> {
-  const names = (await readdir(folder)).filter((name) => isTable(name) || isLog(name))
-  if (names.length === 0 && (await contentOf(folder, 'CURRENT')).length === 0) return undefined
+  const all = await readdir(folder)
+  const names = all.filter((name) => isTable(name) || isLog(name))
+  if (names.length === 0 && !all.includes('CURRENT')) return undefined
   const manifest = await currentManifest(folder, names)
-  const files: string[] = []
+  const garbled: string[] = []
+  const unreadable: string[] = []
   for (const name of names) {
     const isLeftOver = manifest && (isLog(name) ? parseInt(name) < manifest.log : !manifest.tables.has(parseInt(name)))
     if (isLeftOver) continue
     const file = await contentOf(folder, name)
-    if ((isLog(name) ? readLog(file).damaged : damagedBlocks(file))?.length !== 0) files.push(name)
+    if (!file) unreadable.push(name)
+    else if ((isLog(name) ? readLog(file).damaged : damagedBlocks(file))?.length !== 0) garbled.push(name)
   }
-  return manifest && files.length === 0 ? undefined : { files, manifest }
+  if (unreadable.length > 0) return { garbled, unreadable, manifest: undefined }
+  return manifest && garbled.length === 0 ? undefined : { garbled, unreadable, manifest }
 }
 
-/** The file with its damaged parts made empty. Undefined if there is nothing to put in its place. */
-export async function withoutDamage(folder: string, name: string, { manifest }: Damage): Promise<Buffer | undefined> {
-  const file = await contentOf(folder, name)
+/** A garbled file with its damaged parts made empty. It may reuse `file`. */
+export function withoutDamage(name: string, file: Buffer, { manifest }: Damage): Buffer {
   if (isLog(name)) {
     for (const extent of readLog(file).damaged) blankFragment(file, extent)
     return file
   }
   const blocks = damagedBlocks(file)
-  for (const block of blocks ?? []) blankBlock(file, block)
-  if (blocks) return file
-  const bytes = manifest?.tables.get(parseInt(name))
-  return bytes === undefined ? undefined : blankTable(bytes)
+  if (!blocks) return withNewIndex(file, manifest?.tables.get(parseInt(name)))
+  for (const block of blocks) blankBlock(file, block)
+  return file
 }
 
 async function currentManifest(folder: string, names: readonly string[]): Promise<Manifest | undefined> {
-  const [, name] = /^(MANIFEST-\d+)\n$/.exec((await contentOf(folder, 'CURRENT')).toString()) ?? []
-  const manifest = name === undefined ? undefined : readManifest(await contentOf(folder, name))
+  const [, name] = /^(MANIFEST-\d+)\n$/.exec((await contentOf(folder, 'CURRENT'))?.toString() ?? '') ?? []
+  const file = name === undefined ? undefined : await contentOf(folder, name)
+  const manifest = file && readManifest(file)
   if (!manifest) return undefined
-  const present = new Set(names.map((each) => parseInt(each)))
-  return [manifest.log, ...manifest.tables.keys()].every((number) => number === 0 || present.has(number))
-    ? manifest
-    : undefined
+  const [logs, tables] = [isLog, isTable].map((is) => new Set(names.filter(is).map((each) => parseInt(each))))
+  const hasLog = manifest.log === 0 || logs?.has(manifest.log)
+  return hasLog && [...manifest.tables.keys()].every((number) => tables?.has(number)) ? manifest : undefined
 }
 
-/** Empty for a missing file. Any other failure, such as a lack of permission, says nothing about what the file holds. */
-async function contentOf(folder: string, name: string): Promise<Buffer> {
+/** Undefined if it is lost. Any other failure, such as a lack of permission, says nothing about what the file holds. */
+async function contentOf(folder: string, name: string): Promise<Buffer | undefined> {
   try {
     return await readFile(join(folder, name))
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === 'ENOENT') return Buffer.alloc(0)
+    const { code } = error as NodeJS.ErrnoException
+    if (code === 'ENOENT' || code === 'EIO') return undefined
     throw error
   }
 }
