@@ -7,7 +7,7 @@ import { expect, test, vi } from 'vitest'
 import { isIntact } from '../../src/broker/run.js'
 import type { Store } from '../../src/broker/store.js'
 import { ledgerKey, runKey, trackKey } from '../../src/storage/keys.js'
-import { append, commitOf, ledger, newFolder, opened, recordOf, runAt, runsOf, track } from './stores.js'
+import { append, commitOf, ledger, newFolder, opened, recordOf, runAt, runsOf, track } from '../storage/stores.js'
 
 vi.mock('node:fs/promises', { spy: true })
 
