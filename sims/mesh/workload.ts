@@ -6,7 +6,8 @@ import type { SimulatedSubscriber } from './subscriber.js'
 
 const stepMs = 20
 const steadyPublishers = 4
-const maxSubscribers = 8
+const firstSubscribers = 3
+const maxSubscribers = 12
 
 /**
  * Clients for a seeded run. A few gateways stream measurements, every gateway now and then raises an event that is the
@@ -27,7 +28,7 @@ export class Workload {
       node: random.pick(mesh.nodes),
       topic: `pmu/${index % 3}/voltage`,
     }))
-    for (let count = 0; count < maxSubscribers / 2; count++) this.#subscribe()
+    for (let count = 0; count < firstSubscribers; count++) this.#subscribe()
     this.#step()
   }
 
@@ -49,7 +50,7 @@ export class Workload {
       }
     }
     this.#subscribers = this.#subscribers.filter(({ subscriber }) => !subscriber.isClosed)
-    if (happens(0.5) && this.#subscribers.length < maxSubscribers) this.#subscribe()
+    if (happens(0.3) && this.#subscribers.length < maxSubscribers) this.#subscribe()
     if (happens(0.5) && this.#subscribers.length > 0) this.#trouble()
     mesh.world.timeline.at(mesh.nowMs + stepMs, () => this.#step())
   }
@@ -59,7 +60,7 @@ export class Workload {
     const node = random.pick(this.mesh.nodes)
     const filter = random.pick(['#', 'event/#', 'pmu/+/voltage', 'pmu/0/voltage', 'pmu/1/voltage', 'event/0'])
     const dice = random.next()
-    const window = dice < 0.25 ? { fromMs: 0 } : { latestOnly: dice > 0.85 }
+    const window = dice < 0.4 ? { fromMs: 0 } : { latestOnly: dice > 0.85 }
     // Twins at one gateway lack the same messages at the same time.
     for (let count = random.next() < 0.2 ? 2 : 1; node.isServing && count > 0; count--) {
       this.#subscribers.push({ node, subscriber: node.listen(filter, window) })
