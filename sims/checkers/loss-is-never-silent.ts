@@ -1,6 +1,6 @@
 import { describeSubscriber, owedTo, type ClientRecord, type Violation } from './record.js'
 
-/** Promise 4. Whenever a subscriber goes on past messages that it is owed, it is told of at least that many. */
+/** Promise 4. A subscriber is told of all the messages that it is owed, and has gone past or can no longer get. */
 export function* checkLossIsNeverSilent(record: ClientRecord): Generator<Violation> {
   for (const subscriber of record.subscribers) {
     const delivered = new Set(subscriber.deliveries.map(({ id }) => id))
@@ -9,9 +9,11 @@ export function* checkLossIsNeverSilent(record: ClientRecord): Generator<Violati
       if (delivered.has(id)) newest.set(`${connection} ${topic}`, id)
     }
     const untold = new Map<string, number>()
-    for (const { id, connection, topic } of owedTo(subscriber, record)) {
-      const wasPassed = !delivered.has(id) && id < (newest.get(`${connection} ${topic}`) ?? -1)
-      if (wasPassed) untold.set(topic, (untold.get(topic) ?? 0) + 1)
+    const isWaiting = subscriber.closedMs === undefined && !subscriber.readsHistory
+    for (const { id, connection, topic, hasExpired, heldSinceMs } of owedTo(subscriber, record)) {
+      const wasPassed = id < (newest.get(`${connection} ${topic}`) ?? -1)
+      const isGone = isWaiting && hasExpired && heldSinceMs.size === 0
+      if (!delivered.has(id) && (wasPassed || isGone)) untold.set(topic, (untold.get(topic) ?? 0) + 1)
     }
     for (const { topic, count } of subscriber.gaps) untold.set(topic, (untold.get(topic) ?? 0) - count)
     for (const [topic, count] of untold) {

@@ -1,6 +1,6 @@
 import type { Member } from '../../overlay/member.js'
 import type { Coordinate } from '../../overlay/plane.js'
-import { day, second } from '../../overlay/runtime.js'
+import { day, minute, second } from '../../overlay/runtime.js'
 import type { Context } from './context.js'
 import type { MeshTime } from './messages.js'
 import type { Shelf } from './shelf.js'
@@ -8,70 +8,109 @@ import type { Calendar } from './store.js'
 
 /** Two nodes' mesh clocks that differ by less are the same. */
 const toleranceMs = second
+/** Often enough that no two crystals drift apart by the tolerance. */
+const compareMs = 10 * minute
 /** A wall clock that shows a date before 2020 has not been set. */
 const earliestWallMs = 50 * 365.25 * day
+/** An absence below this share of the retention is not added to the ages. */
+const noticeableShare = 0.01
 
 /**
- * Ages stand still while a node is switched off, so after a long absence it holds messages that have expired everywhere
+ * Ages stand still while a node is switched off or asleep, so after a long absence it holds messages that have expired everywhere
  * else. It lets them go before anybody can get them, but only for as much time as two witnesses agree on: its own wall
  * clock, and the mesh's clock. That one runs with each node's monotonic clock, and takes the latest that any node has. So
- * neither a wrong date on all nodes nor one node's runaway clock erases anything.
+ * neither a wrong date on all nodes nor one node's runaway clock erases anything. What the node took in while it was alone
+ * is spared, since nobody else has had it.
  */
 export class Absence {
-  /** The mesh's clock, less the monotonic one. */
+  /** The mesh's clock and the wall clock, each less the monotonic one. */
   #leadMs: number
+  #wallLeadMs: number
   #unconfirmed: Calendar['absence']
+  #comparedMs: number
 
   constructor(
     private readonly context: Context,
     private readonly shelf: Shelf,
     private readonly overdue: () => void,
   ) {
-    const { clock, settings } = context
-    const { meshMs = 0, wallMs = 0, absence } = shelf.calendar() ?? {}
-    const durationMs = wallMs < earliestWallMs ? 0 : clock.wallMs() - wallMs
-    const stillCounts = absence !== undefined && shelf.uptimeMs - absence.atMs < settings.retentionMs
+    const { clock, overlay } = context
+    const { meshMs = 0, wallMs = 0, absence, aloneSinceMs } = shelf.calendar() ?? {}
     this.#leadMs = meshMs - clock.nowMs()
-    this.#unconfirmed =
-      stillCounts && absence.durationMs > durationMs ? absence : { atMs: shelf.uptimeMs + 1, durationMs }
-    shelf.calendar = () => ({ meshMs: this.#meshMs(), wallMs: clock.wallMs(), absence: this.#unconfirmed })
+    this.#wallLeadMs = wallMs - clock.nowMs()
+    this.#unconfirmed = absence
+    this.#comparedMs = clock.nowMs()
+    shelf.aloneSinceMs = aloneSinceMs
+    this.#readWallClock()
+    shelf.calendar = () => {
+      if (overlay.neighbours.length > 0) shelf.aloneSinceMs = undefined
+      const { aloneSinceMs } = shelf
+      return { meshMs: this.meshMs, wallMs: clock.wallMs(), absence: this.#unconfirmed, aloneSinceMs }
+    }
+  }
+
+  get meshMs(): number {
+    return this.context.clock.nowMs() + this.#leadMs
   }
 
   /** It must come before anything else that new neighbours are told, so that they hear the time before they are asked. */
   greet(arrived: readonly Member[]): void {
-    for (const { at } of arrived) this.#tell(at)
+    for (const { at } of arrived) this.#tell(at, false)
   }
 
-  timeArrived({ meshMs }: MeshTime, from: Coordinate): void {
-    const behindMs = meshMs - this.#meshMs()
-    if (behindMs < -toleranceMs) this.#tell(from)
+  timeArrived({ meshMs, isAnswer }: MeshTime, from: Coordinate): void {
+    const behindMs = meshMs - this.meshMs
+    if (behindMs < -toleranceMs && !isAnswer) this.#tell(from, true)
     if (behindMs <= toleranceMs) return
     this.#leadMs += behindMs
     this.greet(this.context.overlay.neighbours)
+    this.#readWallClock()
     this.#confirm(behindMs)
+  }
+
+  tick(): void {
+    const { clock, overlay } = this.context
+    this.#readWallClock()
+    if (clock.nowMs() - this.#comparedMs < compareMs) return
+    this.#comparedMs = clock.nowMs()
+    this.greet(overlay.neighbours)
+  }
+
+  /** Notes by how much it has run ahead of the monotonic clock. Of several unconfirmed absences, the longest is kept. */
+  #readWallClock(): void {
+    const { shelf, context } = this
+    const [nowMs, wallMs] = [context.clock.nowMs(), context.clock.wallMs()]
+    const expectedMs = nowMs + this.#wallLeadMs
+    const durationMs = expectedMs < earliestWallMs ? 0 : wallMs - expectedMs
+    const earlier = this.#unconfirmed
+    const stillCounts = earlier !== undefined && shelf.uptimeMs - earlier.atMs < context.settings.retentionMs
+    this.#wallLeadMs = wallMs - nowMs
+    if (stillCounts && earlier.durationMs >= durationMs) return
+    const atMs = (shelf.aloneSinceMs ?? shelf.uptimeMs + 2) - 1
+    this.#unconfirmed = durationMs > toleranceMs ? { atMs, durationMs } : undefined
   }
 
   #confirm(behindMs: number): void {
     const { shelf, context } = this
+    const { retentionMs } = context.settings
     const { atMs = 0, durationMs = 0 } = this.#unconfirmed ?? {}
     const absentMs = Math.min(durationMs, behindMs)
     if (absentMs <= 0) return
     this.#unconfirmed = { atMs, durationMs: durationMs - absentMs }
-    const beforeMs = Math.min(atMs, shelf.uptimeMs + absentMs - context.settings.retentionMs)
-    const records = [...shelf.topics.values()].flatMap(({ tracks }) =>
-      Array.from(tracks.values(), ({ record }) => record),
-    )
-    if (!records.some(({ held, oldestMs }) => held.length > 0 && oldestMs < beforeMs)) return
+    const beforeMs = Math.min(atMs, shelf.uptimeMs + absentMs - retentionMs)
+    const records = [...shelf.topics.values()]
+      .flatMap(({ tracks }) => Array.from(tracks.values(), ({ record }) => record))
+      .filter(({ held }) => held.length > 0)
+    // Only by ageing do absences add up. But it ages all alike, so nothing may have come in since.
+    const isAllOlder = shelf.unsyncedBytes === 0 && records.every(({ newestMs }) => newestMs < atMs)
+    if (isAllOlder && absentMs >= noticeableShare * retentionMs) shelf.age(absentMs)
+    if (!records.some(({ oldestMs }) => oldestMs < beforeMs)) return
     context.log.info({ absentMs }, 'some messages have expired while the node was switched off')
     shelf.overdueBeforeMs = Math.max(shelf.overdueBeforeMs, beforeMs)
     this.overdue()
   }
 
-  #meshMs(): number {
-    return this.context.clock.nowMs() + this.#leadMs
-  }
-
-  #tell(to: Coordinate): void {
-    this.context.overlay.sendToNode(to, { type: 'time', meshMs: this.#meshMs() })
+  #tell(to: Coordinate, isAnswer: boolean): void {
+    this.context.overlay.sendToNode(to, { type: 'time', meshMs: this.meshMs, isAnswer })
   }
 }

@@ -66,20 +66,21 @@ export class Cursor {
   }
 
   /** The subscription has yet to start, so all that this summary shows is older than it. */
-  startAfter({ ranges }: TrackSummary): void {
-    this.#advance(highest(ranges) + 1)
+  startAfter(summary: TrackSummary): void {
+    this.#advance(endOf(summary) + 1)
   }
 
   startWithin(summary: TrackSummary): void {
     const { first = Infinity, floor = 0 } = this.#oldest ?? {}
-    this.#oldest = { first: Math.min(first, summary.ranges[0]?.first ?? 1), floor: Math.max(floor, summary.floor) }
+    const start = summary.ranges[0]?.first ?? summary.floor + 1
+    this.#oldest = { first: Math.min(first, start), floor: Math.max(floor, summary.floor) }
     this.learn(summary)
   }
 
-  learn({ ranges, ageMs }: TrackSummary): void {
-    this.#known = Math.max(this.#known, highest(ranges))
-    if (!this.#hasBegun && ageMs > this.host.maxAgeMs()) this.#advance(highest(ranges) + 1)
-    this.#turnedUp = union(this.#turnedUp, intersection(this.#skipped, ranges))
+  learn(summary: TrackSummary): void {
+    this.#known = Math.max(this.#known, endOf(summary))
+    if (!this.#hasBegun && summary.ageMs > this.host.maxAgeMs()) this.#advance(endOf(summary) + 1)
+    this.#turnedUp = union(this.#turnedUp, intersection(this.#skipped, summary.ranges))
   }
 
   /** Delivers the run if it is its turn, and otherwise keeps it if there is room. Returns whether that was progress. */
@@ -91,8 +92,7 @@ export class Cursor {
       if (mayDeliver) this.#takeNewest(copy)
       return this.#next > before
     }
-    if (mayDeliver && first > this.#next && first === this.#oldest?.first)
-      this.#passAbsentStart(copy, this.#oldest.floor)
+    if (mayDeliver) this.#passAbsentStart(copy)
     if (first === this.#next && mayDeliver) this.#deliver(copy)
     else if (first >= this.#next) this.#keep(copy)
     else if (covers(this.#skipped, first, lastOf(copy.run))) return this.#takeLate(copy, mayDeliver)
@@ -101,7 +101,11 @@ export class Cursor {
 
   /** Delivers the early runs whose turn has come. */
   drain(): void {
-    for (let copy = this.#early[0]; copy?.run.first === this.#next; copy = this.#early[0]) this.#deliver(copy)
+    for (let copy = this.#early[0]; copy !== undefined; copy = this.#early[0]) {
+      this.#passAbsentStart(copy)
+      if (copy.run.first !== this.#next) return
+      this.#deliver(copy)
+    }
   }
 
   /** `slackMs` is how long the request may travel. What the slack lets through is sorted out here, by exact age. */
@@ -164,8 +168,10 @@ export class Cursor {
     else if (ageMs + run.idleMs > maxAgeMs) this.#advance(run.first)
   }
 
-  /** The reader is told, unless what came before the oldest run is older than it asked for. */
-  #passAbsentStart({ run }: Copy, floor: number): void {
+  /** History does not wait for what lies before its start. The reader is told, unless that is older than it asked for. */
+  #passAbsentStart({ run }: Copy): void {
+    const { first = 0, floor = 0 } = this.#oldest ?? {}
+    if (run.first <= this.#next || run.first > first) return
     if (this.host.fromMs > 0 && run.timeMs - run.idleMs < this.host.fromMs) this.#advance(run.first)
     else this.#passOver(run.first - 1, floor >= run.first - 1 ? 'expired' : 'unreachable')
   }
@@ -233,4 +239,9 @@ export class Cursor {
       this.host.reserve(-bytesOf(copy.run))
     }
   }
+}
+
+/** The last sequence that the summary's sender holds, or has let expire. */
+function endOf({ ranges, floor }: TrackSummary): number {
+  return Math.max(highest(ranges), floor)
 }

@@ -16,8 +16,8 @@ interface Notes {
   confirmedBy?: NodeId
   /** The receipt that would confirm it. */
   awaited?: number
-  /** The closest that the second node has ever been. Level 2 takes any farther one for a stand-in. */
-  secondDistance: number
+  /** The closest that the second node has ever been to where the topic lives. Level 2 takes any farther one for a stand-in. */
+  second?: { readonly of: Coordinate; readonly distance: number }
 }
 
 /**
@@ -127,8 +127,9 @@ export class Digests {
     const { at, nodes, partner } = placement.of(topic.name)
     if (level !== 2 || partner === undefined || nodes[1] === undefined) return partner
     const notes = this.#notesOn(topic)
-    notes.secondDistance = Math.min(notes.secondDistance, squaredDistance(nodes[1].at, at))
-    return squaredDistance(partner.at, at) <= notes.secondDistance ? partner : undefined
+    const before = notes.second && sameCoordinate(notes.second.of, at) ? notes.second.distance : Infinity
+    notes.second = { of: at, distance: Math.min(before, squaredDistance(nodes[1].at, at)) }
+    return squaredDistance(partner.at, at) <= notes.second.distance ? partner : undefined
   }
 
   #hashesOf(topics: readonly Topic[]): number[] {
@@ -146,7 +147,6 @@ export class Digests {
       bucket: (crc32.str(topic.name) >>> 0) % bucketCount,
       hash: 0,
       revision: -1,
-      secondDistance: Infinity,
     }))
   }
 }

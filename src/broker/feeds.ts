@@ -63,7 +63,9 @@ export class Feeds {
   /** Every holder answers, since a new primary may not have its copy yet. */
   answer({ interest }: Subscribe): Holdings[] {
     this.interests.learn(interest)
-    const summaries = this.#matching(interest.filter).map(({ name }) => this.shelf.summaryOf(name))
+    const summaries = this.#matching(interest.filter)
+      .map(({ name }) => this.#summaryOf(name))
+      .filter(({ tracks }) => tracks.length > 0)
     return pages(summaries, pageBytes, weightOf).map((page) => ({ type: 'holdings', summaries: page }))
   }
 
@@ -82,7 +84,7 @@ export class Feeds {
   /** The last pushes of a primary that has failed may have gone down with it. */
   viewChanged(): void {
     for (const topic of this.shelf.topics.values()) {
-      if (topic.bytes === 0 || !this.context.placement.of(topic.name).isPrimary) this.#led.delete(topic)
+      if (topic.tracks.size === 0 || !this.context.placement.of(topic.name).isPrimary) this.#led.delete(topic)
       else if (!this.#led.has(topic)) this.#announce(topic)
     }
     if (this.#feeds.size > 0) this.#flush.within(0)
@@ -117,7 +119,7 @@ export class Feeds {
       if (room <= 0) break
       changed.delete(topic)
       if (!this.interests.gatewaysFor(topic).some((other) => sameCoordinate(other, gateway))) continue
-      const summary = this.shelf.summaryOf(topic)
+      const summary = this.#summaryOf(topic)
       summaries.push(summary)
       room -= weightOf(summary)
     }
@@ -127,9 +129,14 @@ export class Feeds {
     this.context.overlay.sendToNode(gateway, { type: 'heads', serial, summaries })
   }
 
+  /** A reader that was away while a whole track expired can learn of it only from its floor. */
+  #summaryOf(topic: string): Summary {
+    return this.shelf.summaryOf(topic, 2 * this.context.settings.retentionMs)
+  }
+
   #matching(filter: string): Topic[] {
     const { topics } = this.shelf
     const candidates = isWildcard(filter) ? [...topics.values()] : [topics.get(filter) ?? []].flat()
-    return candidates.filter(({ name, bytes }) => bytes > 0 && matches(filter, name))
+    return candidates.filter(({ name, tracks }) => tracks.size > 0 && matches(filter, name))
   }
 }

@@ -5,18 +5,21 @@ import { isEntry } from './delegation/delegation.js'
 import type { Covered, Summary } from './messages.js'
 import { Receipts } from './receipts.js'
 import type { Retention } from './retention.js'
-import { isHeld, type Shelf } from './shelf.js'
+import { isHeld, type Shelf, type Topic } from './shelf.js'
 
 /** Further topics wait their turn. */
 const maxHandovers = 1024
 const offerAgainMs = second
 const soonMs = 20
+/** One that has not ended by then makes way for those that wait, and is taken up again in its turn. */
+const turnMs = 5 * second
 
 interface Handover {
   readonly summary: Summary
   readonly receipt: number
   readonly receipts: Receipts
   readonly revision: number
+  readonly begunMs: number
   offeredMs: number
   isReleasing: boolean
 }
@@ -26,6 +29,7 @@ export class Handovers {
   readonly #underWay = new Map<string, Handover>()
   readonly #nextReceipt: () => number
   readonly #review: Alarm
+  #round: Iterator<Topic, undefined> | undefined
 
   constructor(
     private readonly context: Context,
@@ -51,15 +55,15 @@ export class Handovers {
 
   review(): void {
     const { overlay, placement, clock } = this.context
+    const dueMs = this.#underWay.size >= maxHandovers ? clock.nowMs() - turnMs : -Infinity
     for (const [name, handover] of this.#underWay) {
       const isOutdated = !this.#stands(handover) || this.shelf.topics.get(name)?.revision !== handover.revision
-      if (isOutdated && !handover.isReleasing) this.#underWay.delete(name)
+      if ((isOutdated || handover.begunMs < dueMs) && !handover.isReleasing) this.#underWay.delete(name)
     }
-    for (const { name, revision } of this.shelf.topics.values()) {
-      if (this.#underWay.size >= maxHandovers) break
-      if (this.#underWay.has(name) || !this.isDue(name)) continue
-      const offer = { summary: this.shelf.summaryOf(name), receipt: this.#nextReceipt(), revision }
-      this.#underWay.set(name, { ...offer, receipts: new Receipts(), offeredMs: -Infinity, isReleasing: false })
+    for (let looks = this.shelf.topics.size; looks >= 0 && this.#underWay.size < maxHandovers; looks--) {
+      const topic = (this.#round ??= this.shelf.topics.values()).next().value
+      if (topic === undefined) this.#round = undefined
+      else if (!this.#underWay.has(topic.name) && this.isDue(topic.name)) this.#begin(topic)
     }
     for (const [name, handover] of this.#underWay) {
       if (handover.isReleasing || clock.nowMs() - handover.offeredMs < offerAgainMs) continue
@@ -85,6 +89,18 @@ export class Handovers {
     if (overlay.ownsCell && squaredDistance(replica, at) > squaredDistance(overlay.self.at, at)) return
     if (partner === undefined && this.context.level > 1) return
     if (handover.receipts.add(replica, partner)) void this.#release(handover)
+  }
+
+  #begin({ name, revision }: Topic): void {
+    this.#underWay.set(name, {
+      summary: this.shelf.summaryOf(name),
+      receipt: this.#nextReceipt(),
+      receipts: new Receipts(),
+      revision,
+      begunMs: this.context.clock.nowMs(),
+      offeredMs: -Infinity,
+      isReleasing: false,
+    })
   }
 
   /** Receipts hold only for the place that they were given for. */

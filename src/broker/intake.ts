@@ -37,6 +37,7 @@ export class Intake {
     if (!this.#admits(run, acknowledged, round, gateway)) return
     const copy = { run, ageMs, stamp: shelf.nextStamp() }
     if (partner) overlay.sendToNode(partner.at, { type: 'replicate', copy, acknowledged, round, gateway, delegation })
+    if (overlay.neighbours.length === 0) shelf.aloneSinceMs ??= shelf.uptimeMs - ageMs
     if (this.#store(copy)) feeds.push(copy)
     this.#vouch(run, round, gateway, partner?.at)
   }

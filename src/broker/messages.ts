@@ -49,7 +49,7 @@ interface Placed {
 /** What one node holds of a topic, on disk. */
 export interface Summary extends Placed {
   readonly topic: string
-  /** Only the origins that still have messages. */
+  /** The origins that still have messages and, for readers, those whose last ones have lately expired. */
   readonly tracks: readonly TrackSummary[]
 }
 
@@ -233,6 +233,8 @@ export interface Cached {
 export interface MeshTime {
   readonly type: 'time'
   readonly meshMs: number
+  /** It is not answered in turn, or two nodes on a slow link would go on correcting each other. */
+  readonly isAnswer: boolean
 }
 
 /** Hashes of the topics that the sender shares with the receiver, in buckets by name. */

@@ -31,6 +31,8 @@ export class Offers {
   readonly #copying = new Map<string, Map<string, Copying>>()
   /** Each kind of copying has used up its bandwidth until then. */
   readonly #paceUntilMs = { move: 0, repair: 0 }
+  /** The size of the last run that found no room. Nothing is pulled until it would fit, or a full node would pull for ever. */
+  #refusedBytes = 0
 
   constructor(
     private readonly context: Context,
@@ -73,9 +75,11 @@ export class Offers {
     entry(this.#copying, topic, () => new Map<string, Copying>()).set(nameOf(copying), copying)
     const need: Need = {
       isBackground: true,
+      holder,
       request: () => {
         if (this.#copying.get(topic)?.get(nameOf(copying)) !== copying) return undefined
-        const isWanted = (this.#placeOf(copying).isReplica || this.carries(topic)) && this.#canTake(topic, 0)
+        const isWanted =
+          (this.#placeOf(copying).isReplica || this.carries(topic)) && this.#canTake(topic, this.#refusedBytes)
         const wanted = isWanted ? this.#lacking(copying.summary) : []
         if (wanted.length > 0) return { topic, wanted, source: holder }
         this.#stop(copying)
@@ -106,8 +110,13 @@ export class Offers {
     const { summary } = copying
     const { counters, settings, clock } = this.context
     let bytes = 0
+    this.#refusedBytes = 0
     for (const copy of copies) {
-      if (!this.#canTake(summary.topic, bytesOf(copy.run)) || !this.shelf.add(copy)) continue
+      if (!this.#canTake(summary.topic, bytesOf(copy.run))) {
+        this.#refusedBytes = bytesOf(copy.run)
+        break
+      }
+      if (!this.shelf.add(copy)) continue
       counters.repaired += copy.run.count
       bytes += bytesOf(copy.run)
     }

@@ -248,7 +248,7 @@ export class Parts {
   tick(): void {
     for (const part of [this.#interests, this.subscriptions, this.#fullTopics, this.#retention]) part.tick()
     for (const part of [this.#directory, this.#guests, this.balancing, this.#tenancy, this.#scrub]) part.tick()
-    for (const part of [this.#caches, this.#wayside, this.#discovery, this.#carrier]) part.tick()
+    for (const part of [this.#caches, this.#wayside, this.#discovery, this.#carrier, this.#absence]) part.tick()
   }
 
   #topicGrew(topic: string, isFirst: boolean): void {

@@ -1,6 +1,6 @@
 import { second } from '../../overlay/runtime.js'
 
-const longestMs = 30 * second
+export const longestTimeoutMs = 30 * second
 
 /** How long to wait for an answer, learned from how long answers take: short on a LAN, long on a poor link or disk. */
 export class Patience {
@@ -9,7 +9,7 @@ export class Patience {
   constructor(private readonly shortestMs: number) {}
 
   get timeoutMs(): number {
-    return Math.min(longestMs, Math.max(this.shortestMs, 3 * this.#typicalMs))
+    return Math.min(longestTimeoutMs, Math.max(this.shortestMs, 3 * this.#typicalMs))
   }
 
   observe(elapsedMs: number): void {

@@ -1,14 +1,18 @@
-import type { Coordinate } from '../../overlay/plane.js'
+import { type Coordinate, keyOf } from '../../overlay/plane.js'
 import { Alarm, type Cancel, second } from '../../overlay/runtime.js'
 import { type Context, isSound, serials } from './context.js'
 import type { Pull, Pulled, Wanted } from './messages.js'
-import { Patience } from './patience.js'
+import { longestTimeoutMs, Patience } from './patience.js'
 import { firstSliceBytes, nextSliceBytes } from './reading.js'
 import type { Wayside } from './wayside.js'
 
 /** Pulls in flight in each lane. Copying between replicas has a lane of its own, so no reader queues behind it. */
 const window = 8
 const shortestTimeoutMs = 500
+/** One source may be this many times slower than the rest. */
+const mostStretch = 8
+/** Beyond this, what is known of slow holders is forgotten, and learned again. */
+const maxSlowHolders = 4096
 /**
  * By the number of fruitless tries in a row. The first few go to different nodes, so they need no pause. The next cover the
  * moment after a move, in which the last runs are still on their way from the old replicas.
@@ -25,6 +29,8 @@ export interface Request {
 /** Somebody who lacks ranges of a topic: a reader or a replica. */
 export interface Need {
   readonly isBackground: boolean
+  /** If all its pulls go to one node. */
+  readonly holder?: Coordinate
   /** Undefined if nothing is wanted now. An answer that takes longer than `timeoutMs` is never passed on. */
   request(timeoutMs: number): Request | undefined
   /** Calls `done` once it can take more, saying whether the answer was of any use. */
@@ -48,6 +54,8 @@ export class Puller {
   readonly #sliceBytes = new WeakMap<Need, number>()
   readonly #inFlight = new Map<number, InFlight>()
   readonly #patience = new Patience(shortestTimeoutMs)
+  /** Many quick answers keep the timeout short, so it is stretched for a holder or a need whose answers have missed it. */
+  readonly #stretch = { ofHolder: new Map<number, number>(), ofNeed: new WeakMap<Need, number>() }
   readonly #nextId: () => number
   readonly #pump: Alarm
 
@@ -83,12 +91,13 @@ export class Puller {
       if (this.#slotsUsed[lane] >= window) return
       this.#queues[lane].delete(need)
       this.#engaged.add(need)
-      const { timeoutMs } = this.#patience
+      const timeoutMs = Math.min(longestTimeoutMs, this.#patience.timeoutMs * this.#stretchOf(need))
       const request = need.request(timeoutMs)
       if (request !== undefined) this.#send(need, request, timeoutMs)
       else {
         this.#engaged.delete(need)
         this.#failures.delete(need)
+        this.#stretch.ofNeed.delete(need)
       }
     }
   }
@@ -123,8 +132,18 @@ export class Puller {
     if (flight === undefined) return undefined
     this.#inFlight.delete(id)
     flight.cancelTimeout()
-    this.#patience.observe(this.context.clock.nowMs() - flight.sentMs)
-    return flight.need
+    const { need, sentMs } = flight
+    const elapsedMs = this.context.clock.nowMs() - sentMs
+    const stretch = Math.max(1, Math.min(mostStretch, (2 * elapsedMs) / this.#patience.timeoutMs))
+    if (this.#stretch.ofHolder.size >= maxSlowHolders) this.#stretch.ofHolder.clear()
+    if (need.holder === undefined) this.#stretch.ofNeed.set(need, stretch)
+    else this.#stretch.ofHolder.set(keyOf(need.holder), stretch)
+    this.#patience.observe(elapsedMs)
+    return need
+  }
+
+  #stretchOf(need: Need): number {
+    return (need.holder ? this.#stretch.ofHolder.get(keyOf(need.holder)) : this.#stretch.ofNeed.get(need)) ?? 1
   }
 
   #release(need: Need, fruitful: boolean): void {

@@ -7,12 +7,13 @@ import type { StoredRun, TrackName } from './store.js'
 
 const minReadBytes = 4 * kibibyte
 
-/** The oldest runs in these ranges of a topic, by stamp, up to the one that brings them to `enoughBytes`. */
+/** The oldest runs in these ranges of a topic, up to the one that brings them to `enoughBytes`. */
 export async function readOldest(
   shelf: Shelf,
   topic: string,
   tracks: readonly TrackRanges[],
   enoughBytes: number,
+  by: 'stamp' | 'bornMs',
 ): Promise<StoredRun[]> {
   const readBytes = Math.max(minReadBytes, enoughBytes / tracks.length)
   const heads = await Promise.all(
@@ -23,7 +24,7 @@ export async function readOldest(
   )
   const merged: StoredRun[] = []
   for (let bytes = 0; bytes < enoughBytes && heads.length > 0;) {
-    const head = heads.reduce((a, b) => ((b.stored?.stamp ?? Infinity) < (a.stored?.stamp ?? Infinity) ? b : a))
+    const head = heads.reduce((a, b) => ((b.stored?.[by] ?? Infinity) < (a.stored?.[by] ?? Infinity) ? b : a))
     if (head.stored === undefined) break
     merged.push(head.stored)
     bytes += bytesOf(head.stored.run)

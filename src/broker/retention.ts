@@ -81,7 +81,8 @@ export class Retention {
   async #shrink(topic: Topic, allowance: number): Promise<void> {
     for (let excess = topic.bytes - allowance; excess > 0;) {
       const tracks = recordsOf(topic).map(({ origin, held }) => ({ origin, ranges: held }))
-      const oldest = await readOldest(this.shelf, topic.name, tracks, Math.min(excess, stepBytes))
+      // Not by stamp: a quiet island's stamps fall behind, and its newest messages would go first.
+      const oldest = await readOldest(this.shelf, topic.name, tracks, Math.min(excess, stepBytes), 'bornMs')
       const byOrigin = new Map<Origin, StoredRun[]>()
       for (const stored of oldest) entry(byOrigin, stored.run.origin, () => []).push(stored)
       const removals = Array.from(byOrigin, ([origin, runs]) => {

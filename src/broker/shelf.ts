@@ -53,6 +53,8 @@ export class Shelf {
   isFailing = false
   /** Runs born before this have expired while the node was switched off. Their tracks are withheld until they are gone. */
   overdueBeforeMs = -Infinity
+  /** The birth of the first run that the node has taken in as the only copy, since it last had company. */
+  aloneSinceMs: number | undefined
   events: ShelfEvents = { grew: () => undefined, damaged: () => undefined, recovered: () => undefined }
   /** Goes to the disk with each commit. Until it is replaced, it gives what the last boot left. */
   calendar: () => Calendar | undefined
@@ -61,7 +63,7 @@ export class Shelf {
 
   readonly boots: number
   #stamp: number
-  readonly #uptimeOffsetMs: number
+  #uptimeOffsetMs: number
   #open = new Batch()
   #syncing: Batch | undefined
   /** Whether to commit even without a change. */
@@ -97,6 +99,11 @@ export class Shelf {
     return this.runtime.clock.nowMs() + this.#uptimeOffsetMs
   }
 
+  /** Makes all that the node holds older by this much. */
+  age(durationMs: number): void {
+    this.#uptimeOffsetMs += durationMs
+  }
+
   get unsyncedBytes(): number {
     return this.#open.bytes + (this.#syncing?.bytes ?? 0)
   }
@@ -127,11 +134,16 @@ export class Shelf {
     return this.find(name)?.accepted ?? []
   }
 
-  summaryOf(topic: string): Summary {
+  /** Tracks that have expired whole are left out, unless their last run was born within `expiredWithinMs`. */
+  summaryOf(topic: string, expiredWithinMs = 0): Summary {
     const records = Array.from(this.topics.get(topic)?.tracks.values() ?? [], ({ record }) => record)
     const { uptimeMs } = this
     const tracks = records
-      .filter((record) => this.offered(record).length > 0)
+      .filter((record) =>
+        record.held.length > 0
+          ? this.offered(record).length > 0
+          : record.floor > 0 && uptimeMs - record.newestMs < expiredWithinMs,
+      )
       .map((record) => ({
         origin: record.origin,
         ranges: record.held,

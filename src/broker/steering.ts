@@ -47,17 +47,15 @@ export class Steering {
 
   /** Resolves once this node holds nothing. It goes on serving its clients, and gets its cell back when it restarts. */
   async drain(): Promise<void> {
-    const { overlay, level, log } = this.context
-    const { nodes } = await this.inspection.status()
-    const others = nodes.filter(({ id, hasCell }) => id !== overlay.self.id && hasCell).length
-    const copies = Math.min(level, 2)
-    if (others < copies) {
-      throw new LimitError(
-        `A drain needs ${copies} other nodes to take the topics, but finds ${others}. Add one, or undo a drain.`,
-      )
-    }
+    const { overlay, log } = this.context
+    await this.#checkSuccessors()
     log.info({}, 'draining')
     this.tenancy.setDrained(true)
+    // Of two drains that begin at once, at least one sees the other now.
+    await this.#checkSuccessors().catch((error: unknown) => {
+      this.tenancy.setDrained(false)
+      throw error
+    })
     await this.#until(() => {
       if (!this.tenancy.isDrained) throw new SedaxError('The drain was undone before it had finished.')
       return (
@@ -74,6 +72,17 @@ export class Steering {
     const { overlay } = this.context
     this.tenancy.setDrained(false)
     await this.#until(() => overlay.isSettled)
+  }
+
+  async #checkSuccessors(): Promise<void> {
+    const { overlay, level } = this.context
+    const { nodes } = await this.inspection.status()
+    const others = nodes.filter(({ id, hasCell }) => id !== overlay.self.id && hasCell).length
+    const copies = Math.min(level, 2)
+    if (others >= copies) return
+    throw new LimitError(
+      `A drain needs ${copies} other nodes to take the topics, but finds ${others}. Add one, or undo a drain.`,
+    )
   }
 
   async #delegate(topic: string, target: () => Coordinate, pinned: boolean): Promise<Location> {

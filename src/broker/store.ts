@@ -57,6 +57,8 @@ export interface Calendar {
   readonly wallMs: number
   /** A time off that the wall clock has shown and the mesh has yet to confirm, with the uptime at which it fell. */
   readonly absence?: { readonly atMs: number; readonly durationMs: number }
+  /** See `Shelf.aloneSinceMs`. */
+  readonly aloneSinceMs?: number
 }
 
 /** A track is what one origin published on one topic. Neither name contains U+0000. */

@@ -41,9 +41,13 @@ export class Supplier {
     if (this.#serving >= maxConcurrent) return
     this.#serving++
     void this.#serve(pull)
-      .catch((error: unknown) =>
-        log.error({ topic: pull.topic, cause: messageOf(error) }, 'cannot read from the store'),
-      )
+      .catch((error: unknown) => {
+        log.error({ topic, cause: messageOf(error) }, 'cannot read from the store')
+        // Told that there is nothing here, the asker turns to the other replica. After a silence it would ask here again.
+        const { id, asker, wanted, forReader } = pull
+        const bounds = wanted.map(({ origin }) => ({ origin, ranges: [], floor: 0, tooOld: 0 }))
+        overlay.sendToNode(asker, { type: 'pulled', id, copies: [], bounds, expecting: false, forReader })
+      })
       .finally(() => this.#serving--)
   }
 
@@ -57,7 +61,7 @@ export class Supplier {
     })
     const rest = wanted.filter(({ origin }) => !cached.some(({ bound }) => bound.origin === origin))
     const bounds = await Promise.all(rest.map((want) => this.#boundOf(topic, want)))
-    const runs = await readOldest(shelf, topic, bounds, limitBytes)
+    const runs = await readOldest(shelf, topic, bounds, limitBytes, 'stamp')
     const copies = runs.map(({ run, stamp, bornMs }): Copy => ({ run, stamp, ageMs: shelf.uptimeMs - bornMs }))
     for (const each of cached) {
       copies.push(...each.copies)

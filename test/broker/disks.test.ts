@@ -110,6 +110,31 @@ describe('a node that returns after a long absence', () => {
     expect(await mesh.history(topic)).toEqual(['alone'])
   })
 
+  test('keeps what it had taken in alone before', async () => {
+    const { mesh, primary } = await withHistory({ retentionMs })
+    mesh.partition([primary])
+    await mesh.settle()
+    await primary.publish(topic, 'alone')
+    primary.cutPower()
+    await mesh.advance(retentionMs + 10 * second)
+    primary.start()
+    await mesh.heal()
+    expect(await mesh.history(topic)).toEqual(['alone'])
+  })
+
+  test('adds up its absences', async () => {
+    const { mesh } = await withHistory({ retentionMs })
+    const carrier = mesh.join({ leaf: true, settings: { carry: [topic] } })
+    await mesh.until(() => messagesOn(carrier, topic) === 30)
+    for (let night = 0; night < 3; night++) {
+      await carrier.stop()
+      await mesh.advance(0.4 * retentionMs)
+      carrier.start()
+      await mesh.advance(3 * second)
+    }
+    expect(holdersOf(mesh, topic)).toEqual([])
+  })
+
   test('erases nothing on the word of wall clocks, even if all agree', async () => {
     const { mesh } = await withHistory({ retentionMs: hour })
     for (const node of mesh.nodes) node.cutPower()

@@ -90,3 +90,13 @@ test('a mesh fills evenly before it refuses, keeps what it acknowledged, and tak
   for (const name of numbered(60)) await stream(mesh, gateway, `meter/${name}`, ['more'])
   await mesh.rest()
 })
+
+test('two drains at once do not leave a single node with all the topics', async () => {
+  const mesh = await staticMesh({ nodes: 3 })
+  await mesh.nodes[2].publish('feeder/7', 'open')
+  let outcomes
+  void Promise.allSettled(mesh.nodes.slice(0, 2).map((node) => node.broker.drain())).then((all) => (outcomes = all))
+  await mesh.until(() => outcomes !== undefined)
+  expect(outcomes.map(({ reason }) => reason?.message)).toContainEqual(expect.stringContaining('needs 2 other nodes'))
+  expect(mesh.nodes.filter(({ hasCell }) => hasCell).length).toBeGreaterThanOrEqual(2)
+})

@@ -77,3 +77,16 @@ test('a backlog drains at its pace, and live traffic goes ahead of it', async ()
   await mesh.until(() => messagesOn(primary, 'backlog') === 200)
   expect((mesh.nowMs - startMs) / second).toSatisfy((seconds) => seconds > 8 && seconds < 12)
 })
+
+test('a leaf that may let go of nothing still offers all of its many topics', async () => {
+  const mesh = await staticMesh({ nodes: 1 })
+  const [hub, leaf] = [mesh.nodes[0], mesh.join({ leaf: true })]
+  await mesh.settle()
+  mesh.partition([leaf])
+  await mesh.settle()
+  for (const name of numbered(1200)) leaf.send(`meter/${name}`, 'reading')
+  await mesh.until(() => leaf.unacknowledged === 0)
+  mesh.reconnect()
+  await mesh.until(() => hub.counters.repaired >= 1200)
+  expect(await hub.history('#')).toHaveLength(1200)
+})

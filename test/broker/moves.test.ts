@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { hour, kibibyte, minute, second } from '../../overlay/runtime.js'
 import { entryOf } from '../../src/broker/delegation/delegation.js'
-import { holdersOf, numbered, rolesFor, staticMesh, stream, watch } from './stories.js'
+import { holdersOf, messagesOn, numbered, rolesFor, staticMesh, stream, watch } from './stories.js'
 
 const topic = 'feeder/7'
 const entryHolders = (mesh) => mesh.nodes.filter(({ disk }) => disk.delegations.has(entryOf(topic)))
@@ -193,4 +193,18 @@ test('a move to a node that is unknown, drained or full is refused with the reas
   await expect(operator.move(topic, { id: 'nobody' })).rejects.toThrow(/No node in reach/)
   await expect(operator.move(topic, drained)).rejects.toThrow(/drained/)
   await expect(operator.move(topic, small)).rejects.toThrow(/may be full/)
+})
+
+test.each([1, 2, 6])('at level 2, a secondary that loses its disk after a move is refilled (seed %i)', async (seed) => {
+  const mesh = await staticMesh({ nodes: 4, seed, level: 2 })
+  const [primary] = mesh.closestTo('t')
+  await stream(mesh, primary, 't', numbered(10))
+  await mesh.advance(5000)
+  await primary.move('t', primary)
+  const [, secondary] = mesh.closestTo('t')
+  await mesh.advance(5000)
+  secondary.loseDisk()
+  secondary.start()
+  await mesh.until(() => messagesOn(secondary, 't') > 0)
+  expect(messagesOn(secondary, 't')).toBe(10)
 })

@@ -92,3 +92,28 @@ test('retention keeps up with origins that take turns quickly', async () => {
   await mesh.advance(1.5 * second)
   expect(mesh.check()).toEqual([])
 })
+
+test('a topic at its size loses its oldest messages, and not the newest of a quiet island', async () => {
+  const mesh = await staticMesh({ nodes: 3, settings: { topicBytes: 50 * kibibyte } })
+  const leaf = mesh.join({ leaf: true })
+  await stream(mesh, mesh.nodes[0], topic, numbered(100).map(large))
+  mesh.partition([leaf])
+  await mesh.settle()
+  await stream(mesh, leaf, topic, numbered(10, 100).map(large))
+  await mesh.heal()
+  expect((await mesh.history(topic)).map(Number)).toEqual(expect.arrayContaining(numbered(10, 100).map(Number)))
+})
+
+test('a subscriber is told of a track that expired whole while it was cut off', async () => {
+  const mesh = await staticMesh({ nodes: 3, settings: { topicBytes: 50 * kibibyte, cacheBytes: 0 } })
+  const leaf = mesh.join({ leaf: true })
+  await mesh.settle()
+  const subscriber = await leaf.subscribe(topic)
+  mesh.partition([leaf])
+  await mesh.settle()
+  await stream(mesh, mesh.nodes[0], topic, numbered(20))
+  await stream(mesh, mesh.nodes[1], topic, numbered(100).map(large))
+  await mesh.advance(5 * second)
+  await mesh.heal()
+  expect(subscriber.gaps).toContainEqual(expect.objectContaining({ first: 1, count: 20, reason: 'expired' }))
+})

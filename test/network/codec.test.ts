@@ -60,7 +60,7 @@ const messages: Packet<BrokerMessage>['message'][] = [
   { type: 'pull', id: big, asker: at, topic, wanted, enoughBytes: 2 ** 40, rank: 2, forReader: true, holder: at },
   { type: 'discover', filters: ['#', topic] },
   { type: 'cached', summaries },
-  { type: 'time', meshMs: 0.5 },
+  { type: 'time', isAnswer: true, meshMs: 0.5 },
   { type: 'connect', circuit: big, callee: 'b', caller: { ...member, leaf: true } },
   { type: 'connected', circuit: big, callee: member },
   { type: 'disconnect', circuit: big },

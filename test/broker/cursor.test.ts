@@ -1,0 +1,28 @@
+import { expect, test } from 'vitest'
+import { Cursor } from '../../src/broker/cursor.js'
+
+const origin = 'o'
+const copyOf = (first) => ({ run: { topic: 't', origin, first, count: 1, timeMs: 1, idleMs: 0, body: [] }, ageMs: 0 })
+
+function historyCursor() {
+  const events = []
+  const cursor = new Cursor(origin, {
+    nowMs: () => 0,
+    maxAgeMs: () => Infinity,
+    fromMs: 0,
+    untilMs: Infinity,
+    reserve: () => true,
+    deliver: ({ run }, late) => events.push(late ? `${run.first} late` : `${run.first}`),
+    missed: ({ first, count }) => events.push(`missed ${count} from ${first}`),
+  })
+  return { cursor, events }
+}
+
+test.each([4, 5])('history that begins at 5 on an island goes on from run %i, which came before its turn', (first) => {
+  const { cursor, events } = historyCursor()
+  cursor.take(copyOf(first), false)
+  cursor.startWithin({ origin, ranges: [{ first: 5, last: 5 }], floor: 0, ageMs: 0 })
+  cursor.drain()
+  cursor.take(copyOf(1), true)
+  expect(events).toEqual([`missed ${first - 1} from 1`, `${first}`, '1 late'])
+})
