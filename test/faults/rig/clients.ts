@@ -24,6 +24,7 @@ export class Publisher {
   readonly sent: Publication[] = []
   acknowledged = 0
   readonly #connection = ++connections
+  #wasKilled = false
   #timer: NodeJS.Timeout | undefined
 
   static async connect(history: History, daemon: Daemon, topics: readonly string[]): Promise<Publisher> {
@@ -36,12 +37,13 @@ export class Publisher {
     private readonly topics: readonly string[],
     private readonly mqtt: MqttClient,
   ) {
+    mqtt.once('close', () => (this.#wasKilled = !daemon.isUp))
     onTestFinished(() => this.stop())
   }
 
   /** Whether it waits for nothing more. Only a gateway that was killed is let off its acknowledgements. */
   get isDone(): boolean {
-    return this.acknowledged === this.sent.length || !this.daemon.isUp
+    return this.acknowledged === this.sent.length || this.#wasKilled
   }
 
   /** As a measuring device does, whether or not anything is acknowledged. */
@@ -94,7 +96,7 @@ export class Subscriber {
       else subscriber.#take(payload, properties?.userProperties?.[lateProperty] !== undefined)
     })
     // A gateway that drops a subscriber of its own accord still owes it everything.
-    mqtt.on('close', () => daemon.isUp || (record.closedMs = performance.now()))
+    mqtt.once('close', () => daemon.isUp || (record.closedMs = performance.now()))
     await mqtt.subscribeAsync([endTopic, missedTopic], { qos: 1 })
     const properties = readsHistory ? { userProperties: { [fromProperty]: 'start', [untilProperty]: 'now' } } : {}
     await mqtt.subscribeAsync(filter, { qos: 1, properties })

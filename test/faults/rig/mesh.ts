@@ -22,7 +22,7 @@ const sites = {
   bremen: [53.08, 8.8],
 }
 /** It only ends a wait that would never end. */
-const patienceMs = sized({ short: 2 * minute, full: 10 * minute })
+const patienceMs = sized({ short: minute, full: 10 * minute })
 const violationsShown = 10
 
 export interface DaemonOptions {
