@@ -1,11 +1,11 @@
 import { mkdir, realpath } from 'node:fs/promises'
 import { messageOf, SedaxError } from '../../overlay/errors.js'
-import { type Log, mebibyte } from '../../overlay/runtime.js'
-import { bytesOf } from '../broker/run.js'
+import type { Log } from '../../overlay/runtime.js'
 import type { Commit, Store, StoredRun, TrackName } from '../broker/store.js'
 import { isLocked, reasonOf, StoreLockedError } from './errors.js'
 import { Keeper } from './keeper.js'
-import { allDelegationKeys, allTrackKeys, delegationKey, onlyLedgerKey, runKey, runKeysFrom, trackKey } from './keys.js'
+import { allDelegationKeys, allTrackKeys, delegationKey, onlyLedgerKey, runKey, trackKey } from './keys.js'
+import { readRuns } from './read-runs.js'
 import { delegationRecords, type Entry, ledgers, remove, storedRuns, trackRecords } from './records.js'
 
 /** Creates the store if there is none, and mends it if it is damaged. `log` is told of damage, now and later. */
@@ -68,19 +68,8 @@ class LevelStore implements Store {
 
   /** A failure is never passed off as the end of the track, since the broker gives up whatever a read does not find. */
   read(track: TrackName, from: number, enoughBytes: number): Promise<StoredRun[]> {
-    const highWaterMarkBytes = Math.ceil(Math.max(0, Math.min(enoughBytes, mebibyte)))
     return this.#attempt('read', 'Check its disk.', () =>
-      this.keeper.use(async (db) => {
-        const runs: StoredRun[] = []
-        let bytes = 0
-        for await (const entry of db.iterator({ ...runKeysFrom(track, from), highWaterMarkBytes })) {
-          const stored = storedRuns.decode(entry)
-          runs.push(stored)
-          bytes += bytesOf(stored.run)
-          if (bytes >= enoughBytes) break
-        }
-        return runs
-      }),
+      this.keeper.use((db) => readRuns(db, track, from, enoughBytes)),
     )
   }
 
