@@ -55,6 +55,8 @@ export class Cursor {
   /** Passed over as unreachable, and those of them that a summary has shown since. */
   #skipped: Ranges = []
   #turnedUp: Ranges = []
+  /** The skipped ranges that no node has said to be expired. */
+  #unreachable: Ranges = []
 
   constructor(
     readonly origin: Origin,
@@ -106,6 +108,13 @@ export class Cursor {
       if (copy.run.first !== this.#next) return
       this.#deliver(copy)
     }
+  }
+
+  /** Wants again what was out of reach. Returns whether there is any. */
+  retry(): boolean {
+    this.#unreachable = intersection(this.#unreachable, this.#skipped)
+    this.#turnedUp = union(this.#turnedUp, this.#unreachable)
+    return this.#unreachable.length > 0
   }
 
   /** `slackMs` is how long the request may travel. What the slack lets through is sorted out here, by exact age. */
@@ -226,6 +235,7 @@ export class Cursor {
     this.#skipped = this.host.latestOnly
       ? span(last, last)
       : union(this.#skipped, span(this.#next, last)).slice(-maxSkippedRanges)
+    if (reason === 'unreachable') this.#unreachable = union(this.#unreachable, span(this.#next, last))
     this.host.missed({ origin: this.origin, first: this.#next, count: last - this.#next + 1, reason })
     this.#advance(last + 1)
   }

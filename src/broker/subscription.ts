@@ -5,6 +5,7 @@ import type { Context } from './context.js'
 import type { Gap, HistoryWindow, Sink } from './gateway.js'
 import type { Summary } from './messages.js'
 import type { Puller } from './puller.js'
+import { Retries } from './retries.js'
 import type { Copy } from './run.js'
 import { TopicReader } from './topic-reader.js'
 
@@ -45,6 +46,7 @@ export class Subscription {
   #earlyBytes = 0
   readonly #startAnyway: Alarm
   readonly #catchUp: Alarm
+  #retries: Retries | undefined
 
   constructor(
     private readonly context: Context,
@@ -105,6 +107,7 @@ export class Subscription {
   }
 
   tick(): void {
+    this.#retries?.tick()
     if (this.#phase !== 'open' || !this.#isOver()) return
     this.#phase = 'closing'
     this.ports.survey()
@@ -183,9 +186,10 @@ export class Subscription {
   /** A forgotten topic is met anew, so the subscription's start moves up to when the last of them was heard from. */
   #forgetQuietTopics(): void {
     const quiet = [...this.#readers.values()].filter((reader) => !this.#behind.has(reader))
-    for (const { topic, heardMs } of quiet.sort((a, b) => a.heardMs - b.heardMs).slice(0, maxTopics / 2)) {
-      this.#readers.delete(topic)
-      this.#sinceMs = Math.max(this.#sinceMs, heardMs)
+    for (const reader of quiet.sort((a, b) => a.heardMs - b.heardMs).slice(0, maxTopics / 2)) {
+      this.#retries?.delete(reader)
+      this.#readers.delete(reader.topic)
+      this.#sinceMs = Math.max(this.#sinceMs, reader.heardMs)
     }
     this.context.log.warn({ maxTopics }, 'a subscription matches too many topics, and forgets the quietest')
   }
@@ -217,6 +221,8 @@ export class Subscription {
 
   #miss(gap: Gap): void {
     if (this.#phase === 'closed') return
+    const reader = gap.reason === 'unreachable' ? this.#readers.get(gap.topic) : undefined
+    if (reader) (this.#retries ??= new Retries(this.context.clock)).add(reader)
     this.context.counters.missed += gap.count
     this.context.log[gap.reason === 'superseded' ? 'debug' : 'warn'](
       gap,

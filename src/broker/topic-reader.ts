@@ -67,6 +67,13 @@ export class TopicReader implements Need {
     if (!mayDeliver || cursor.wanted(0) !== undefined) this.review()
   }
 
+  /** Asks again for what was out of reach. Returns whether there is any. */
+  retry(): boolean {
+    const isOwed = [...this.#cursors.values()].filter((cursor) => cursor.retry()).length > 0
+    this.review()
+    return isOwed
+  }
+
   /** Delivers what can be delivered, and tells the subscription whether anything is still lacking. */
   review(): void {
     if (!this.host.isFlowing()) return this.host.behind(true)

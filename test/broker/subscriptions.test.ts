@@ -215,3 +215,18 @@ test.each([Infinity, NaN, -1, 0.5])('an expiry of %d is refused', async (expiryS
   const content = { payload: new Uint8Array(), qos: 1, properties: { expirySeconds } }
   expect(() => publisher.publish(topic, content)).toThrow(/expiry is a whole number/)
 })
+
+test('a message that was announced, and then passed over on an island, follows when the island rejoins', async () => {
+  const mesh = await staticMesh({ nodes: 4, settings: { cacheBytes: 0 } })
+  const { primary, others } = rolesFor(mesh, 'quiet')
+  const subscriber = await others[0].subscribe('#')
+  subscriber.pause()
+  for (const text of ['0', '1']) await primary.publish('quiet', text)
+  await mesh.advance(2000)
+  mesh.partition([others[0]])
+  await mesh.settle()
+  subscriber.resume()
+  await mesh.until(() => subscriber.gaps.length > 0)
+  await mesh.heal()
+  expect(subscriber.messages.map(({ late }) => late)).toEqual([false, true])
+})
