@@ -84,16 +84,24 @@ export class InterestTable {
   /** Wildcards go to `neighbours`. The others go to their topics' primaries, and from there to the next closest node. */
   #spread(leases: Iterable<Lease>, neighbours: readonly Member[]): void {
     const { overlay, placement, clock } = this.context
-    const parcels = new Map<Member, Interest[]>()
+    const forKeepers = new Map<Member, Interest[]>()
+    const forPrimaries = new Map<number, { readonly at: Coordinate; readonly parcel: Interest[] }>()
     for (const { interest, lapsesMs } of leases) {
       const place = isWildcard(interest.filter) ? undefined : placement.of(interest.filter)
       const copy = { ...interest, remainingMs: lapsesMs - clock.nowMs(), delegation: place?.delegation }
-      if (place?.isPrimary === false) overlay.sendToOwner(place.at, { type: 'interests', interests: [copy] })
-      else for (const keeper of place?.nodes.slice(1, 2) ?? neighbours) entry(parcels, keeper, () => []).push(copy)
+      if (place?.isPrimary === false) {
+        entry(forPrimaries, keyOf(place.at), () => ({ at: place.at, parcel: [] })).parcel.push(copy)
+      } else for (const keeper of place?.nodes.slice(1, 2) ?? neighbours) entry(forKeepers, keeper, () => []).push(copy)
     }
-    for (const [{ at }, parcel] of parcels) {
-      for (const interests of pages(parcel, pageBytes, ({ filter }) => filter.length + 80))
-        overlay.sendToNode(at, { type: 'interests', interests })
+    for (const { at, parcel } of forPrimaries.values()) {
+      for (const interests of paged(parcel)) overlay.sendToOwner(at, { type: 'interests', interests })
+    }
+    for (const [{ at }, parcel] of forKeepers) {
+      for (const interests of paged(parcel)) overlay.sendToNode(at, { type: 'interests', interests })
     }
   }
+}
+
+function paged(interests: readonly Interest[]): Interest[][] {
+  return pages(interests, pageBytes, ({ filter }) => filter.length + 80)
 }

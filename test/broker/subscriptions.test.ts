@@ -230,3 +230,19 @@ test('a message that was announced, and then passed over on an island, follows w
   await mesh.heal()
   expect(subscriber.messages.map(({ late }) => late)).toEqual([false, true])
 })
+
+test('a node that is no longer the primary hands on all interests in a topic in one packet', async () => {
+  const mesh = await staticMesh({ nodes: 8 })
+  const { primary, secondary, others } = rolesFor(mesh, topic)
+  for (const node of others) await node.subscribe(topic)
+  await primary.stop()
+  await mesh.settle()
+  const sent = watch(mesh)
+  primary.start()
+  await mesh.settle()
+  const handedOn = sent.filter(
+    ({ message, from, to, route }) =>
+      message.type === 'interests' && from === secondary.id && to === primary.id && route.hops === 1,
+  )
+  expect(Math.max(...handedOn.map(({ message }) => message.interests.length))).toBe(others.length)
+})
