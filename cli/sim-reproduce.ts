@@ -14,9 +14,12 @@ export function simReproduceCommand(): Command {
     .description("rerun a paper's evaluation, and print its figures beside the published ones")
     .argument('<paper>', `which paper: ${paperNames.join(', ')}`)
     .requiredOption('--out <dir>', 'write its tables and figures here')
-  return addRunOptions(command, 'as in the paper')
+  return addRunOptions(command, '100 for sedax, 2 for tps-ccn')
     .addOption(jsonOption())
-    .addHelpText('after', examples('sedax sim reproduce sedax --out reproduction --runs 10'))
+    .addHelpText(
+      'after',
+      examples('sedax sim reproduce sedax --out reproduction --runs 10', 'sedax sim reproduce tps-ccn --out roaming'),
+    )
     .action(async (paper: string, { out, runs, seed, workers, json }: Flags) => {
       const reproduction = await reproduce(paper, out, { runs, seed, workers, onProgress: showProgress('runs') })
       printResult(json, reproduction, describe(reproduction))

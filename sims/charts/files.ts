@@ -6,8 +6,9 @@ import { ccdfCsv } from './ccdf-csv.js'
 import { ccdfSpec } from './ccdf-spec.js'
 import { mapSpec } from './map-spec.js'
 import { compiled, pngOf, svgOf } from './render.js'
+import { sweepCsv, sweepSpec } from './sweep.js'
 import { timeSeriesCsv, timeSeriesSpec } from './time-series.js'
-import type { CcdfChart, CellMap, TimeSeriesChart } from './types.js'
+import type { CcdfChart, CellMap, SweepChart, TimeSeriesChart } from './types.js'
 
 type ContentByExtension = Readonly<Record<string, string | Buffer>>
 
@@ -22,6 +23,12 @@ export async function writeTimeSeries(folder: string, name: string, chart: TimeS
   await ensureFolder(folder)
   const pictures = await picturesOf(await compiled(timeSeriesSpec(chart)))
   return writeAll(join(folder, name), { csv: timeSeriesCsv(chart), ...pictures })
+}
+
+/** Writes `name`.csv, .svg and .png, and returns their paths. */
+export async function writeSweep(folder: string, name: string, chart: SweepChart): Promise<string[]> {
+  await ensureFolder(folder)
+  return writeAll(join(folder, name), { csv: sweepCsv(chart), ...(await picturesOf(await compiled(sweepSpec(chart)))) })
 }
 
 /** Writes `name`.svg and .png, and returns their paths. */

@@ -51,6 +51,29 @@ export interface TimePoint {
   readonly value: number
 }
 
+/** Measures against a setting that was varied. */
+export interface SweepChart {
+  readonly title: string
+  readonly subtitle?: string
+  readonly settingTitle: string
+  /** Curves with the same label have the same colour in every panel. */
+  readonly panels: readonly SweepPanel[]
+}
+
+export interface SweepPanel {
+  readonly title: string
+  readonly valueTitle: string
+  readonly curves: readonly { readonly label: string; readonly points: readonly SweepPoint[] }[]
+}
+
+export interface SweepPoint {
+  readonly setting: number
+  /** With its 95% confidence interval. */
+  readonly value: number
+  readonly low: number
+  readonly high: number
+}
+
 export interface CellMap {
   readonly title: string
   readonly subtitle?: string

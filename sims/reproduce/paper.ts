@@ -10,6 +10,8 @@ export interface Paper {
 export interface Findings {
   readonly runs: number
   readonly seed: number
+  /** How to read the entries, unless they stand beside published values. */
+  readonly legend?: string
   readonly tables: readonly ComparisonTable[]
   readonly files: readonly string[]
 }

@@ -3,14 +3,17 @@ import { InputError } from '../../overlay/errors.js'
 import { writeText } from '../evaluation/files.js'
 import type { RunOptions } from '../evaluation/options.js'
 import type { Findings, Paper } from './paper.js'
-import { legend, markdownOf } from './tables.js'
+import { legend as usualLegend, markdownOf } from './tables.js'
 
 export interface Reproduction extends Findings {
   readonly paper: string
   readonly citation: string
 }
 
-const papers = new Map<string, () => Promise<{ paper: Paper }>>([['sedax', () => import('./sedax/rerun.js')]])
+const papers = new Map<string, () => Promise<{ paper: Paper }>>([
+  ['sedax', () => import('./sedax/rerun.js')],
+  ['tps-ccn', () => import('./tps-ccn/rerun.js')],
+])
 
 export const paperNames = [...papers.keys()]
 
@@ -30,6 +33,6 @@ export async function reproduce(name: string, folder: string, options: RunOption
   return { ...report, files: [...files, markdown, json] }
 }
 
-export function preambleOf({ runs, seed }: Pick<Findings, 'runs' | 'seed'>): string {
+export function preambleOf({ runs, seed, legend = usualLegend }: Pick<Findings, 'runs' | 'seed' | 'legend'>): string {
   return `${runs === 1 ? 'One run' : `${runs} runs`} of each experiment, from seed ${seed}. ${legend}`
 }

@@ -4,7 +4,7 @@ export interface ComparisonTable {
   /** How to read it. */
   readonly note: string
   /** Percentages differ by a share of the published value, and coefficients by their plain difference. */
-  readonly kind: 'percentages' | 'coefficients'
+  readonly kind: 'percentages' | 'coefficients' | 'measurements'
   /** The headings of each row's `setting`, and then of its `figures`. */
   readonly headings: readonly string[]
   readonly rows: readonly { readonly setting: readonly string[]; readonly figures: readonly Figure[] }[]
@@ -12,6 +12,8 @@ export interface ComparisonTable {
 
 export interface Figure {
   readonly ours: number
+  /** Half the width of its 95% confidence interval. */
+  readonly margin?: number
   /** Absent where the paper has no such figure, and null where it has one that is not available. */
   readonly published?: number | null
   /** Ours less the published. */
@@ -38,8 +40,11 @@ export function markdownOf(table: ComparisonTable): string {
   return [`## ${table.title}`, table.note, lines.map((cells) => `| ${cells.join(' | ')} |`).join('\n')].join('\n\n')
 }
 
-function textOf({ ours, published }: Figure, kind: ComparisonTable['kind']): string {
-  const digits = kind === 'percentages' ? 1 : 4
+const digitsOf = { percentages: 1, measurements: 2, coefficients: 4 }
+
+function textOf({ ours, margin, published }: Figure, kind: ComparisonTable['kind']): string {
+  const digits = digitsOf[kind]
+  if (margin !== undefined) return `${ours.toFixed(digits)} ± ${margin.toFixed(digits)}`
   if (published === undefined) return ours.toFixed(digits)
   if (published === null) return `${ours.toFixed(digits)} (not available)`
   const difference =

@@ -31,6 +31,8 @@ export class Network {
   readonly hosts = new Map<NodeId, Host>()
   /** Sees every packet as it is sent, and gives what arrives. */
   tap: (packet: MeshPacket, from: NodeId, to: NodeId) => MeshPacket = (packet) => packet
+  /** Stands in for the wires, as a radio does. It is told of all that crosses, and says how long that takes. */
+  medium: ((from: NodeId, to: NodeId, packets: number) => number | undefined) | undefined
   /** The chance that a link counts as congested at any one moment. */
   congestion = 0
   /** The most that is added to a packet's latency, at random. */
@@ -74,7 +76,8 @@ export class Network {
     }
     const jitterMs = this.jitterMs > 0 ? this.random.between(0, this.jitterMs) : 0
     const delayMs = this.delaysMs.size === 0 ? 0 : this.#delayOf(wire.from) + this.#delayOf(wire.to)
-    wire.lastArrivalMs = Math.max(wire.lastArrivalMs, this.timeline.nowMs + wire.latencyMs + jitterMs + delayMs)
+    const latencyMs = this.medium?.(wire.from.member.id, wire.to.member.id, 1) ?? wire.latencyMs
+    wire.lastArrivalMs = Math.max(wire.lastArrivalMs, this.timeline.nowMs + latencyMs + jitterMs + delayMs)
     this.timeline.at(wire.lastArrivalMs, () => wire.to.process.run(arrive))
   }
 
@@ -165,6 +168,7 @@ export class Host implements Transport<BrokerMessage> {
     const out: Wire = { from: this, to: peer, latencyMs, lastArrivalMs: 0 }
     const back: Wire = { from: peer, to: this, latencyMs, lastArrivalMs: 0, back: out }
     out.back = back
+    this.network.medium?.(this.member.id, peer.member.id, handshakeTrips)
     peer.#drop(this.member.id, peer.#wires.get(this.member.id))
     for (const wire of [out, back]) {
       wire.from.#noteCompany(wire.to.member.id, !wire.to.member.leaf)
