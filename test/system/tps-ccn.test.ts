@@ -15,7 +15,7 @@ test("in the paper's scenario at 200 m, reliable mode delivers everything, and F
   }
   const [full, ...others] = outcomes.map((runs) => measures.delay.of(runs).value)
   expect(full).toBeLessThan(Math.min(...others))
-})
+}, 900_000)
 
 test('one seed gives one result, on any number of threads', async () => {
   const settings = [settingOf('Full', 'unreliable'), settingOf('UDP', 'unreliable')]

@@ -6,7 +6,7 @@ import { measures, modes, type OutcomesOf, settings, settingsOf, windows, withWi
 
 const measureHeadings = Object.values(measures).map(({ title, unit }) => `${title} (${unit})`)
 const modeNotes = {
-  reliable: 'Every item is to arrive, in order. Our packets include the overlay\'s upkeep, while UDP has none.',
+  reliable: "Every item is to arrive, in order. Our packets include the overlay's upkeep, while UDP has none.",
   unreliable: 'Our subscriptions are latest-only, and UDP sends each item once. Only delivered items have a delay.',
 }
 
