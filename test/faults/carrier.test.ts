@@ -1,6 +1,6 @@
 import { expect } from 'vitest'
 import type { Daemon } from './rig/daemon.js'
-import { faultTest, isFull, report, seconds, sized } from './rig/form.js'
+import { faultTest, fullFormTest, report, seconds, sized } from './rig/form.js'
 import { RealMesh } from './rig/mesh.js'
 
 const messages = sized({ short: 100, full: 10_000 })
@@ -53,14 +53,12 @@ faultTest('a laptop carries messages between two daemons that never share a netw
   await carryBothWays(mesh, west, east, laptop)
 })
 
-if (isFull) {
-  faultTest('a leaf does the same for two daemons that were set up together and then shipped apart', async () => {
-    const mesh = await RealMesh.start(2, { config: station })
-    const [west, east] = mesh.daemons
-    const laptop = await mesh.add({ config: carrier, leaf: true })
-    await mesh.network.plug(west.host, westLan)
-    await mesh.network.plug(east.host, eastLan)
-    await mesh.network.plug(laptop.host, road)
-    await carryBothWays(mesh, west, east, laptop)
-  })
-}
+fullFormTest('a leaf does the same for two daemons that were set up together and then shipped apart', async () => {
+  const mesh = await RealMesh.start(2, { config: station })
+  const [west, east] = mesh.daemons
+  const laptop = await mesh.add({ config: carrier, leaf: true })
+  await mesh.network.plug(west.host, westLan)
+  await mesh.network.plug(east.host, eastLan)
+  await mesh.network.plug(laptop.host, road)
+  await carryBothWays(mesh, west, east, laptop)
+})

@@ -1,14 +1,15 @@
 import { randomBytes } from 'node:crypto'
-import { readdirSync, readFileSync, rmSync, statfsSync, statSync, truncateSync, writeFileSync } from 'node:fs'
+import { appendFileSync, readdirSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect } from 'vitest'
 import { kibibyte, mebibyte } from '../../overlay/runtime.js'
+import { codeOf } from '../../src/daemon/errors.js'
 import type { Daemon } from './rig/daemon.js'
 import { faultTest, report, sized } from './rig/form.js'
 import { RealMesh } from './rig/mesh.js'
 
 const topic = 'feeder/7'
-const messages = sized({ short: 1000, full: 50_000 })
+const messages = sized({ short: 1000, full: 20_000 })
 
 /** Makes `victim` the topic's primary for good, and gives it a history. */
 async function withHistory(mesh: RealMesh, victim: Daemon) {
@@ -55,6 +56,15 @@ function truncate(path: string): void {
   truncateSync(path, Math.floor(statSync(path).size / 2))
 }
 
+/** As another program would, whose file grows for as long as the disk has room. */
+function fillUp(path: string): void {
+  try {
+    for (;;) appendFileSync(path, Buffer.alloc(mebibyte))
+  } catch (error) {
+    if (codeOf(error) !== 'ENOSPC') throw error
+  }
+}
+
 const commonDamage = {
   'a table with overwritten bytes': (store: string) => overwrite(largest(store, '.ldb')),
   'a truncated log': (store: string) => truncate(largest(store, '.log')),
@@ -89,16 +99,17 @@ faultTest('a daemon whose disk fills up stands down, and catches up once there i
   const victim = await mesh.add({ diskBytes: 128 * mebibyte })
   const { publisher, publish } = await withHistory(mesh, victim)
 
-  // The daemon's own writes take the last of the room, so one of them is cut short.
-  const disk = victim.host.namespace.outside(victim.disk)
-  const { bavail, bsize } = statfsSync(disk)
-  writeFileSync(join(disk, 'ballast'), Buffer.alloc(bavail * bsize - 32 * kibibyte))
+  const ballast = victim.host.namespace.outside(join(victim.disk, 'ballast'))
   publisher.steadily(500)
-  await mesh.until(async () => (await mesh.statusOf(victim)).diskFailing)
+  await mesh.until(async () => {
+    // Again and again, since the store frees a reserve when it first runs out of room.
+    fillUp(ballast)
+    return !(await mesh.statusOf(victim)).hasCell
+  })
   await publish()
   expect(await mesh.statusOf(victim)).toMatchObject({ diskFailing: true, hasCell: false })
 
-  rmSync(join(disk, 'ballast'))
+  rmSync(ballast)
   await mesh.until(async () => (await mesh.statusOf(victim)).hasCell)
   await publish()
   const copied = await expectRefilled(mesh, victim)

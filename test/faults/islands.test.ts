@@ -5,19 +5,21 @@ import type { Subscriber } from './rig/clients.js'
 import { faultTest, isFull, report, seconds, sized } from './rig/form.js'
 import { RealMesh } from './rig/mesh.js'
 
+/** The sizes of two sides. The third is one daemon alone. */
+const [large, small] = sized({ short: [2, 2], full: [4, 3] })
 const rateHz = sized({ short: 5, full: 20 })
 const splitMs = sized({ short: 5 * second, full: minute })
 const catchUpTargetMs = 15 * second
 
-faultTest('eight daemons that are split three ways serve their own sides, and merge by themselves', async () => {
-  const mesh = await RealMesh.start(8)
+faultTest('daemons that are split three ways serve their own sides, and merge by themselves', async () => {
+  const mesh = await RealMesh.start(large + small + 1)
   const { daemons, history, network } = mesh
   const subscribers = await Promise.all(daemons.map((daemon) => mesh.subscriber(daemon, 'grid/#')))
   const publishers = await Promise.all(daemons.map((each) => mesh.publisher(each, `grid/${each.name}`, 'grid/alarms')))
   for (const publisher of publishers) publisher.steadily(rateHz)
   await mesh.until(() => publishers.every(({ acknowledged }) => acknowledged >= rateHz))
 
-  const sides = [daemons.slice(0, 4), daemons.slice(4, 7), daemons.slice(7)]
+  const sides = [daemons.slice(0, large), daemons.slice(large, -1), daemons.slice(-1)]
   const islands = sides.map((side) => side.map(({ name }) => name))
   const isLocal = ({ daemon }: Subscriber, { gateway }: Publication) =>
     islands.some((island) => island.includes(daemon.name) && island.includes(gateway))
@@ -49,7 +51,7 @@ faultTest('eight daemons that are split three ways serve their own sides, and me
   })
   const late = subscribers.flatMap(({ record }) => record.deliveries).filter((delivery) => delivery.late)
   report(
-    `Split for ${seconds(healedMs - fromMs)}, with ${meanwhile.length} messages. ${late.length} deliveries were late.`,
+    `${daemons.length} daemons were split for ${seconds(healedMs - fromMs)}, with ${meanwhile.length} messages. ${late.length} deliveries were late.`,
     `The longest delay within a side was ${seconds(Math.max(...localDelaysMs))}.`,
     `Every subscriber had everything ${seconds(catchUpMs)} after the healing (target ${seconds(catchUpTargetMs)}).`,
   )

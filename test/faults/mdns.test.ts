@@ -1,11 +1,11 @@
 import { expect } from 'vitest'
 import { client, inboxAt } from '../support/clients.js'
-import { faultTest } from './rig/form.js'
+import { fullFormTest } from './rig/form.js'
 import { RealMesh } from './rig/mesh.js'
 
 const config = '[delay_tolerance]\nenabled = true\nmdns = true\ninterfaces = ["eth0"]\n'
 
-faultTest('members find each other at addresses that nobody has told them', async () => {
+fullFormTest('members find each other at addresses that nobody has told them', async () => {
   const mesh = await RealMesh.start(2, { config })
   const laptop = await mesh.add({ config: `${config}carry = ["feeder/#"]`, leaf: true })
   const [west, east] = mesh.daemons

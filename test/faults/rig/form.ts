@@ -19,6 +19,11 @@ export function faultTest(name: string, story: () => Promise<void>): void {
   test(name, ({ skip }) => (reasonToSkip === undefined ? story() : skip(reasonToSkip)))
 }
 
+/** One that the short form has no time for. */
+export function fullFormTest(name: string, story: () => Promise<void>): void {
+  if (isFull) faultTest(name, story)
+}
+
 /** Prints measurements, with the load that they were taken under. */
 export function report(...lines: string[]): void {
   console.log([...lines, `The machine's load average is ${loadavg()[0].toFixed(1)}.`].join('\n'))
