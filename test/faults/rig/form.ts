@@ -22,6 +22,7 @@ export function faultTest(name: string, story: () => Promise<void>): void {
 /** One that the short form has no time for. */
 export function fullFormTest(name: string, story: () => Promise<void>): void {
   if (isFull) faultTest(name, story)
+  else test(name, ({ skip }) => skip('only in the full form'))
 }
 
 /** Prints measurements, with the load that they were taken under. */
