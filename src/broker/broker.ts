@@ -43,9 +43,9 @@ export class Broker implements Gateway {
   ) {
     const { runtime, lattice, level, settings } = options
     const { clock, random, log } = runtime
-    const arrived = new Set<Member>()
+    const arrived = new Map<NodeId, Member>()
     const adapt = new Alarm(clock, () => {
-      parts.adaptToView([...arrived])
+      parts.adaptToView([...arrived.values()])
       arrived.clear()
     })
     const overlay = (this.overlay = new Overlay<BrokerMessage>(options, {
@@ -53,7 +53,7 @@ export class Broker implements Gateway {
       answer: (question) => parts.answer(question),
       viewChanged: (neighbours) => {
         parts.viewChanged()
-        for (const member of neighbours) arrived.add(member)
+        for (const member of neighbours) arrived.set(member.id, member)
         adapt.within(viewSettlesMs)
       },
       isBulky: ({ type }) => type === 'publish' || type === 'replicate' || type === 'push' || type === 'pulled',
