@@ -18,3 +18,4 @@ export type { LoadCell, LoadMap, LoadResult, LoadSummary } from './evaluation/re
 export { compareStrategies, simulateLoad } from './evaluation/simulate.js'
 export type { LoadStatistics } from './evaluation/statistics.js'
 export type { Layout, LoadMix, Moved, NamedLoad, Placements } from './load/experiment.js'
+export type { DeviceOptions, SimulatedDevice } from './mqtt/device.js'

@@ -4,6 +4,10 @@ import { checkIslandsKeepWorking } from './islands-keep-working.js'
 import { checkLossIsNeverSilent } from './loss-is-never-silent.js'
 import { checkOnceAndInOrder } from './once-and-in-order.js'
 import type { RunRecord, Violation } from './record.js'
+import { checkSessionsRoam } from './sessions-roam.js'
+import { checkSharesAreWhole } from './shares-are-whole.js'
+import { checkValuesAreNewest } from './values-are-newest.js'
+import { checkWillsGoOnce } from './wills-go-once.js'
 
 const checkers = [
   checkAcknowledgedIsSafe,
@@ -13,7 +17,13 @@ const checkers = [
   checkEverythingIsBounded,
 ]
 
-/** Promises 1 to 5, for a mesh that has healed and come to rest. The sixth takes two runs to compare. */
+const mqttCheckers = [checkSessionsRoam, checkValuesAreNewest, checkWillsGoOnce, checkSharesAreWhole]
+
+/** Promises 1 to 5 and those of MQTT, for a mesh that has healed and come to rest. The sixth takes two runs to compare. */
 export function checkPromises(record: RunRecord): Violation[] {
-  return checkers.flatMap((check) => [...check(record)])
+  const { mqtt, publications } = record
+  return [
+    ...checkers.flatMap((check) => [...check(record)]),
+    ...mqttCheckers.flatMap((check) => (mqtt ? [...check(mqtt, publications)] : [])),
+  ]
 }

@@ -3,6 +3,7 @@ import type { NodeId } from '../../overlay/member.js'
 import type { Gap } from '../../src/broker/gateway.js'
 import type { BrokerSettings, Level } from '../../src/broker/settings.js'
 import { matches } from '../../src/broker/topics.js'
+import type { MqttRecord } from './mqtt-record.js'
 
 /**
  * What clients saw and what disks held, noted from outside the protocol. Messages go by a number that the simulator
@@ -18,6 +19,8 @@ export interface RunRecord {
   readonly calms: readonly Calm[]
   /** The running nodes, as they are now. */
   readonly nodes: readonly NodeRecord[]
+  /** If the run had MQTT clients. */
+  readonly mqtt?: MqttRecord | undefined
   /** By brute force. */
   replicasOf(topic: string): readonly NodeId[]
   /** The replicas of the topic's home that lack its newest delegation. */
@@ -85,10 +88,20 @@ export interface NodeRecord {
 }
 
 export interface Violation {
-  /** The number of the promise in `docs/guarantees.md`, or 0 for an exception in a node. */
-  readonly promise: 0 | 1 | 2 | 3 | 4 | 5 | 6
+  /** The number of the promise in `docs/guarantees.md`, 0 for an exception in a node, or one of `docs/sessions.md`. */
+  readonly promise: 0 | 1 | 2 | 3 | 4 | 5 | 6 | 'mqtt'
   readonly kind:
-    'lost' | 'duplicated' | 'reordered' | 'unsafe' | 'late' | 'stalled' | 'silent' | 'unbounded' | 'clock' | 'crash'
+    | 'lost'
+    | 'duplicated'
+    | 'reordered'
+    | 'unsafe'
+    | 'late'
+    | 'stalled'
+    | 'silent'
+    | 'unbounded'
+    | 'clock'
+    | 'stale'
+    | 'crash'
   readonly text: string
 }
 

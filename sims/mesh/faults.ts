@@ -1,5 +1,5 @@
 import { SedaxError } from '../../overlay/errors.js'
-import { day, hour, second } from '../../overlay/runtime.js'
+import { day, hour } from '../../overlay/runtime.js'
 import type { Random } from '../random.js'
 import type { SimulatedMesh } from './mesh.js'
 import type { SimulatedNode } from './node.js'
@@ -9,7 +9,7 @@ type Fault = (mesh: SimulatedMesh, random: Random) => () => void
 
 const nothing = (): void => undefined
 
-const faults = {
+export const faults = {
   kill: (mesh, random) => downAndUp([random.pick(running(mesh))], (node) => node.kill()),
   killSeveral: (mesh, random) => downAndUp(someOf(mesh, random), (node) => node.kill()),
   powerCut: (mesh, random) => downAndUp([random.pick(running(mesh))], (node) => node.cutPower()),
@@ -108,38 +108,6 @@ const faults = {
 
 export type FaultName = keyof typeof faults
 export const faultNames = Object.keys(faults) as FaultName[]
-
-/** Promise 1 covers these only when every message has had time to get its second copy. */
-const destructive: readonly FaultName[] = ['lostDisk', 'flippedBits', 'churn']
-
-/** Puts the mesh through one episode of one or two faults at once, and ends them. Returns those that it drew. */
-export async function suffer(mesh: SimulatedMesh, random: Random): Promise<FaultName[]> {
-  const drawn: FaultName[] = []
-  const endings: (() => void)[] = []
-  for (const name of new Set([random.pick(faultNames), random.pick(faultNames)])) {
-    if (drawn.length > 0 && (random.next() < 0.5 || running(mesh).length === 0)) break
-    if (destructive.includes(name) && (drawn.length > 0 || !(await hasAllCopies(mesh)))) continue
-    mesh.world.trace('mesh', `suffers ${name}`)
-    endings.push(faults[name](mesh, random))
-    mesh.world.disturbed()
-    drawn.push(name)
-    // From a blink to longer than every timeout.
-    await mesh.advance(random.next() < 0.2 ? random.between(12, 26) * second : 20 * 400 ** random.next())
-  }
-  mesh.world.trace('mesh', `recovers from ${drawn.join(' and ') || 'nothing'}`)
-  for (const end of endings) end()
-  mesh.world.disturbed()
-  await mesh.advance(random.between(0.01, 2) * second)
-  return drawn
-}
-
-async function hasAllCopies(mesh: SimulatedMesh): Promise<boolean> {
-  if (mesh.nodes.length < 2 || mesh.world.level < 3) return false
-  await mesh.settle()
-  const { publications } = mesh.world
-  await mesh.advance(second)
-  return publications.every(({ acknowledgedMs, heldSinceMs }) => acknowledgedMs === undefined || heldSinceMs.size > 1)
-}
 
 function unlessABug(error: unknown): void {
   if (!(error instanceof SedaxError)) throw error

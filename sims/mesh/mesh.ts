@@ -8,6 +8,7 @@ import type { BrokerMessage } from '../../src/broker/messages.js'
 import { type BrokerSettings, defaultSettings, type Level } from '../../src/broker/settings.js'
 import { checkPromises } from '../checkers/check.js'
 import type { Calm, RunRecord, Violation } from '../checkers/record.js'
+import { type DeviceOptions, SimulatedDevice } from '../mqtt/device.js'
 import { Random } from '../random.js'
 import { Network } from '../world/network.js'
 import { SimulationTimeout, Timeline } from '../world/timeline.js'
@@ -165,6 +166,11 @@ export class SimulatedMesh {
     return node
   }
 
+  /** An MQTT client, which is yet to connect. */
+  device(options: DeviceOptions): SimulatedDevice {
+    return new SimulatedDevice(this.world, options)
+  }
+
   /** The three nodes closest to the topic among those that own a cell, by brute force. The primary comes first. */
   closestTo(topic: string): SimulatedNode[] {
     return new Census(this.world, this.nodes).closestTo(topic)
@@ -264,6 +270,7 @@ export class SimulatedMesh {
       settings,
       publications,
       subscribers,
+      mqtt: this.world.mqtt?.(),
       calms: [...this.#calms, { fromMs: this.#calm.fromMs, untilMs: this.nowMs, islands: this.#calm.islands ?? [] }],
       nodes: this.nodes.filter(({ isUp }) => isUp).map((node) => node.record()),
       replicasOf: (topic) => census.replicasOf(topic),

@@ -10,7 +10,11 @@ import type { Location, MeshStatus, TopicStatus, Whereabouts } from '../../src/b
 import { bytesOf, lastOf } from '../../src/broker/run.js'
 import type { BrokerSettings } from '../../src/broker/settings.js'
 import type { StoredRun } from '../../src/broker/store.js'
+import { isState } from '../../src/broker/track-record.js'
+import { Clients } from '../../src/mqtt/clients.js'
+import { defaultMqttSettings } from '../../src/mqtt/settings.js'
 import type { NodeRecord, Publication } from '../checkers/record.js'
+import { Wire, type WireEvents } from '../mqtt/wire.js'
 import type { Random } from '../random.js'
 import { Disk, type DiskChange } from '../world/disk.js'
 import { Host } from '../world/network.js'
@@ -27,6 +31,8 @@ interface Boot {
   readonly connection: number
   broker?: Broker
   publisher?: Publisher
+  clients?: Clients
+  wires: Wire[]
   unacknowledgedBytes: number
 }
 
@@ -128,6 +134,15 @@ export class SimulatedNode {
     return new SimulatedSubscriber(this.world, this.id, this.broker, filter, window)
   }
 
+  /** @internal Takes a connection from an MQTT client. */
+  accept(events: WireEvents): Wire {
+    const boot = this.#boot
+    if (boot?.clients === undefined) throw new SedaxError(`${this.id} is not running. Start it, and settle.`)
+    const wire = new Wire(this.world.timeline, boot.process, boot.clients, 5, events)
+    boot.wires = [...boot.wires.filter(({ isOpen }) => isOpen), wire]
+    return wire
+  }
+
   /** The payloads of all that the mesh in reach holds. */
   async history(filter: string): Promise<string[]> {
     const subscriber = this.listen(filter, { fromMs: 0, untilMs: 'now' })
@@ -177,13 +192,14 @@ export class SimulatedNode {
     const { world, member } = this
     const process = new Process(world.timeline, () => world.wallMs(this.id) + this.wallOffsetMs)
     const host = new Host(member, process, world.network)
-    const boot: Boot = { process, host, connection: ++world.connections, unacknowledgedBytes: 0 }
+    const boot: Boot = { process, host, connection: ++world.connections, unacknowledgedBytes: 0, wires: [] }
     const write = (fields: object, text: string): void => world.trace(this.id, text, fields)
     const log: Log = { debug: write, info: write, warn: write, error: write }
     this.#boot = boot
     this.#disturb('starts')
+    const runtime = { clock: process, random: this.random.next, log }
     void Broker.start({
-      runtime: { clock: process, random: this.random.next, log },
+      runtime,
       self: member,
       lattice: world.lattice,
       level: world.level,
@@ -193,7 +209,11 @@ export class SimulatedNode {
       peers: this.peers,
       remember: (peers) => (this.peers = peers),
     }).then((broker) => {
-      Object.assign(boot, { broker, publisher: broker.publisher() })
+      Object.assign(boot, {
+        broker,
+        publisher: broker.publisher(),
+        clients: new Clients(broker, runtime, defaultMqttSettings, 'simulated'),
+      })
       this.#allCounters.push(broker.counters)
     })
   }
@@ -207,6 +227,7 @@ export class SimulatedNode {
   /** As `kill -9` does: its peers see the connections close. */
   kill(): void {
     this.#boot?.host.closeAll()
+    for (const wire of this.#boot?.wires ?? []) wire.reset()
     this.#end('is killed')
   }
 
@@ -286,6 +307,7 @@ export class SimulatedNode {
 
   #diskChanged({ run, stamp }: StoredRun, change: DiskChange): void {
     const { publications, timeline } = this.world
+    if (isState(run)) return
     const floor = this.disk.tracks.get(`${run.topic}\0${run.origin}`)?.floor ?? 0
     for (const message of unpack({ run, stamp, ageMs: 0 }, false)) {
       const publication = publications[idOf(message)]

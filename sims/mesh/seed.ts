@@ -5,13 +5,16 @@ import { type BrokerSettings, defaultSettings } from '../../src/broker/settings.
 import { decodePacket, encodePacket } from '../../src/network/codec.js'
 import type { RunRecord, Violation } from '../checkers/record.js'
 import { checkWallClocksDecideNothing } from '../checkers/wall-clocks-decide-nothing.js'
+import { Fleet } from '../mqtt/fleet.js'
 import { Random } from '../random.js'
 import { SimulationTimeout } from '../world/timeline.js'
-import { type FaultName, suffer } from './faults.js'
+import type { FaultName } from './faults.js'
 import { SimulatedMesh } from './mesh.js'
+import { Weather } from './weather.js'
 import { Workload } from './workload.js'
 
 const episodes = 3
+const mildEvery = 3
 /** Under faults, one seed in this many is run a second time, with wild wall clocks and through the wire format. */
 const rerunEvery = 16
 
@@ -57,7 +60,7 @@ async function play(
 ): Promise<SeedOutcome & { record: RunRecord }> {
   const chance = new Random(seed, 2)
   const mesh = new SimulatedMesh({ nodes, seed, trace, settings: faults === 'all' ? settingsFor(chance) : {} })
-  const suffered: FaultName[] = []
+  const weather = new Weather(mesh, chance, seed % mildEvery === 0)
   let [routes, hops] = [0, 0]
   mesh.tap = (packet) => {
     if (packet.message.type === 'publish') {
@@ -78,10 +81,11 @@ async function play(
       await mesh.settle()
     }
     const workload = new Workload(mesh, new Random(seed, 1))
+    const fleet = faults === 'all' ? new Fleet(mesh, new Random(seed, 5), weather) : undefined
     await mesh.advance((faults === 'all' ? 1 : 5) * second)
-    for (let episode = 0; faults === 'all' && episode < episodes; episode++)
-      suffered.push(...(await suffer(mesh, chance)))
+    for (let episode = 0; faults === 'all' && episode < episodes; episode++) await weather.episode()
     workload.stop()
+    fleet?.stop()
     violations = await mesh.violationsAtRest()
     converged = true
   } catch (error) {
@@ -100,7 +104,7 @@ async function play(
     late: deliveries.filter(({ late }) => late).length,
     violations,
     converged,
-    faults: suffered,
+    faults: weather.suffered,
     counters: mesh.nodes.flatMap(({ allCounters }) => allCounters),
     routes,
     hops,

@@ -20,6 +20,12 @@ const recoveryNames = [
   'damaged',
   'diskRecoveries',
   'relayedLinks',
+  'disordered',
+  'takenOverRuns',
+  'wills',
+  'doubtfulTakeovers',
+  'sessionMerges',
+  'redealt',
 ] as const satisfies readonly (keyof Counters)[]
 
 export interface SeededRunsOptions {

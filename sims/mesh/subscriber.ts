@@ -7,7 +7,7 @@ const decoder = new TextDecoder()
 
 /** The number that the simulator gave a message. It travels as the correlation data. */
 export function idOf({ properties }: Delivery): number {
-  return Number(decoder.decode(properties?.correlationData))
+  return properties?.correlationData ? Number(decoder.decode(properties.correlationData)) : NaN
 }
 
 /** A client's subscription. It keeps all that it gets. */
@@ -88,7 +88,9 @@ export class SimulatedSubscriber {
   #take(messages: readonly Delivery[]): boolean {
     for (const message of messages) {
       this.messages.push(message)
-      this.#record.deliveries.push({ id: idOf(message), atMs: this.world.timeline.nowMs, late: message.late })
+      const id = idOf(message)
+      // What MQTT clients publish has checkers of its own.
+      if (!Number.isNaN(id)) this.#record.deliveries.push({ id, atMs: this.world.timeline.nowMs, late: message.late })
       if (this.#bytesWhilePaused !== undefined) this.#bytesWhilePaused += message.payload.length
     }
     this.#record.mostBytesWhilePaused = Math.max(this.#record.mostBytesWhilePaused, this.#bytesWhilePaused ?? 0)

@@ -2,6 +2,7 @@ import type { NodeId } from '../../overlay/member.js'
 import type { Lattice } from '../../overlay/plane.js'
 import { minute } from '../../overlay/runtime.js'
 import type { BrokerSettings, Level } from '../../src/broker/settings.js'
+import type { MqttRecord } from '../checkers/mqtt-record.js'
 import type { Publication, SubscriberRecord } from '../checkers/record.js'
 import type { Network } from '../world/network.js'
 import type { Timeline } from '../world/timeline.js'
@@ -19,6 +20,7 @@ export interface World {
   readonly publications: Publication[]
   readonly subscribers: SubscriberRecord[]
   connections: number
+  mqtt?: () => MqttRecord
   wallMs(node: NodeId): number
   trace(node: NodeId, text: string, fields?: object): void
   /** A fault has begun or ended. */

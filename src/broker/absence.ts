@@ -3,6 +3,7 @@ import type { Coordinate } from '../../overlay/plane.js'
 import { day, minute, second } from '../../overlay/runtime.js'
 import type { Context } from './context.js'
 import type { MeshTime } from './messages.js'
+import { longestAbsenceMs } from './settings.js'
 import type { Shelf } from './shelf.js'
 import type { Calendar } from './store.js'
 
@@ -18,13 +19,11 @@ const noticeableShare = 0.01
 /**
  * Ages stand still while a node is switched off or asleep, so after a long absence it holds messages that have expired everywhere
  * else. It lets them go before anybody can get them, but only for as much time as two witnesses agree on: its own wall
- * clock, and the mesh's clock. That one runs with each node's monotonic clock, and takes the latest that any node has. So
- * neither a wrong date on all nodes nor one node's runaway clock erases anything. What the node took in while it was alone
+ * clock, and the mesh's clock. So neither a wrong date on all nodes nor one node's runaway clock erases anything. What the node took in while it was alone
  * is spared, since nobody else has had it.
  */
 export class Absence {
-  /** The mesh's clock and the wall clock, each less the monotonic one. */
-  #leadMs: number
+  /** The wall clock, less the monotonic one. */
   #wallLeadMs: number
   #unconfirmed: Calendar['absence']
   #comparedMs: number
@@ -34,9 +33,8 @@ export class Absence {
     private readonly shelf: Shelf,
     private readonly overdue: () => void,
   ) {
-    const { clock, overlay } = context
-    const { meshMs = 0, wallMs = 0, absence, aloneSinceMs } = shelf.calendar() ?? {}
-    this.#leadMs = meshMs - clock.nowMs()
+    const { clock, overlay, meshClock } = context
+    const { wallMs = 0, absence, aloneSinceMs } = shelf.calendar() ?? {}
     this.#wallLeadMs = wallMs - clock.nowMs()
     this.#unconfirmed = absence
     this.#comparedMs = clock.nowMs()
@@ -45,12 +43,8 @@ export class Absence {
     shelf.calendar = () => {
       if (overlay.neighbours.length > 0) shelf.aloneSinceMs = undefined
       const { aloneSinceMs } = shelf
-      return { meshMs: this.meshMs, wallMs: clock.wallMs(), absence: this.#unconfirmed, aloneSinceMs }
+      return { meshMs: meshClock.nowMs, wallMs: clock.wallMs(), absence: this.#unconfirmed, aloneSinceMs }
     }
-  }
-
-  get meshMs(): number {
-    return this.context.clock.nowMs() + this.#leadMs
   }
 
   /** It must come before anything else that new neighbours are told, so that they hear the time before they are asked. */
@@ -59,10 +53,10 @@ export class Absence {
   }
 
   timeArrived({ meshMs, isAnswer }: MeshTime, from: Coordinate): void {
-    const behindMs = meshMs - this.meshMs
+    const behindMs = meshMs - this.context.meshClock.nowMs
     if (behindMs < -toleranceMs && !isAnswer) this.#tell(from, true)
     if (behindMs <= toleranceMs) return
-    this.#leadMs += behindMs
+    this.context.meshClock.advance(behindMs)
     this.greet(this.context.overlay.neighbours)
     this.#readWallClock()
     this.#confirm(behindMs)
@@ -104,13 +98,15 @@ export class Absence {
     // Only by ageing do absences add up. But it ages all alike, so nothing may have come in since.
     const isAllOlder = shelf.unsyncedBytes === 0 && records.every(({ newestMs }) => newestMs < atMs)
     if (isAllOlder && absentMs >= noticeableShare * retentionMs) shelf.age(absentMs)
-    if (!records.some(({ oldestMs }) => oldestMs < beforeMs)) return
+    // The markers of what was cleared meanwhile may be gone, so none of its values can be trusted.
+    if (absentMs > longestAbsenceMs) shelf.staleBeforeMs = atMs
+    else if (!records.some(({ oldestMs }) => oldestMs < beforeMs)) return
     context.log.info({ absentMs }, 'some messages have expired while the node was switched off')
     shelf.overdueBeforeMs = Math.max(shelf.overdueBeforeMs, beforeMs)
     this.overdue()
   }
 
   #tell(to: Coordinate, isAnswer: boolean): void {
-    this.context.overlay.sendToNode(to, { type: 'time', meshMs: this.meshMs, isAnswer })
+    this.context.overlay.sendToNode(to, { type: 'time', meshMs: this.context.meshClock.nowMs, isAnswer })
   }
 }

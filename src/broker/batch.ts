@@ -1,7 +1,7 @@
 import { entry } from '../../overlay/collections.js'
 import type { Delegation } from './delegation/delegation.js'
-import type { Ranges } from './ranges.js'
-import { lastOf } from './run.js'
+import { highest, type Ranges } from './ranges.js'
+import { bytesOf, lastOf } from './run.js'
 import type { Commit, Ledger, StoredRun, TrackRecord } from './store.js'
 import { isVoid, type Removal, withRemoval, withRun } from './track-record.js'
 
@@ -38,6 +38,14 @@ export class Batch {
     return entry(this.changes, track, () => ({ added: [], removals: [] }))
   }
 
+  /** Takes away the one run of a value track, whether or not it has reached the disk. */
+  supersede(track: Track): void {
+    const { added, removals } = this.of(track)
+    for (const { run } of added.splice(0)) this.bytes -= bytesOf(run)
+    removals.push({ ranges: track.accepted, runs: [], oldestMs: 0, cause: 'superseded' })
+    track.accepted = []
+  }
+
   /** What the changed tracks' records will be. */
   records(): Map<Track, TrackRecord> {
     const records = new Map<Track, TrackRecord>()
@@ -59,11 +67,13 @@ export class Batch {
           .map((range) => ({ topic: record.topic, origin: record.origin, ...range })),
       ),
       addRuns: changes.flatMap(([, { added }]) => added),
-      removeRuns: changes.flatMap(([, { added, removals }]) =>
+      removeRuns: changes.flatMap(([{ record }, { added, removals }]) =>
         removals
-          .flatMap(({ runs }) => runs)
-          .filter(({ run }) => !added.some((again) => again.run.first === run.first))
-          .map(({ run }) => ({ topic: run.topic, origin: run.origin, last: lastOf(run) })),
+          .flatMap(({ cause, ranges, runs }) =>
+            cause === 'superseded' ? highest(ranges) : runs.map(({ run }) => lastOf(run)),
+          )
+          .filter((last) => !added.some((again) => lastOf(again.run) === last))
+          .map((last) => ({ topic: record.topic, origin: record.origin, last })),
       ),
       putTracks: records.filter((record) => !isVoid(record)),
       removeTracks: records.filter(isVoid),

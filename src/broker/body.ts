@@ -1,6 +1,6 @@
 import { invariant } from '../../overlay/errors.js'
 import { second } from '../../overlay/runtime.js'
-import type { Delivery, Properties } from './gateway.js'
+import type { Delivery, Predecessor, Properties } from './gateway.js'
 import type { Copy } from './run.js'
 
 // A run's body is its messages back to back. Numbers are unsigned LEB128. Part of the stored format.
@@ -10,8 +10,16 @@ import type { Copy } from './run.js'
 //   bytes(x)   = length of x, x
 //
 // The tags are MQTT 5's identifiers, and a reader skips those that it does not know. A user property's value is
-// bytes(name) followed by its text.
-const tags = { payloadIsText: 1, contentType: 3, responseTopic: 8, correlationData: 9, user: 38 } as const
+// bytes(name) followed by its text. Tags from 64 are ours: `after` is a sequence, the milliseconds since, and a topic.
+const tags = {
+  payloadIsText: 1,
+  contentType: 3,
+  responseTopic: 8,
+  correlationData: 9,
+  user: 38,
+  after: 64,
+  author: 65,
+} as const
 
 const encoder = new TextEncoder()
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
@@ -40,9 +48,9 @@ export function packBody(entries: readonly Entry[], size: number): Uint8Array {
 }
 
 /** Leaves out the expiry, which stands outside the body. */
-export function packProperties(properties: Properties | undefined): Uint8Array {
-  if (properties === undefined) return nothing
-  const { payloadIsText, contentType, responseTopic, correlationData, user = [] } = properties
+export function packProperties(properties: Properties | undefined, after?: Predecessor, author?: string): Uint8Array {
+  if (properties === undefined && after === undefined && author === undefined) return nothing
+  const { payloadIsText, contentType, responseTopic, correlationData, user = [] } = properties ?? {}
   const fields: [tag: number, value: Uint8Array][] = []
   if (payloadIsText !== undefined) fields.push([tags.payloadIsText, Uint8Array.of(Number(payloadIsText))])
   if (contentType !== undefined) fields.push([tags.contentType, encoder.encode(contentType)])
@@ -52,6 +60,13 @@ export function packProperties(properties: Properties | undefined): Uint8Array {
     const [key, text] = [encoder.encode(name), encoder.encode(value)]
     fields.push([tags.user, new Bytes(new Uint8Array(bytesSize(key) + text.length)).putBytes(key).putRest(text).all])
   }
+  if (after !== undefined) {
+    const { sequence, gapMs } = after
+    const topic = encoder.encode(after.topic)
+    const value = new Bytes(new Uint8Array(numberSize(sequence) + numberSize(gapMs) + topic.length))
+    fields.push([tags.after, value.putNumber(sequence).putNumber(gapMs).putRest(topic).all])
+  }
+  if (author !== undefined) fields.push([tags.author, encoder.encode(author)])
   const packed = new Bytes(new Uint8Array(fields.reduce((size, [, value]) => size + 1 + bytesSize(value), 0)))
   for (const [tag, value] of fields) packed.putNumber(tag).putBytes(value)
   return packed.all
@@ -68,16 +83,34 @@ export function unpack({ run, ageMs }: Copy, late: boolean): Delivery[] {
     const qos = body.takeNumber() as Delivery['qos']
     const connection = body.takeNumber()
     const ordinal = body.takeNumber()
-    const properties = unpackProperties(body.takeBytes(), expirySeconds)
+    const { properties, after, author } = unpackProperties(body.takeBytes(), expirySeconds)
     const payload = body.takeBytes()
-    messages.push({ topic, origin, sequence, timeMs, connection, ordinal, qos, retain, late, properties, payload })
+    messages.push({
+      topic,
+      origin,
+      sequence,
+      timeMs,
+      connection,
+      ordinal,
+      qos,
+      retain,
+      late,
+      properties,
+      payload,
+      after,
+      author,
+    })
   }
   invariant(messages.length === run.count, 'a run holds as many messages as it counts')
   return messages
 }
 
-function unpackProperties(packed: Uint8Array, expirySeconds: number | undefined): Properties | undefined {
-  if (packed.length === 0 && expirySeconds === undefined) return undefined
+type Labels = { -readonly [Name in 'properties' | 'after' | 'author']?: Delivery[Name] }
+const noLabels: Labels = {}
+
+function unpackProperties(packed: Uint8Array, expirySeconds: number | undefined): Labels {
+  if (packed.length === 0 && expirySeconds === undefined) return noLabels
+  const labels: Labels = {}
   const properties: { -readonly [Name in keyof Properties]: Properties[Name] } = {}
   const user: [string, string][] = []
   for (const fields = new Bytes(packed); !fields.isAtEnd;) {
@@ -90,11 +123,15 @@ function unpackProperties(packed: Uint8Array, expirySeconds: number | undefined)
     else if (tag === tags.user) {
       const pair = new Bytes(value)
       user.push([decoder.decode(pair.takeBytes()), decoder.decode(pair.takeRest())])
-    }
+    } else if (tag === tags.after) {
+      const link = new Bytes(value)
+      labels.after = { sequence: link.takeNumber(), gapMs: link.takeNumber(), topic: decoder.decode(link.takeRest()) }
+    } else if (tag === tags.author) labels.author = decoder.decode(value)
   }
   if (user.length > 0) properties.user = user
   if (expirySeconds !== undefined) properties.expirySeconds = expirySeconds
-  return properties
+  if (Object.keys(properties).length > 0) labels.properties = properties
+  return labels
 }
 
 function numberSize(value: number): number {

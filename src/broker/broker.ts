@@ -2,12 +2,17 @@ import type { Member, NodeId } from '../../overlay/member.js'
 import { Overlay, type OverlayOptions } from '../../overlay/overlay.js'
 import { Alarm, type Cancel, type Clock, every, second } from '../../overlay/runtime.js'
 import { type Counters, newCounters } from './counters.js'
-import type { Gateway, HistoryWindow, Publisher, Reader, Sink } from './gateway.js'
+import type { Following, Gateway, HistoryWindow, Publisher, Reader, Sink } from './gateway.js'
 import type { Location, MeshStatus, TopicStatus, Whereabouts } from './inspection.js'
+import { MeshClock } from './mesh-clock.js'
 import type { BrokerMessage } from './messages.js'
 import { Parts } from './parts.js'
 import { Placement } from './placement.js'
+import type { Progress } from './progress.js'
+import { sessionRecord } from './records/names.js'
+import type { Tenure, TenureEvents, Terms } from './records/tenure.js'
 import type { BrokerSettings, Level } from './settings.js'
+import type { Applicant, Membership, MembershipEvents } from './sharing/membership.js'
 import { Shelf } from './shelf.js'
 import type { Store } from './store.js'
 
@@ -61,7 +66,8 @@ export class Broker implements Gateway {
       relayed: () => this.counters.relayedLinks++,
     }))
     const placement = new Placement(overlay, lattice, level, (name) => shelf.topics.get(name)?.delegation)
-    const context = { clock, random, log, overlay, placement, level, settings, counters: this.counters }
+    const meshClock = new MeshClock(clock, shelf.calendar()?.meshMs ?? 0)
+    const context = { clock, random, log, overlay, placement, meshClock, level, settings, counters: this.counters }
     const parts: Parts = (this.#parts = new Parts(context, shelf))
 
     void shelf.save()
@@ -103,6 +109,23 @@ export class Broker implements Gateway {
 
   subscribe(filter: string, window: HistoryWindow, sink: Sink): Reader {
     return this.#parts.subscriptions.subscribe(filter, window, sink)
+  }
+
+  follow(window: HistoryWindow, sink: Omit<Sink, 'started'>, progress?: Progress): Following {
+    return this.#parts.subscriptions.follow(window, sink, progress)
+  }
+
+  claim(clientId: string, terms: Terms, events: TenureEvents): Tenure {
+    return this.#parts.tenures.claim(sessionRecord(clientId), 'takeover', terms, events)
+  }
+
+  share(group: string, filter: string, applicant: Applicant, events: MembershipEvents): Membership {
+    return this.#parts.sharing.join(group, filter, applicant, events)
+  }
+
+  /** Before a stop, once the clients are closed: resolves when their sessions and wills are safe. */
+  whenReleased(): Promise<void> {
+    return this.#parts.tenures.whenReleased()
   }
 
   status(): Promise<MeshStatus> {

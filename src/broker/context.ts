@@ -1,6 +1,7 @@
 import type { Overlay } from '../../overlay/overlay.js'
 import type { Runtime } from '../../overlay/runtime.js'
 import type { Counters } from './counters.js'
+import type { MeshClock } from './mesh-clock.js'
 import type { BrokerMessage } from './messages.js'
 import type { Placement } from './placement.js'
 import { isIntact, type Run } from './run.js'
@@ -10,6 +11,7 @@ import type { BrokerSettings, Level } from './settings.js'
 export interface Context extends Runtime {
   readonly overlay: Overlay<BrokerMessage>
   readonly placement: Placement
+  readonly meshClock: MeshClock
   readonly level: Level
   readonly settings: BrokerSettings
   readonly counters: Counters

@@ -36,6 +36,18 @@ export interface Counters {
   relayedLinks: number
   /** Times that the disk has come back after failing. */
   diskRecoveries: number
+  /** Delivered before an earlier message of their connection on another topic, which did not come in time. */
+  disordered: number
+  /** Runs of QoS 2 messages and wills that another gateway had begun to publish, and this one has finished. */
+  takenOverRuns: number
+  /** Published from this node, for its own clients or for those of a gateway that is gone. */
+  wills: number
+  /** Sessions taken from a gateway that was out of reach. If it was only cut off, their messages or wills may repeat. */
+  doubtfulTakeovers: number
+  /** Sessions and groups that were found to have gone on in two places. Their messages or wills may have repeated. */
+  sessionMerges: number
+  /** Messages of a shared subscription that went to another member, as the first had not acknowledged them. */
+  redealt: number
 }
 
 export function newCounters(): Counters {
@@ -59,5 +71,11 @@ export function newCounters(): Counters {
     handedOver: 0,
     relayedLinks: 0,
     diskRecoveries: 0,
+    disordered: 0,
+    takenOverRuns: 0,
+    wills: 0,
+    doubtfulTakeovers: 0,
+    sessionMerges: 0,
+    redealt: 0,
   }
 }

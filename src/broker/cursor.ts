@@ -1,13 +1,12 @@
 import { second } from '../../overlay/runtime.js'
 import type { Gap } from './gateway.js'
 import type { Bound, TrackSummary, Wanted } from './messages.js'
+import { maxSkippedRanges, type Position } from './progress.js'
 import { covers, highest, intersection, type Ranges, span, union, without } from './ranges.js'
 import { bytesOf, type Copy, lastOf, type Origin } from './run.js'
 
 /** A cursor gives up on a range only after this many answers without it: the closest three nodes' and the origin's. */
 export const sourceCount = 4
-/** Beyond this many holes, the oldest are no longer waited for. They have been reported. */
-const maxSkippedRanges = 64
 /** Longer than the longest timeout of a pull. */
 const staleEvidenceMs = 40 * second
 
@@ -24,6 +23,8 @@ export interface CursorHost {
   reserve(bytes: number): boolean
   deliver(copy: Copy, late: boolean): void
   missed(gap: Omit<Gap, 'topic'>): void
+  /** These will not be delivered, unless they are still owed and turn up. */
+  passed(origin: Origin, ranges: Ranges, isStillOwed: boolean): void
 }
 
 /** The evidence that the next message cannot be had. */
@@ -57,11 +58,28 @@ export class Cursor {
   #turnedUp: Ranges = []
   /** The skipped ranges that no node has said to be expired. */
   #unreachable: Ranges = []
+  /** What an earlier subscription has dealt with. Its ranges may end in the middle of a run. */
+  readonly #done: Ranges
 
   constructor(
     readonly origin: Origin,
     private readonly host: CursorHost,
-  ) {}
+    position?: Position,
+  ) {
+    this.#done = position?.done ?? []
+    this.#skipped = this.#unreachable = position?.skipped ?? []
+    this.#hasBegun = position !== undefined
+    this.#advance(1)
+  }
+
+  hasPassed(sequence: number): boolean {
+    return sequence < this.#next
+  }
+
+  /** Whether the message is known to exist, so that the cursor will get it or give up on it. */
+  expects(sequence: number): boolean {
+    return sequence <= this.#known
+  }
 
   get isStalled(): boolean {
     return this.#stall !== undefined
@@ -69,7 +87,7 @@ export class Cursor {
 
   /** The subscription has yet to start, so all that this summary shows is older than it. */
   startAfter(summary: TrackSummary): void {
-    this.#advance(endOf(summary) + 1)
+    this.#skipTo(endOf(summary) + 1)
   }
 
   startWithin(summary: TrackSummary): void {
@@ -81,13 +99,13 @@ export class Cursor {
 
   learn(summary: TrackSummary): void {
     this.#known = Math.max(this.#known, endOf(summary))
-    if (!this.#hasBegun && summary.ageMs > this.host.maxAgeMs()) this.#advance(endOf(summary) + 1)
+    if (!this.#hasBegun && summary.ageMs > this.host.maxAgeMs()) this.#skipTo(endOf(summary) + 1)
     this.#turnedUp = union(this.#turnedUp, intersection(this.#skipped, summary.ranges))
   }
 
   /** Delivers the run if it is its turn, and otherwise keeps it if there is room. Returns whether that was progress. */
   take(copy: Copy, mayDeliver: boolean): boolean {
-    const { first } = copy.run
+    const [first, last] = [copy.run.first, lastOf(copy.run)]
     const before = this.#next
     this.#notice(copy)
     if (this.host.latestOnly) {
@@ -95,9 +113,10 @@ export class Cursor {
       return this.#next > before
     }
     if (mayDeliver) this.#passAbsentStart(copy)
-    if (first === this.#next && mayDeliver) this.#deliver(copy)
-    else if (first >= this.#next) this.#keep(copy)
-    else if (covers(this.#skipped, first, lastOf(copy.run))) return this.#takeLate(copy, mayDeliver)
+    if (last < this.#next) {
+      if (intersection(this.#skipped, span(first, last)).length > 0) return this.#takeLate(copy, mayDeliver)
+    } else if (first <= this.#next && mayDeliver) this.#deliver(copy)
+    else this.#keep(copy)
     return this.#next > before
   }
 
@@ -105,9 +124,13 @@ export class Cursor {
   drain(): void {
     for (let copy = this.#early[0]; copy !== undefined; copy = this.#early[0]) {
       this.#passAbsentStart(copy)
-      if (copy.run.first !== this.#next) return
+      if (copy.run.first > this.#next) return
       this.#deliver(copy)
     }
+  }
+
+  close(): void {
+    for (const { run } of this.#early.splice(0)) this.host.reserve(-bytesOf(run))
   }
 
   /** Wants again what was out of reach. Returns whether there is any. */
@@ -136,7 +159,7 @@ export class Cursor {
   /** Returns whether that was progress. */
   passTooOld({ tooOld }: Bound): boolean {
     if (this.#hasBegun || tooOld < this.#next) return false
-    this.#advance(tooOld + 1)
+    this.#skipTo(tooOld + 1)
     return true
   }
 
@@ -173,15 +196,15 @@ export class Cursor {
     this.#known = Math.max(this.#known, lastOf(run))
     if (this.#hasBegun) return
     const maxAgeMs = this.host.maxAgeMs()
-    if (ageMs > maxAgeMs || run.timeMs < this.host.fromMs) this.#advance(lastOf(run) + 1)
-    else if (ageMs + run.idleMs > maxAgeMs) this.#advance(run.first)
+    if (ageMs > maxAgeMs || run.timeMs < this.host.fromMs) this.#skipTo(lastOf(run) + 1)
+    else if (ageMs + run.idleMs > maxAgeMs) this.#skipTo(run.first)
   }
 
   /** History does not wait for what lies before its start. The reader is told, unless that is older than it asked for. */
   #passAbsentStart({ run }: Copy): void {
     const { first = 0, floor = 0 } = this.#oldest ?? {}
     if (run.first <= this.#next || run.first > first) return
-    if (this.host.fromMs > 0 && run.timeMs - run.idleMs < this.host.fromMs) this.#advance(run.first)
+    if (this.host.fromMs > 0 && run.timeMs - run.idleMs < this.host.fromMs) this.#skipTo(run.first)
     else this.#passOver(run.first - 1, floor >= run.first - 1 ? 'expired' : 'unreachable')
   }
 
@@ -206,6 +229,7 @@ export class Cursor {
     const last = lastOf(copy.run)
     if (last < this.#next && !covers(this.#skipped, last, last)) return
     if (last > this.#next && (this.#hasBegun || this.host.fromMs < 0)) this.#passOver(last - 1, 'superseded')
+    this.#skipTo(last)
     this.#skipped = this.#turnedUp = []
     this.#deliver(copy)
   }
@@ -237,14 +261,21 @@ export class Cursor {
       : union(this.#skipped, span(this.#next, last)).slice(-maxSkippedRanges)
     if (reason === 'unreachable') this.#unreachable = union(this.#unreachable, span(this.#next, last))
     this.host.missed({ origin: this.origin, first: this.#next, count: last - this.#next + 1, reason })
-    this.#advance(last + 1)
+    this.#skipTo(last + 1, reason === 'unreachable')
   }
 
-  #advance(next: number): void {
+  #skipTo(next: number, isStillOwed = false): void {
+    if (next <= this.#next) return
+    this.host.passed(this.origin, span(this.#next, next - 1), isStillOwed)
+    this.#advance(next)
+  }
+
+  #advance(to: number): void {
+    const next = (this.#done.find(({ first, last }) => first <= to && to <= last)?.last ?? to - 1) + 1
     if (next <= this.#next) return
     this.#next = next
     this.#stall = undefined
-    for (let copy = this.#early[0]; copy !== undefined && copy.run.first < next; copy = this.#early[0]) {
+    for (let copy = this.#early[0]; copy !== undefined && lastOf(copy.run) < next; copy = this.#early[0]) {
       this.#early.shift()
       this.host.reserve(-bytesOf(copy.run))
     }

@@ -19,10 +19,13 @@ export class FilterIndex<Value> {
     prune(this.#root, filter.split('/'), value)
   }
 
-  /** `topic` must have passed `checkTopic`. */
+  /** A wildcard in the first level does not match a topic that starts with $ [MQTT-4.7.2-1]. */
   match(topic: string): Value[] {
     const found: Value[] = []
-    if (this.#root.children.size > 0) collect(this.#root, topic.split('/'), 0, found)
+    if (this.#root.children.size === 0) return found
+    const levels = topic.split('/')
+    if (topic.startsWith('$')) collect(this.#root.children.get(levels[0] ?? ''), levels, 1, found)
+    else collect(this.#root, levels, 0, found)
     return found
   }
 }

@@ -1,5 +1,9 @@
 import type { Cancel } from '../../overlay/runtime.js'
+import type { Progress } from './progress.js'
+import type { Tenure, TenureEvents, Terms } from './records/tenure.js'
 import type { Origin } from './run.js'
+import type { Applicant, Membership, MembershipEvents } from './sharing/membership.js'
+import type { Once } from './witnessing.js'
 
 /** What the broker offers to the clients of this node. The MQTT adapter, the library and the simulator all use it. */
 export interface Gateway {
@@ -7,6 +11,12 @@ export interface Gateway {
   publisher(): Publisher
   /** Throws an `InputError` for a bad filter, and a `LimitError` when the gateway has all the subscriptions it can take. */
   subscribe(filter: string, window: HistoryWindow, sink: Sink): Reader
+  /** A subscription that begins with no filter. With `progress`, it goes on where an earlier one left off. */
+  follow(window: HistoryWindow, sink: Omit<Sink, 'started'>, progress?: Progress): Following
+  /** Takes a client's session over, from wherever in the mesh it is. Throws a `LimitError` if the gateway has too many. */
+  claim(clientId: string, terms: Terms, events: TenureEvents): Tenure
+  /** Joins those who divide the messages of `filter` between them. Throws an `InputError` for a bad filter. */
+  share(group: string, filter: string, applicant: Applicant, events: MembershipEvents): Membership
   /** Whether so much waits for the replicas' disks that publishers must stop reading their input. */
   readonly isFull: boolean
   /** Calls `resume` once, when the gateway is no longer full. */
@@ -20,14 +30,17 @@ export interface Publisher {
    * message is synced on the topic's replicas: in order within a topic, but not across topics. The payload must stay
    * unchanged until the end of this turn.
    */
-  publish(topic: string, content: Content, acknowledged?: () => void): void
+  publish(topic: string, content: Content, acknowledged?: () => void, once?: Once): void
 }
 
 export interface Content {
   readonly payload: Uint8Array
   readonly qos: 0 | 1 | 2
+  /** It becomes the topic's value. With an empty payload, it clears that. */
   readonly retain?: boolean
   readonly properties?: Properties
+  /** For a publisher that must know its own messages when they come back. */
+  readonly author?: string
 }
 
 /** The MQTT 5 properties that travel with a message. */
@@ -49,6 +62,8 @@ export interface HistoryWindow {
   readonly untilMs?: number | 'now'
   /** Of each origin's messages that are waiting, only the newest is delivered. It waits for no older one. */
   readonly latestOnly?: boolean
+  /** For `subscribe`: each topic's value comes first. */
+  readonly retained?: boolean
 }
 
 /** Where a subscription's events go. None is raised from inside a call to the gateway. */
@@ -68,6 +83,31 @@ export interface Reader {
   close(): void
 }
 
+/** Each message comes once, however many of the filters match it. One with a window has a single filter. */
+export interface Following extends Reader {
+  /** Throws as `subscribe` does. For a filter that it has already, it only sends the values again. */
+  add(filter: string, start: Start): void
+  remove(filter: string): void
+  /** Whether some values are still to be delivered for the filters that have been added. */
+  readonly owesValues: boolean
+}
+
+export interface Start {
+  /** Whether each matching topic's value comes first. */
+  readonly withValues: boolean
+  /** For a filter that an earlier subscription had: since when, by the mesh's clock. */
+  readonly sinceMs?: number
+  /** Every message published from now on will be delivered. */
+  started?(): void
+}
+
+/** The message that came before another on its publisher's connection, where that was on another topic. */
+export interface Predecessor {
+  readonly topic: string
+  readonly sequence: number
+  readonly gapMs: number
+}
+
 export interface Delivery extends Content {
   readonly topic: string
   readonly origin: Origin
@@ -79,6 +119,9 @@ export interface Delivery extends Content {
   readonly ordinal: number
   /** It was out of reach when its turn came, so later ones have gone before it. */
   readonly late: boolean
+  readonly after?: Predecessor
+  /** It is the value that its topic had when the filter was added, or a live message that has just replaced that. */
+  readonly retained?: 'value' | 'stand-in'
 }
 
 /** Messages that a subscription had to pass over. Unreachable ones follow, marked as late, if they turn up. */

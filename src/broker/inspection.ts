@@ -13,6 +13,7 @@ import type { BrokerMessage } from './messages.js'
 import { highest } from './ranges.js'
 import type { Metric } from './settings.js'
 import { checkTopic } from './topics.js'
+import { isValueTrack } from './values.js'
 
 export interface MeshStatus {
   readonly nodes: readonly NodeStatus[]
@@ -150,11 +151,13 @@ export class Inspection {
     const { at, delegation } = last
     const isMoving = stops.some((stop) => stop.isMoving)
     const isAtRest = !isMoving && !isNewer(context.placement.of(topic).delegation, home.listed)
-    const origins = end.tracks.map(({ origin, ranges }) => ({
-      origin,
-      oldest: ranges[0]?.first ?? 0,
-      newest: highest(ranges),
-    }))
+    const origins = end.tracks
+      .filter(({ origin }) => !isValueTrack(origin))
+      .map(({ origin, ranges }) => ({
+        origin,
+        oldest: ranges[0]?.first ?? 0,
+        newest: highest(ranges),
+      }))
     const location = { ...this.#location(topic, at, end.nodes, delegation?.pinned ?? false), origins }
     return { location, isMoving, isAtRest }
   }

@@ -8,6 +8,10 @@ import { covers } from './ranges.js'
 import type { Room } from './room.js'
 import { bytesOf, type Copy, lastOf, type Run } from './run.js'
 import type { Shelf } from './shelf.js'
+import { asValue, type Nomination } from './values.js'
+
+/** In stamps. No two mesh clocks in reach differ by this much, so a value that is so much older was published earlier. */
+const clockSkew = 10_000_000
 
 export interface IntakeParts {
   readonly shelf: Shelf
@@ -36,22 +40,42 @@ export class Intake {
     if (hasMoved && !isPrimary) return overlay.sendToOwner(at, { ...publish, delegation, gateway })
     if (!this.#admits(run, acknowledged, round, gateway)) return
     const copy = { run, ageMs, stamp: shelf.nextStamp() }
-    if (partner) overlay.sendToNode(partner.at, { type: 'replicate', copy, acknowledged, round, gateway, delegation })
+    const value = this.#ranked(run, publish.value)
+    if (partner) {
+      overlay.sendToNode(partner.at, { type: 'replicate', copy, value, acknowledged, round, gateway, delegation })
+    }
     if (overlay.neighbours.length === 0) shelf.aloneSinceMs ??= shelf.uptimeMs - ageMs
-    if (this.#store(copy)) feeds.push(copy)
+    if (this.#store(copy, value)) feeds.push(copy)
     this.#vouch(run, round, gateway, partner?.at)
   }
 
   /** If the topic has moved meanwhile, the run is safe here all the same, and is handed over. */
-  replicateArrived({ copy, acknowledged, round, gateway, delegation }: Replicate, primary: Coordinate): void {
+  replicateArrived({ copy, value, acknowledged, round, gateway, delegation }: Replicate, primary: Coordinate): void {
     this.parts.directory.reconcile(copy.run.topic, delegation, primary)
     if (!this.#admits(copy.run, acknowledged, round, gateway)) return
-    this.#store(copy)
+    this.#store(copy, this.#ranked(copy.run, value))
     this.#vouch(copy.run, round, gateway, primary)
   }
 
-  #store(copy: Copy): boolean {
+  /**
+   * A retained message must outrank all that were acknowledged before it began, though its origin's clock may be a little
+   * behind. One of the two replicas holds the newest of those, and the higher of their two stamps prevails.
+   */
+  #ranked(run: Run, value: Nomination | undefined): Nomination | undefined {
+    const { shelf } = this.parts
+    const held = value !== undefined && value.line === undefined ? shelf.valueOf(run.topic, undefined) : undefined
+    if (value === undefined || held === undefined) return value
+    if (held.origin === run.origin && held.first > run.first) return undefined
+    const follows =
+      held.origin === run.origin
+        ? held.first < run.first
+        : held.stamp - value.stamp < clockSkew && !covers(shelf.accepted(run), run.first, lastOf(run))
+    return follows ? { ...value, stamp: Math.max(value.stamp, held.stamp + 1) } : value
+  }
+
+  #store(copy: Copy, value: Nomination | undefined): boolean {
     const isNew = this.parts.shelf.add(copy)
+    if (value !== undefined) this.parts.shelf.add(asValue(copy, value))
     if (isNew) this.parts.meter.count(copy.run)
     return isNew
   }

@@ -6,8 +6,11 @@ import type { Counters } from './counters.js'
 import type { Delegation } from './delegation/delegation.js'
 import type { DelegationMessage } from './delegation/messages.js'
 import type { Ranges } from './ranges.js'
+import type { RecordMessage } from './records/messages.js'
 import type { Copy, Origin, Run } from './run.js'
 import type { Metric } from './settings.js'
+import type { SharingMessage } from './sharing/messages.js'
+import type { Nomination } from './values.js'
 
 /** What brokers say to each other. `src/network/wire.proto` gives the bytes. */
 export type BrokerMessage =
@@ -40,6 +43,8 @@ export type BrokerMessage =
   | Vacancy
   | DelegationMessage
   | BalancingMessage
+  | RecordMessage
+  | SharingMessage
 
 /** Part of every message that is routed to a topic, or sums one up: the delegation that its sender knows. */
 interface Placed {
@@ -78,6 +83,7 @@ export interface TrackSummary extends TrackRanges {
 export interface Publish extends Placed {
   readonly type: 'publish'
   readonly run: Run
+  readonly value?: Nomination
   readonly ageMs: number
   /** Everything up to here is safe somewhere, so a replica that lacks it may still take this run. */
   readonly acknowledged: number
@@ -90,6 +96,7 @@ export interface Publish extends Placed {
 export interface Replicate extends Placed {
   readonly type: 'replicate'
   readonly copy: Copy
+  readonly value?: Nomination
   readonly acknowledged: number
   readonly round: number
   readonly gateway: Coordinate

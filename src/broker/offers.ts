@@ -134,8 +134,8 @@ export class Offers {
 
   /** While overdue runs are being removed, an old copy would be taken for one of them. */
   #canTake(topic: string, bytes: number): boolean {
-    const { isFailing, overdueBeforeMs } = this.shelf
-    return !isFailing && overdueBeforeMs === -Infinity && this.room.canTake(topic, bytes)
+    const { isFailing, overdueBeforeMs, staleBeforeMs } = this.shelf
+    return !isFailing && Math.max(overdueBeforeMs, staleBeforeMs) === -Infinity && this.room.canTake(topic, bytes)
   }
 
   #stop(copying: Copying): void {

@@ -1,3 +1,4 @@
+import { entry } from '../../overlay/collections.js'
 import { InputError } from '../../overlay/errors.js'
 import type { Coordinate } from '../../overlay/plane.js'
 import { Alarm, type Cancel } from '../../overlay/runtime.js'
@@ -7,11 +8,12 @@ import type { Context } from './context.js'
 import type { FullTopics } from './full-topics.js'
 import type { Content, Publisher } from './gateway.js'
 import type { Rewind, Stored } from './messages.js'
-import { OutgoingTrack } from './outgoing-track.js'
+import { OutgoingTrack, type Parcel } from './outgoing-track.js'
 import { Patience } from './patience.js'
 import { bytesOf, type Origin, runBytesLimit } from './run.js'
 import { messageBytesLimit } from './settings.js'
 import { checkTopic } from './topics.js'
+import type { Dispatch, Once } from './witnessing.js'
 
 const maxTracks = 131_072
 const shortestTimeoutMs = 250
@@ -21,6 +23,7 @@ const overdueCheckMs = 50
 interface Draft {
   readonly entries: Entry[]
   readonly acknowledgements: (() => void)[]
+  readonly onces: Once[]
   readonly retain: boolean
   readonly expirySeconds: number | undefined
   bytes: number
@@ -30,7 +33,8 @@ interface Draft {
 export class Outbox {
   readonly #tracks = new Map<string, OutgoingTrack>()
   readonly #drafts = new Map<OutgoingTrack, Draft>()
-  readonly #waiting = new Set<OutgoingTrack>()
+  /** By topic. Beside its own track, a topic may have a record's journal, or runs that were taken over. */
+  readonly #waiting = new Map<string, Set<OutgoingTrack>>()
   readonly #awaitingRoom = new Set<() => void>()
   readonly #awaitingEmpty: (() => void)[] = []
   readonly #patience = new Patience(shortestTimeoutMs)
@@ -51,7 +55,7 @@ export class Outbox {
       for (const [track, draft] of this.#drafts) this.#seal(track, draft)
     })
     this.#overdueCheck = new Alarm(context.clock, () => {
-      for (const track of this.#waiting) track.probeIfOverdue()
+      for (const tracks of this.#waiting.values()) for (const track of tracks) track.probeIfOverdue()
       if (this.#waiting.size > 0) this.#overdueCheck.within(overdueCheckMs)
     })
   }
@@ -74,39 +78,44 @@ export class Outbox {
   publisher(): Publisher {
     const connection = ++this.#connections
     let ordinal = 0
+    const last = { track: undefined as OutgoingTrack | undefined, sequence: 0, takenMs: 0 }
     return {
-      publish: (topic, content, acknowledged) => {
-        const { qos, payload } = content
-        const properties = packProperties(content.properties)
-        const bytes = payload.length + properties.length
-        if (bytes > messageBytesLimit) {
-          throw new InputError(`A message may have ${messageBytesLimit} bytes, but this has ${bytes}. Split it.`)
-        }
-        const expirySeconds = content.properties?.expirySeconds ?? 0
-        if (expirySeconds >>> 0 !== expirySeconds) {
-          throw new InputError(`A message's expiry is a whole number of seconds below 2^32, not ${expirySeconds}.`)
-        }
+      publish: (topic, content, acknowledged, once) => {
         this.fullTopics.check(topic)
         const track = this.#tracks.get(topic) ?? this.#startTrack(topic)
-        this.#add(track, { qos, connection, ordinal: ++ordinal, properties, payload }, content, acknowledged)
+        const takenMs = this.context.clock.nowMs()
+        const after =
+          last.track !== track && last.track?.origin === track.origin
+            ? { topic: last.track.topic, sequence: last.sequence, gapMs: Math.floor(takenMs - last.takenMs) }
+            : undefined
+        const { qos, payload, author } = content
+        const properties = packProperties(content.properties, after, author)
+        checkContent(content, properties)
+        const message = { qos, connection, ordinal: ++ordinal, properties, payload }
+        last.sequence = this.#add(track, message, content, acknowledged, once)
+        last.track = track
+        last.takenMs = takenMs
       },
     }
   }
 
+  /** A new track of a record. Each parcel goes at once, as a run. */
+  journal(topic: string): (parcel: Parcel) => void {
+    const track = new OutgoingTrack(topic, this.newOrigin(), this.context, this.#patience)
+    return (parcel) => this.#await(track, bytesOf(track.send(parcel)))
+  }
+
+  /** Publishes a run that another gateway has named, and may or may not have published. */
+  takeOver(dispatch: Dispatch, acknowledged: () => void): void {
+    const { topic, origin } = dispatch.run
+    const track = new OutgoingTrack(topic, origin, this.context, this.#patience)
+    track.takeOver(dispatch, acknowledged)
+    this.context.counters.takenOverRuns++
+    this.#await(track, bytesOf(dispatch.run))
+  }
+
   storedArrived(stored: Stored, replica: Coordinate): void {
-    const { counters, level, clock } = this.context
-    const track = this.#tracks.get(stored.topic)
-    if (track?.origin !== stored.origin) return
-    const safe = track.stored(stored, replica)
-    if (!track.isWaiting) this.#waiting.delete(track)
-    for (const { run, copies, acknowledgements, takenMs } of safe) {
-      // The origin never learns the stamp, and readers need none.
-      this.caches.acknowledged({ run, stamp: 0, ageMs: clock.nowMs() - takenMs })
-      this.#bytes -= bytesOf(run)
-      counters.acknowledged += run.count
-      if (copies === 1 && level > 1) counters.acknowledgedAlone += run.count
-      for (const acknowledge of acknowledgements) acknowledge()
-    }
+    for (const track of this.#awaiting(stored)) this.#stored(track, stored, replica)
     for (const resume of this.#awaitingRoom) {
       if (this.isFull) break
       this.#awaitingRoom.delete(resume)
@@ -116,34 +125,64 @@ export class Outbox {
   }
 
   rewindArrived(rewind: Rewind): void {
-    const track = this.#tracks.get(rewind.topic)
-    if (track?.origin === rewind.origin) track.rewind(rewind)
+    for (const track of this.#awaiting(rewind)) track.rewind(rewind)
   }
 
-  #add(track: OutgoingTrack, entry: Entry, content: Content, acknowledged: (() => void) | undefined): void {
+  #awaiting({ topic, origin }: Stored | Rewind): OutgoingTrack[] {
+    return [...(this.#waiting.get(topic) ?? [])].filter((track) => track.origin === origin)
+  }
+
+  #await(track: OutgoingTrack, bytes: number): void {
+    this.#bytes += bytes
+    entry(this.#waiting, track.topic, () => new Set<OutgoingTrack>()).add(track)
+    this.#overdueCheck.within(overdueCheckMs)
+  }
+
+  #stored(track: OutgoingTrack, stored: Stored, replica: Coordinate): void {
+    const { counters, level, clock } = this.context
+    const safe = track.stored(stored, replica)
+    const waiting = this.#waiting.get(track.topic)
+    if (!track.isWaiting && waiting?.delete(track) && waiting.size === 0) this.#waiting.delete(track.topic)
+    for (const { run, copies, acknowledgements, takenMs } of safe) {
+      this.#bytes -= bytesOf(run)
+      if (this.#tracks.get(track.topic) === track) {
+        // The origin never learns the stamp, and readers need none.
+        this.caches.acknowledged({ run, stamp: 0, ageMs: clock.nowMs() - takenMs })
+        counters.acknowledged += run.count
+        if (copies === 1 && level > 1) counters.acknowledgedAlone += run.count
+      }
+      for (const acknowledge of acknowledgements) acknowledge()
+    }
+  }
+
+  /** Returns the message's sequence. */
+  #add(track: OutgoingTrack, message: Entry, content: Content, acknowledged?: () => void, once?: Once): number {
     const retain = content.retain ?? false
     const expirySeconds = content.properties?.expirySeconds
-    const bytes = packedSize(entry)
+    const bytes = packedSize(message)
     let draft = this.#drafts.get(track)
-    if (draft?.retain !== retain || draft.expirySeconds !== expirySeconds || draft.bytes + bytes > runBytesLimit) {
+    const isAlike = draft?.retain === retain && draft.expirySeconds === expirySeconds
+    const hasOtherWitness = once !== undefined && (draft?.onces[0] ?? once).witness !== once.witness
+    if (draft === undefined || !isAlike || hasOtherWitness || draft.bytes + bytes > runBytesLimit) {
       if (draft !== undefined) this.#seal(track, draft)
-      draft = { entries: [], acknowledgements: [], retain, expirySeconds, bytes: 0 }
+      draft = { entries: [], acknowledgements: [], onces: [], retain, expirySeconds, bytes: 0 }
       this.#drafts.set(track, draft)
       this.#endOfTurn.within(0)
     }
-    draft.entries.push(entry)
     if (acknowledged !== undefined) draft.acknowledgements.push(acknowledged)
+    if (once !== undefined) draft.onces.push(once)
     draft.bytes += bytes
     this.#bytes += bytes
     this.context.counters.published++
+    return track.next + draft.entries.push(message) - 1
   }
 
-  #seal(track: OutgoingTrack, { entries, bytes, retain, expirySeconds, acknowledgements }: Draft): void {
+  #seal(track: OutgoingTrack, { entries, bytes, ...rest }: Draft): void {
     this.#drafts.delete(track)
-    const content = { body: packBody(entries, bytes), count: entries.length, retain, expirySeconds }
-    this.#bytes += bytesOf(track.send(content, acknowledgements)) - bytes
-    this.#waiting.add(track)
-    this.#overdueCheck.within(overdueCheckMs)
+    const lifeSeconds = entries.at(-1)?.payload.length === 0 ? 0 : rest.expirySeconds
+    const value = rest.retain ? { stamp: this.context.meshClock.stamp(), lifeSeconds } : undefined
+    const run = track.send({ ...rest, body: packBody(entries, bytes), count: entries.length, value })
+    this.#await(track, bytesOf(run) - bytes)
   }
 
   #startTrack(topic: string): OutgoingTrack {
@@ -160,5 +199,18 @@ export class Outbox {
     quiet.sort((a, b) => a.lastTakenMs - b.lastTakenMs)
     for (const { topic } of quiet.slice(0, this.#tracks.size / 2)) this.#tracks.delete(topic)
     this.#origin = this.newOrigin()
+  }
+}
+
+function checkContent({ payload, properties }: Content, packed: Uint8Array): void {
+  // What the broker adds to the properties does not count against the message.
+  const isNearLimit = payload.length + packed.length > messageBytesLimit
+  const bytes = isNearLimit ? payload.length + packProperties(properties).length : 0
+  if (bytes > messageBytesLimit) {
+    throw new InputError(`A message may have ${messageBytesLimit} bytes, but this has ${bytes}. Split it.`)
+  }
+  const expirySeconds = properties?.expirySeconds ?? 0
+  if (expirySeconds >>> 0 !== expirySeconds) {
+    throw new InputError(`A message's expiry is a whole number of seconds below 2^32, not ${expirySeconds}.`)
   }
 }

@@ -4,16 +4,26 @@ import type { Context } from './context.js'
 import type { Rewind, Stored } from './messages.js'
 import type { Patience } from './patience.js'
 import { Receipts } from './receipts.js'
+import { isRecord } from './records/names.js'
 import { lastOf, type Origin, type Run, withChecksum } from './run.js'
+import type { Nomination } from './values.js'
+import { type Dispatch, type Once, Witnessing } from './witnessing.js'
 
 /** Backing off further would add to the pause after a frozen replica has been found out. */
 const longestBackoffMs = second
 
-export interface Unacknowledged {
-  readonly run: Run
-  readonly acknowledgements: readonly (() => void)[]
+export interface Parcel extends Pick<Run, 'body' | 'count' | 'retain' | 'expirySeconds'> {
+  readonly value?: Nomination | undefined
+  readonly acknowledgements: (() => void)[]
+  /** Of the messages in it that must be published exactly once. All have the same witness. */
+  readonly onces?: readonly Once[]
+}
+
+export interface Unacknowledged extends Dispatch {
+  readonly acknowledgements: (() => void)[]
+  readonly onces: readonly Once[]
   readonly takenMs: number
-  readonly firstRound: number
+  firstRound: number
   readonly receipts: Receipts
   copies: 0 | 1 | 2
 }
@@ -26,10 +36,12 @@ export interface Unacknowledged {
  */
 export class OutgoingTrack {
   lastTakenMs = -Infinity
-  /** By first sequence, in order. */
+  /** The sequence of the next run's first message. */
+  next = 1
+  /** Those that have been sent, by first sequence and in order. */
   readonly #unacknowledged = new Map<number, Unacknowledged>()
+  #witnessing: Witnessing<Unacknowledged> | undefined
   #acknowledged = 0
-  #next = 1
   #timeMs = 0
   #round = 0
   #probes = 0
@@ -43,29 +55,33 @@ export class OutgoingTrack {
   ) {}
 
   get isWaiting(): boolean {
-    return this.#unacknowledged.size > 0
+    return this.#unacknowledged.size > 0 || this.#witnessing?.isWithholding === true
   }
 
-  send(content: Pick<Run, 'body' | 'count' | 'retain' | 'expirySeconds'>, acknowledgements: (() => void)[]): Run {
+  send({ value, acknowledgements, onces = [], ...content }: Parcel): Run {
     const { topic, origin, context } = this
     const takenMs = context.clock.nowMs()
-    const idleMs = this.#next === 1 ? 0 : Math.floor(takenMs - this.lastTakenMs)
+    const idleMs = this.next === 1 ? 0 : Math.floor(takenMs - this.lastTakenMs)
     this.#timeMs = Math.max(this.#timeMs, Math.floor(context.clock.wallMs()))
-    const run = withChecksum({ topic, origin, first: this.#next, timeMs: this.#timeMs, idleMs, ...content })
-    this.#next += run.count
+    const run = withChecksum({ topic, origin, first: this.next, timeMs: this.#timeMs, idleMs, ...content })
+    this.next += run.count
     this.lastTakenMs = takenMs
-    if (!this.isWaiting) this.#waitingSinceMs = takenMs
-    const sent = {
-      run,
-      acknowledgements,
-      takenMs,
-      firstRound: this.#round,
-      receipts: new Receipts(),
-      copies: 0 as const,
+    const item = this.#itemOf({ run, value }, acknowledgements, onces)
+    if (onces.length > 0) {
+      this.#witnessing ??= new Witnessing({
+        isIdle: () => this.#unacknowledged.size === 0,
+        send: (witnessed) => this.#admit(witnessed),
+      })
     }
-    this.#unacknowledged.set(run.first, sent)
-    this.#transmit(sent)
+    if (this.#witnessing === undefined) this.#admit(item)
+    else this.#witnessing.add(item)
     return run
+  }
+
+  /** Makes this the track of one run that another gateway has named. What came before it may never follow. */
+  takeOver(dispatch: Dispatch, acknowledged: () => void): void {
+    this.#acknowledged = dispatch.run.first - 1
+    this.#admit(this.#itemOf(dispatch, [acknowledged], []))
   }
 
   /** Returns the runs that this makes safe, along with all that came before them. */
@@ -73,7 +89,8 @@ export class OutgoingTrack {
     const { clock, level, settings } = this.context
     const sent = this.#unacknowledged.get(first)
     if (!sent?.receipts.add(replica, partner)) return []
-    if (partner === undefined && level > 1 && settings.minimumCopies > 1) return []
+    // Clients can still connect to a lone gateway that withholds acknowledgements.
+    if (partner === undefined && level > 1 && settings.minimumCopies > 1 && !isRecord(this.topic)) return []
     sent.copies = partner === undefined ? 1 : 2
     if (round === sent.firstRound) this.patience.observe(clock.nowMs() - sent.takenMs)
 
@@ -87,6 +104,7 @@ export class OutgoingTrack {
     if (this.#probes > 0 && round > sent.firstRound) this.#resendAll()
     this.#probes = 0
     this.#waitingSinceMs = clock.nowMs()
+    this.#witnessing?.advance()
     return safe
   }
 
@@ -107,6 +125,18 @@ export class OutgoingTrack {
     this.#transmit(oldest)
   }
 
+  #itemOf({ run, value }: Dispatch, acknowledgements: (() => void)[], onces: readonly Once[]): Unacknowledged {
+    const takenMs = this.context.clock.nowMs()
+    return { run, value, acknowledgements, onces, takenMs, firstRound: 0, receipts: new Receipts(), copies: 0 }
+  }
+
+  #admit(item: Unacknowledged): void {
+    if (this.#unacknowledged.size === 0) this.#waitingSinceMs = this.context.clock.nowMs()
+    item.firstRound = this.#round
+    this.#unacknowledged.set(item.run.first, item)
+    this.#transmit(item)
+  }
+
   #oldest(): Unacknowledged | undefined {
     return this.#unacknowledged.get(this.#acknowledged + 1)
   }
@@ -118,7 +148,7 @@ export class OutgoingTrack {
     for (const sent of this.#unacknowledged.values()) this.#transmit(sent)
   }
 
-  #transmit({ run, takenMs, firstRound }: Unacknowledged): void {
+  #transmit({ run, value, takenMs, firstRound }: Unacknowledged): void {
     const { overlay, placement, clock, counters } = this.context
     if (this.#round > firstRound) counters.resent += run.count
     const { at, delegation } = placement.of(this.topic)
@@ -126,6 +156,7 @@ export class OutgoingTrack {
       type: 'publish',
       delegation,
       run,
+      value,
       ageMs: clock.nowMs() - takenMs,
       acknowledged: this.#acknowledged,
       round: this.#round,

@@ -23,11 +23,16 @@ import { Offers } from './offers.js'
 import { Outbox } from './outbox.js'
 import { Puller } from './puller.js'
 import { sizeOf } from './ranges.js'
+import { ClaimTable } from './records/claim-table.js'
+import { Keeper } from './records/keeper.js'
+import { RollCall } from './records/roll-call.js'
+import { Tenures } from './records/tenures.js'
 import { Reporter } from './reporter.js'
 import { Retention } from './retention.js'
 import { Room } from './room.js'
 import { type Origin, originOf } from './run.js'
 import { Scrub } from './scrub.js'
+import { Sharing } from './sharing/sharing.js'
 import type { Shelf } from './shelf.js'
 import { Steering } from './steering.js'
 import { Subscriptions } from './subscriptions.js'
@@ -43,6 +48,11 @@ export class Parts {
   readonly inspection: Inspection
   readonly steering: Steering
   readonly balancing: Balancing
+  readonly tenures: Tenures
+  readonly sharing: Sharing
+  readonly #claims: ClaimTable
+  readonly #rollCall: RollCall
+  readonly #keeper: Keeper
   readonly #directory: Directory
   readonly #fullTopics: FullTopics
   readonly #room: Room
@@ -90,6 +100,12 @@ export class Parts {
     this.outbox = new Outbox(context, newOrigin, this.#fullTopics, caches)
     this.subscriptions = new Subscriptions(context, puller, directory, newOrigin())
     this.#discovery = new Discovery(context, () => this.subscriptions.filters())
+
+    this.tenures = new Tenures(context, this.outbox, puller, newOrigin())
+    this.sharing = new Sharing(context, this.tenures, this.subscriptions, newOrigin())
+    this.#claims = new ClaimTable(context, shelf)
+    this.#rollCall = new RollCall(context)
+    this.#keeper = new Keeper(context, shelf, this.tenures, this.#rollCall)
 
     this.#interests = new InterestTable(context, directory)
     this.#feeds = new Feeds(context, shelf, this.#interests)
@@ -192,6 +208,23 @@ export class Parts {
       case 'declined':
         return this.#moves.declinedArrived(message)
 
+      case 'renew':
+        return this.#claims.renewArrived(message)
+      case 'outdated':
+        return this.tenures.outdatedArrived(message)
+      case 'evict':
+        return this.tenures.evictArrived(message)
+      case 'evicted':
+        return this.tenures.evictedArrived(message)
+      case 'probe':
+        return this.tenures.probeArrived(message)
+      case 'presence':
+        return this.#rollCall.presenceArrived(message)
+      case 'hand':
+        return this.sharing.handArrived(message, from)
+      case 'deal':
+        return this.sharing.dealArrived(message)
+
       case 'shares':
       case 'loads':
       case 'pause':
@@ -213,6 +246,8 @@ export class Parts {
         return [...this.#directory.signpost(question.interest.filter), ...this.#feeds.answer(question)]
       case 'locate':
         return [...this.#directory.signpost(question.topic), this.#reporter.located(question)]
+      case 'stake':
+        return this.#claims.answer(question)
       case 'census':
         return [this.#reporter.report()]
       case 'list':
@@ -233,7 +268,7 @@ export class Parts {
   adaptToView(arrived: readonly Member[]): void {
     this.#absence.greet(arrived)
     this.#interests.viewChanged(arrived)
-    for (const part of [this.subscriptions, this.#feeds, this.#directory, this.#discovery, this.#carrier])
+    for (const part of [this.subscriptions, this.#feeds, this.#directory, this.#discovery, this.#carrier, this.tenures])
       part.viewChanged()
     this.#digests.doubt(arrived)
     this.balancing.adaptToView(arrived)
@@ -249,11 +284,13 @@ export class Parts {
     for (const part of [this.#interests, this.subscriptions, this.#fullTopics, this.#retention]) part.tick()
     for (const part of [this.#directory, this.#guests, this.balancing, this.#tenancy, this.#scrub]) part.tick()
     for (const part of [this.#caches, this.#wayside, this.#discovery, this.#carrier, this.#absence]) part.tick()
+    for (const part of [this.tenures, this.#claims, this.#keeper, this.sharing]) part.tick()
   }
 
   #topicGrew(topic: string, isFirst: boolean): void {
     this.#feeds.topicGrew(topic)
     this.#digests.topicGrew(topic)
+    this.#keeper.topicGrew(topic)
     this.#handovers.topicChanged(topic)
     if (!isFirst || !this.context.placement.of(topic).isPrimary) return
     this.#directory.confirm(topic)

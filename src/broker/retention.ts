@@ -1,23 +1,28 @@
 import { entry, pages } from '../../overlay/collections.js'
 import { messageOf } from '../../overlay/errors.js'
-import { day, mebibyte, minute } from '../../overlay/runtime.js'
+import { mebibyte, minute, second } from '../../overlay/runtime.js'
 import type { Context } from './context.js'
 import type { Summary } from './messages.js'
 import { covers, highest, sizeOf } from './ranges.js'
 import { firstSliceBytes, nextSliceBytes, readOldest } from './reading.js'
 import { bytesOf, lastOf, type Origin } from './run.js'
+import { longestAbsenceMs } from './settings.js'
 import type { Shelf, Topic } from './shelf.js'
 import type { StoredRun, TrackName, TrackRecord } from './store.js'
-import { isVoid, rangesOf, type Removal } from './track-record.js'
+import { isState, isVoid, rangesOf, type Removal } from './track-record.js'
+import { isValueTrack, valueIn } from './values.js'
 
-/** A floor outlives its messages by this long, so that a node returning within that time brings none of them back. */
-const longestAbsenceMs = 30 * day
+/** A record's journal that no value points to may still be on its way to getting one. */
+const strayJournalMs = minute
 /** Beyond this, the tracks that have been quiet longest are given up. */
 const maxTracks = 1_048_576
 const stepBytes = mebibyte
 const concurrentTracks = 64
 
-/** Takes runs off the disk, oldest first and a step at a time: those past their age or their topic's size, and those handed over. */
+/**
+ * Takes runs off the disk, oldest first and a step at a time: those past their age or their topic's size, and those handed
+ * over. Values and records are state, which goes only once it is cleared.
+ */
 export class Retention {
   #isSweeping = false
   #savedMs: number
@@ -51,9 +56,14 @@ export class Retention {
   async #sweep(): Promise<void> {
     const { shelf, context } = this
     const { retentionMs, topicBytes } = context.settings
-    const { overdueBeforeMs } = shelf
+    const { overdueBeforeMs, staleBeforeMs } = shelf
     const cutoffMs = Math.max(shelf.uptimeMs - retentionMs, overdueBeforeMs)
-    const records = [...shelf.topics.values()].flatMap(recordsOf)
+    const all = [...shelf.topics.values()].flatMap(recordsOf)
+    const records = all.filter((record) => !isState(record))
+
+    const spent = all.filter((record) => isState(record) && (record.newestMs < staleBeforeMs || this.#isSpent(record)))
+    await this.#inGroups(spent, (record) => this.#forget(record))
+    if (shelf.staleBeforeMs === staleBeforeMs) shelf.staleBeforeMs = -Infinity
 
     const aged = records.filter(({ held, oldestMs }) => held.length > 0 && oldestMs < cutoffMs)
     await this.#inGroups(aged, (record) => this.#trim(record, 'expired', ({ bornMs }) => bornMs < cutoffMs))
@@ -67,9 +77,7 @@ export class Retention {
       excess > 0
         ? records.sort((a, b) => a.newestMs - b.newestMs).slice(0, excess)
         : records.filter(({ held, newestMs }) => held.length === 0 && newestMs < cutoffMs - longestAbsenceMs)
-    await this.#inGroups(obsolete, (record) =>
-      this.#trim(record, 'forgotten', ({ bornMs }) => bornMs <= record.newestMs),
-    )
+    await this.#inGroups(obsolete, (record) => this.#forget(record))
 
     this.#logExpired()
     // Ages are measured in uptime, so an idle node must still write it down.
@@ -78,9 +86,27 @@ export class Retention {
     await shelf.save()
   }
 
+  #isSpent({ topic, origin, newestMs }: TrackRecord): boolean {
+    const ageMs = this.shelf.uptimeMs - newestMs
+    if (ageMs < strayJournalMs) return false
+    if (isValueTrack(origin))
+      return (
+        ageMs > longestAbsenceMs && ageMs > longestAbsenceMs + (valueIn(origin, 0).lifeSeconds ?? Infinity) * second
+      )
+    const names = [...(this.shelf.topics.get(topic)?.tracks.keys() ?? [])]
+    const values = names.filter(isValueTrack).map((name) => valueIn(name, 0))
+    return !values.some((value) => value.origin === origin && value.lifeSeconds !== 0)
+  }
+
+  #forget(record: TrackRecord): Promise<void> {
+    return this.#trim(record, 'forgotten', ({ bornMs }) => bornMs <= record.newestMs)
+  }
+
   async #shrink(topic: Topic, allowance: number): Promise<void> {
     for (let excess = topic.bytes - allowance; excess > 0;) {
-      const tracks = recordsOf(topic).map(({ origin, held }) => ({ origin, ranges: held }))
+      const tracks = recordsOf(topic)
+        .filter((record) => !isState(record))
+        .map(({ origin, held }) => ({ origin, ranges: held }))
       // Not by stamp: a quiet island's stamps fall behind, and its newest messages would go first.
       const oldest = await readOldest(this.shelf, topic.name, tracks, Math.min(excess, stepBytes), 'bornMs')
       const byOrigin = new Map<Origin, StoredRun[]>()
@@ -114,6 +140,7 @@ export class Retention {
 
   async #remove(track: TrackName, removal: Removal): Promise<void> {
     await this.shelf.remove(track, removal)
+    if (isState(track)) return
     this.context.counters[removal.cause === 'handed-over' ? 'handedOver' : 'expired'] += sizeOf(removal.ranges)
   }
 

@@ -74,3 +74,6 @@ export const defaultSettings: BrokerSettings = {
 
 /** Payload and properties together. It is the same on every node, because each must be able to relay any message. */
 export const messageBytesLimit = 4 * mebibyte
+
+/** A floor or the marker of a cleared value is kept this long, so that a node returning in time brings nothing back. */
+export const longestAbsenceMs = 30 * day

@@ -6,10 +6,11 @@ import { Batch, type Track } from './batch.js'
 import { readChecked } from './checked-read.js'
 import { type Delegation, isEntry } from './delegation/delegation.js'
 import type { Summary } from './messages.js'
-import { covers, intersection, type Ranges, span, union, without } from './ranges.js'
+import { covers, highest, intersection, type Ranges, span, union, without } from './ranges.js'
 import { bytesOf, type Copy, lastOf, type Origin } from './run.js'
 import type { Calendar, Commit, Ledger, Store, StoredRun, TrackName, TrackRecord } from './store.js'
-import { emptyRecord, floorOf, isVoid, type Removal, settledRanges } from './track-record.js'
+import { emptyRecord, floorOf, isState, isVoid, type Removal, settledRanges } from './track-record.js'
+import { isValueTrack, type Value, valueIn } from './values.js'
 
 /** With this much waiting for the disk, publishes are dropped. Their origins hold them, and resend. */
 const maxUnsyncedBytes = 32 * mebibyte
@@ -53,6 +54,8 @@ export class Shelf {
   isFailing = false
   /** Runs born before this have expired while the node was switched off. Their tracks are withheld until they are gone. */
   overdueBeforeMs = -Infinity
+  /** The same for values, after the longest absence. */
+  staleBeforeMs = -Infinity
   /** The birth of the first run that the node has taken in as the only copy, since it last had company. */
   aloneSinceMs: number | undefined
   events: ShelfEvents = { grew: () => undefined, damaged: () => undefined, recovered: () => undefined }
@@ -113,8 +116,9 @@ export class Shelf {
   }
 
   /** What other nodes may be told of, and given. */
-  offered({ held, oldestMs }: TrackRecord): Ranges {
-    return oldestMs < this.overdueBeforeMs ? [] : held
+  offered(record: TrackRecord): Ranges {
+    const isOverdue = isState(record) ? record.newestMs < this.staleBeforeMs : record.oldestMs < this.overdueBeforeMs
+    return isOverdue ? [] : record.held
   }
 
   /** The node's logical clock, moved past `seen`. */
@@ -130,8 +134,20 @@ export class Shelf {
     return this.topics.get(topic)?.tracks.get(origin)
   }
 
+  /** What the node has no use for. Of a value track, that is whatever its own value outranks. */
   accepted(name: TrackName): Ranges {
-    return this.find(name)?.accepted ?? []
+    if (!isValueTrack(name.origin)) return this.find(name)?.accepted ?? []
+    const { stamp = 0, track = '' } = this.valueOf(name.topic, valueIn(name.origin, 0).line) ?? {}
+    return span(1, name.origin > track ? stamp - 1 : stamp)
+  }
+
+  /** As it will be once everything that waits is committed. */
+  valueOf(topic: string, line: string | undefined): Value | undefined {
+    for (const [name, { accepted }] of this.topics.get(topic)?.tracks ?? []) {
+      const value = isValueTrack(name) && accepted.length > 0 ? valueIn(name, highest(accepted)) : undefined
+      if (value !== undefined && value.line === line) return value
+    }
+    return undefined
   }
 
   /** Tracks that have expired whole are left out, unless their last run was born within `expiredWithinMs`. */
@@ -194,6 +210,7 @@ export class Shelf {
   add({ run, stamp, ageMs }: Copy): boolean {
     this.stamp(stamp)
     if (covers(this.accepted(run), run.first, lastOf(run))) return false
+    if (isValueTrack(run.origin)) this.#makeWayFor(run)
     const track = this.#track(run)
     track.accepted = union(track.accepted, span(run.first, lastOf(run)))
     this.#open.of(track).added.push({ run, stamp, bornMs: this.uptimeMs - ageMs })
@@ -222,6 +239,11 @@ export class Shelf {
     this.#commitSoon.within(0)
     this.#isWanted = true
     return this.isFailing ? Promise.resolve(false) : new Promise((resolve) => this.#open.waiters.push(resolve))
+  }
+
+  #makeWayFor({ topic, origin }: TrackName): void {
+    const older = this.valueOf(topic, valueIn(origin, 0).line)
+    if (older !== undefined) this.#open.supersede(this.#track({ topic, origin: older.track }))
   }
 
   #whenCommitted(): Promise<void> {

@@ -1,70 +1,80 @@
 import type { Coordinate } from '../../overlay/plane.js'
-import { Alarm, mebibyte, second } from '../../overlay/runtime.js'
+import { Alarm, mebibyte } from '../../overlay/runtime.js'
 import { unpack } from './body.js'
+import { ConnectionOrder, type Fate } from './connection-order.js'
 import type { Context } from './context.js'
-import type { Gap, HistoryWindow, Sink } from './gateway.js'
+import type { Delivery, Following, Gap, HistoryWindow, Predecessor, Sink, Start } from './gateway.js'
 import type { Summary } from './messages.js'
+import type { Progress } from './progress.js'
 import type { Puller } from './puller.js'
 import { Retries } from './retries.js'
-import type { Copy } from './run.js'
-import { TopicReader } from './topic-reader.js'
+import type { Copy, Origin } from './run.js'
+import { SubscribedFilter } from './subscribed-filter.js'
+import { type ReaderHost, TopicReader } from './topic-reader.js'
+import { isWildcard, matches } from './topics.js'
 
-/** A subscription starts when the mesh in reach has it, or after this long. */
-const startWaitMs = second
 /** Early runs beyond this are dropped, and pulled when their turn comes. */
 const maxEarlyBytes = mebibyte
 /** How many of the topics that are behind ask for a pull at one time. They take turns. */
 const topicsAtOnce = 16
 const maxTopics = 1_048_576
-/** Ages are summed from several nodes' clocks, and no crystal is off by this much. */
-const clockDrift = 1.001
+const orderCheckMs = 250
 
 export interface SubscriptionPorts {
+  readonly puller: Puller
+  /** Throws if the filter cannot be served. With `recall`, the subscription wants to hear of quiet topics too. */
+  added(filter: string, recall: boolean): void
+  removed(filter: string): void
   /** Has the matching topics' holders asked what they hold. It ends in `surveyed`. */
-  survey(): void
-  closed(): void
+  survey(filter: string): void
+}
+
+interface Followed {
+  readonly reader: TopicReader
+  /** Those that match the topic. */
+  readonly filters: SubscribedFilter[]
 }
 
 /**
- * One client's subscription to one filter.
+ * One client's subscription to some filters, with a reader for each topic that they match.
  *
  * A live one begins after what the holders report when it starts. In a track that it meets only later, it begins with
  * the first run that is younger than itself. Ages are never too high, so that rule errs towards delivering.
  */
-export class Subscription {
-  readonly #readers = new Map<string, TopicReader>()
-  readonly #behind = new Set<TopicReader>()
+export class Subscription implements Following {
+  readonly #filters = new Map<string, SubscribedFilter>()
+  readonly #topics = new Map<string, Followed>()
+  readonly #behind = new Set<Followed>()
   readonly #isLive: boolean
-  /** On the monotonic clock. What was published earlier is not wanted. */
-  #sinceMs: number
-  #hasStarted = false
+  #order: ConnectionOrder | undefined
+  /** On the monotonic clock. A topic that is met anew is not read from before this. */
+  #forgottenMs = -Infinity
   /** History is read only once every holder has been heard, since the oldest message may be with any of them. */
   #knowsHistory: boolean
   /** `closing` has asked for the last survey, and `complete` has had it. */
   #phase: 'open' | 'closing' | 'complete' | 'closed' = 'open'
   #isPaused = false
   #earlyBytes = 0
-  readonly #startAnyway: Alarm
   readonly #catchUp: Alarm
   #retries: Retries | undefined
 
   constructor(
     private readonly context: Context,
-    private readonly puller: Puller,
     private readonly window: HistoryWindow,
-    private readonly sink: Sink,
+    private readonly sink: Omit<Sink, 'started'>,
+    private readonly progress: Progress | undefined,
     private readonly ports: SubscriptionPorts,
   ) {
     this.#isLive = this.#knowsHistory = window.fromMs === undefined
-    this.#sinceMs = this.#isLive ? context.clock.nowMs() : -Infinity
     if (this.#isOver()) this.#phase = 'closing'
-    this.#startAnyway = new Alarm(context.clock, () => this.#start())
-    this.#startAnyway.within(startWaitMs)
     this.#catchUp = new Alarm(context.clock, () => {
+      if (this.#order?.isHolding) this.#handOn(this.#order.release())
       let turns = topicsAtOnce
-      for (const reader of this.#behind) {
-        if (turns-- === 0 || !this.#isFlowing()) break
-        reader.review()
+      for (const followed of this.#behind) {
+        if (turns === 0 || this.#isPaused) break
+        if (!this.#isFlowing(followed)) continue
+        turns--
+        followed.reader.review()
       }
       this.#endIfDone()
     })
@@ -75,42 +85,76 @@ export class Subscription {
     return this.#phase === 'closing'
   }
 
+  get owesValues(): boolean {
+    for (const { wantsValues, isSurveyed } of this.#filters.values()) if (wantsValues && !isSurveyed) return true
+    for (const { reader } of this.#behind) if (reader.owesValue) return true
+    return false
+  }
+
+  add(text: string, start: Start): void {
+    let filter = this.#filters.get(text)
+    if (filter === undefined) {
+      this.ports.added(text, start.sinceMs !== undefined || (!this.#isLive && this.window.untilMs !== 'now'))
+      filter = new SubscribedFilter(this.context, text, start, () => this.#catchUp.within(0))
+      this.#filters.set(text, filter)
+    }
+    for (const { reader, filters } of this.#matching(text)) {
+      if (!filters.includes(filter)) filters.push(filter)
+      if (start.withValues) reader.wantValue()
+    }
+    filter.await(start)
+    this.ports.survey(text)
+  }
+
+  remove(text: string): void {
+    const filter = this.#filters.get(text)
+    if (filter === undefined) return
+    for (const followed of this.#matching(text)) {
+      followed.filters.splice(followed.filters.indexOf(filter), 1)
+      if (followed.filters.length === 0) this.#drop(followed)
+    }
+    filter.close()
+    this.#filters.delete(text)
+    this.ports.removed(text)
+    if (this.#phase !== 'closed') this.progress?.forget((topic) => matches(text, topic) && !this.#follow(topic))
+  }
+
   holdingsArrived(summaries: readonly Summary[]): void {
     if (this.#phase === 'complete' || this.#phase === 'closed') return
     for (const { topic, tracks } of summaries) {
-      const reader = this.#reader(topic)
-      for (const track of tracks) {
-        const cursor = reader.cursor(track.origin)
+      const followed = this.#follow(topic)
+      followed?.reader.surveyed(tracks, (cursor, track) => {
         if (!this.#knowsHistory) cursor.startWithin(track)
-        else if (this.#hasStarted) cursor.learn(track)
+        else if (hasStarted(followed)) cursor.learn(track)
         else cursor.startAfter(track)
-      }
-      reader.review()
+      })
     }
   }
 
-  surveyed(complete: boolean, wasLast: boolean): void {
-    if (this.#phase === 'closed') return
+  surveyed(text: string, complete: boolean, wasLast: boolean): void {
+    const filter = this.#filters.get(text)
+    if (filter === undefined) return
     if (complete) this.#knowsHistory = true
     if (complete && wasLast) this.#phase = 'complete'
-    if (!complete && (wasLast || !this.#knowsHistory)) this.ports.survey()
-    this.#start()
+    if (!complete && (wasLast || !this.#knowsHistory)) this.ports.survey(text)
+    filter.isSurveyed = true
+    filter.start()
   }
 
   /** `cache` is the node that has this in its cache, if the summary is not the primary's. */
   headsArrived({ topic, tracks }: Summary, cache?: Coordinate): void {
-    if (this.#phase === 'open') this.#reader(topic).heard(tracks, cache)
+    if (this.#phase === 'open') this.#follow(topic)?.reader.heard(tracks, cache)
   }
 
   pushArrived(copy: Copy): void {
-    if (this.#phase === 'open') this.#reader(copy.run.topic).pushed(copy)
+    if (this.#phase === 'open') this.#follow(copy.run.topic)?.reader.pushed(copy)
   }
 
   tick(): void {
     this.#retries?.tick()
     if (this.#phase !== 'open' || !this.#isOver()) return
     this.#phase = 'closing'
-    this.ports.survey()
+    for (const text of this.#filters.keys()) this.ports.survey(text)
   }
 
   resume(): void {
@@ -119,20 +163,11 @@ export class Subscription {
   }
 
   close(): void {
-    if (this.#phase === 'closed') return
     this.#phase = 'closed'
-    this.#startAnyway.cancel()
-    this.#readers.clear()
+    this.#order = undefined
+    this.#topics.clear()
     this.#behind.clear()
-    this.ports.closed()
-  }
-
-  #start(): void {
-    this.#startAnyway.cancel()
-    this.#catchUp.within(0)
-    if (this.#hasStarted) return
-    this.#hasStarted = true
-    this.sink.started()
+    for (const text of this.#filters.keys()) this.remove(text)
   }
 
   #isOver(): boolean {
@@ -140,8 +175,9 @@ export class Subscription {
     return untilMs === 'now' || (untilMs !== undefined && untilMs < this.context.clock.wallMs())
   }
 
-  #isFlowing(): boolean {
-    return this.#hasStarted && this.#knowsHistory && !this.#isPaused && this.#phase !== 'closed'
+  #isFlowing(followed: Followed): boolean {
+    const isOpen = this.#knowsHistory && !this.#isPaused && this.#phase !== 'closed'
+    return isOpen && hasStarted(followed) && !this.#order?.isAhead(followed.reader.topic)
   }
 
   #endIfDone(): void {
@@ -150,58 +186,87 @@ export class Subscription {
     this.sink.ended()
   }
 
-  #reader(topic: string): TopicReader {
-    const known = this.#readers.get(topic)
+  #matching(filter: string): Followed[] {
+    if (isWildcard(filter)) return [...this.#topics.values()].filter(({ reader }) => matches(filter, reader.topic))
+    return [this.#topics.get(filter) ?? []].flat()
+  }
+
+  /** Undefined if no filter matches the topic. */
+  #follow(topic: string): Followed | undefined {
+    const known = this.#topics.get(topic)
     if (known !== undefined) return known
-    if (this.#readers.size > 0 && this.#readers.size % maxTopics === 0) this.#forgetQuietTopics()
+    const filters = [...this.#filters.values()].filter(({ text }) => matches(text, topic))
+    if (filters.length === 0) return undefined
+    if (this.#topics.size > 0 && this.#topics.size % maxTopics === 0) this.#forgetQuietTopics()
+    const host = this.#hostFor(topic, filters, () => followed)
+    const followed: Followed = { filters, reader: new TopicReader(topic, host, !this.#isLive) }
+    this.#topics.set(topic, followed)
+    if (filters.some(({ wantsValues }) => wantsValues)) followed.reader.wantValue()
+    return followed
+  }
+
+  #hostFor(topic: string, filters: readonly SubscribedFilter[], followed: () => Followed): ReaderHost {
     const { clock, settings } = this.context
     const { fromMs = -Infinity, untilMs, latestOnly = false } = this.window
-    const sinceMs = this.#sinceMs
-    const reader: TopicReader = new TopicReader(
-      topic,
-      {
-        gapWaitMs: settings.gapWaitMs,
-        retentionMs: settings.retentionMs,
-        fromMs,
-        latestOnly,
-        untilMs: typeof untilMs === 'number' ? untilMs : Infinity,
-        nowMs: () => clock.nowMs(),
-        maxAgeMs: () => (clock.nowMs() - sinceMs) * clockDrift,
-        isFlowing: () => this.#isFlowing(),
-        reserve: (bytes) => this.#reserve(bytes),
-        deliver: (copy, late) => this.#deliver(copy, late),
-        missed: (gap) => this.#miss({ topic, ...gap }),
-        behind: (isBehind) => this.#noteProgress(reader, isBehind),
-        hadTurn: () => {
-          if (this.#behind.delete(reader)) this.#behind.add(reader)
-          this.#catchUp.within(0)
-        },
+    const forgottenMs = this.#forgottenMs
+    return {
+      gapWaitMs: settings.gapWaitMs,
+      retentionMs: settings.retentionMs,
+      fromMs,
+      latestOnly,
+      untilMs: typeof untilMs === 'number' ? untilMs : Infinity,
+      nowMs: () => clock.nowMs(),
+      maxAgeMs: () => Math.min(this.#isLive ? maxAgeOf(filters) : Infinity, clock.nowMs() - forgottenMs),
+      positionOf: (origin) => {
+        const position = this.progress?.of({ topic, origin })
+        if (position?.skipped.length) (this.#retries ??= new Retries(clock)).add(followed().reader)
+        return position
       },
-      !this.#isLive,
-    )
-    this.#readers.set(topic, reader)
-    return reader
+      isFlowing: () => this.#isFlowing(followed()),
+      reserve: (bytes) => this.#reserve(bytes),
+      deliver: (copy, as) => this.#deliver(copy, as, followed()),
+      missed: (gap) => this.#miss({ topic, ...gap }),
+      passed: (origin, ranges, isStillOwed) => {
+        if (this.#isCurrent(followed())) this.progress?.pass({ topic, origin }, ranges, isStillOwed)
+      },
+      behind: (isBehind) => this.#noteProgress(followed(), isBehind),
+      hadTurn: () => {
+        if (this.#behind.delete(followed())) this.#behind.add(followed())
+        this.#catchUp.within(0)
+      },
+    }
+  }
+
+  /** A pull may still be under way for a topic that has been dropped. */
+  #isCurrent(followed: Followed): boolean {
+    return this.#topics.get(followed.reader.topic) === followed
+  }
+
+  #drop(followed: Followed): void {
+    this.#topics.delete(followed.reader.topic)
+    this.#behind.delete(followed)
+    this.#retries?.delete(followed.reader)
+    followed.reader.close()
   }
 
   /** A forgotten topic is met anew, so the subscription's start moves up to when the last of them was heard from. */
   #forgetQuietTopics(): void {
-    const quiet = [...this.#readers.values()].filter((reader) => !this.#behind.has(reader))
-    for (const reader of quiet.sort((a, b) => a.heardMs - b.heardMs).slice(0, maxTopics / 2)) {
-      this.#retries?.delete(reader)
-      this.#readers.delete(reader.topic)
-      this.#sinceMs = Math.max(this.#sinceMs, reader.heardMs)
+    const quiet = [...this.#topics.values()].filter((followed) => !this.#behind.has(followed))
+    for (const followed of quiet.sort((a, b) => a.reader.heardMs - b.reader.heardMs).slice(0, maxTopics / 2)) {
+      this.#drop(followed)
+      this.#forgottenMs = Math.max(this.#forgottenMs, followed.reader.heardMs)
     }
     this.context.log.warn({ maxTopics }, 'a subscription matches too many topics, and forgets the quietest')
   }
 
-  #noteProgress(reader: TopicReader, isBehind: boolean): void {
-    if (this.#phase === 'closed') return
+  #noteProgress(followed: Followed, isBehind: boolean): void {
+    if (!this.#isCurrent(followed)) return
     if (!isBehind) {
-      if (this.#behind.delete(reader)) this.#catchUp.within(0)
+      if (this.#behind.delete(followed)) this.#catchUp.within(0)
       return
     }
-    this.#behind.add(reader)
-    if (this.#isFlowing()) this.puller.want(reader)
+    this.#behind.add(followed)
+    if (this.#isFlowing(followed)) this.ports.puller.want(followed.reader)
   }
 
   #reserve(bytes: number): boolean {
@@ -210,24 +275,53 @@ export class Subscription {
     return true
   }
 
-  #deliver(copy: Copy, late: boolean): void {
-    if (this.#phase === 'closed') return
-    const { counters } = this.context
-    const messages = this.window.latestOnly ? unpack(copy, late).slice(-1) : unpack(copy, late)
-    counters.delivered += messages.length
-    if (late) counters.late += messages.length
+  #deliver(copy: Copy, as: Parameters<ReaderHost['deliver']>[1], followed: Followed): void {
+    if (!this.#isCurrent(followed)) return
+    const { progress, window, context } = this
+    let messages = unpack(copy, as === 'late').slice(window.latestOnly || as === 'value' ? -1 : 0)
+    if (progress !== undefined && as !== 'value') messages = messages.filter((message) => progress.isOwed(message))
+    const [first] = messages
+    if (first && (as === 'value' || as === 'stand-in')) messages[0] = { ...first, retained: as }
+    if (as === 'late') context.counters.late += messages.length
+    if (as === 'late' || as === 'value' || !this.#isLive || window.latestOnly) return this.#handOn(messages)
+    if (messages.some(({ after }) => after !== undefined)) {
+      this.#order ??= new ConnectionOrder(context, (...link) => this.#fateOf(...link))
+    }
+    const wasThrottling = this.#order?.isThrottling
+    this.#handOn(this.#order?.take(messages, copy.ageMs) ?? messages)
+    if (wasThrottling) this.#catchUp.within(0)
+  }
+
+  #fateOf(origin: Origin, { topic, sequence }: Predecessor, ageMs: number): Fate {
+    const followed = this.#follow(topic)
+    if (followed === undefined || !hasStarted(followed) || ageMs > maxAgeOf(followed.filters)) return 'clear'
+    const cursor = followed.reader.cursor(origin)
+    if (cursor.hasPassed(sequence)) return 'clear'
+    return this.#isPaused || cursor.expects(sequence) ? 'awaited' : 'unknown'
+  }
+
+  #handOn(messages: readonly Delivery[]): void {
+    if (this.#order?.isHolding) this.#catchUp.within(orderCheckMs)
+    if (messages.length === 0) return
+    this.context.counters.delivered += messages.length
     if (!this.sink.deliver(messages)) this.#isPaused = true
   }
 
   #miss(gap: Gap): void {
-    if (this.#phase === 'closed') return
-    const reader = gap.reason === 'unreachable' ? this.#readers.get(gap.topic) : undefined
-    if (reader) (this.#retries ??= new Retries(this.context.clock)).add(reader)
-    this.context.counters.missed += gap.count
-    this.context.log[gap.reason === 'superseded' ? 'debug' : 'warn'](
-      gap,
-      'a subscription goes on without some messages',
-    )
+    const followed = this.#topics.get(gap.topic)
+    if (followed === undefined) return
+    const { counters, log, clock } = this.context
+    if (gap.reason === 'unreachable') (this.#retries ??= new Retries(clock)).add(followed.reader)
+    counters.missed += gap.count
+    log[gap.reason === 'superseded' ? 'debug' : 'warn'](gap, 'a subscription goes on without some messages')
     this.sink.missed(gap)
   }
+}
+
+function hasStarted({ filters }: Followed): boolean {
+  return filters.some((filter) => filter.hasStarted)
+}
+
+function maxAgeOf(filters: readonly SubscribedFilter[]): number {
+  return filters.reduce((most, { maxAgeMs }) => Math.max(most, maxAgeMs), 0)
 }

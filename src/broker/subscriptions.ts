@@ -7,13 +7,14 @@ import { type Context, isSound } from './context.js'
 import type { Directory } from './delegation/directory.js'
 import { followTrail } from './delegation/trail.js'
 import { FilterIndex } from './filter-index.js'
-import type { HistoryWindow, Reader, Sink } from './gateway.js'
+import type { Following, HistoryWindow, Reader, Sink } from './gateway.js'
 import { announce, interestOf, renewalMsOf } from './interests.js'
 import type { BrokerMessage, Cached, Heads, Interest, Push } from './messages.js'
+import type { Progress } from './progress.js'
 import type { Puller } from './puller.js'
 import type { Origin } from './run.js'
 import { Subscription } from './subscription.js'
-import { checkFilter, isWildcard } from './topics.js'
+import { checkFollowable, isWildcard } from './topics.js'
 
 const maxSubscriptions = 262_144
 /** Subscriptions to a filter that is being surveyed share the next survey, but wait for it no longer than this. */
@@ -45,44 +46,44 @@ export class Subscriptions {
   ) {}
 
   subscribe(filter: string, window: HistoryWindow, sink: Sink): Reader {
-    checkFilter(filter)
+    const subscription = this.follow(window, sink)
+    subscription.add(filter, { withValues: window.retained ?? false, started: () => sink.started() })
+    return subscription
+  }
+
+  follow(window: HistoryWindow, sink: Omit<Sink, 'started'>, progress?: Progress): Following {
     if (window.untilMs !== undefined && window.fromMs === undefined) {
       throw new InputError('A subscription with an end also needs a start.')
     }
-    if (this.#count >= maxSubscriptions) {
-      throw new LimitError(`This gateway has its limit of ${maxSubscriptions} subscriptions. Use another one.`)
-    }
-    const group = entry(this.#groups, filter, () => this.#newGroup(filter))
-    const survey = (): void => {
-      group.awaitingSurvey.add(subscription)
-      group.nextSurvey.within(group.surveysUnderWay === 0 ? 0 : surveyQueueMs)
-    }
-    const closed = (): void => this.#remove(group, subscription)
-    const subscription = new Subscription(this.context, this.puller, window, sink, { survey, closed })
-    group.members.add(subscription)
-    this.#index.add(filter, subscription)
-    this.#count++
-    if (window.fromMs !== undefined && window.untilMs !== 'now') group.recall = ++this.#version
-    survey()
+    const subscription: Subscription = new Subscription(this.context, window, sink, progress, {
+      puller: this.puller,
+      added: (filter, recall) => this.#add(filter, subscription, recall),
+      removed: (filter) => this.#remove(filter, subscription),
+      survey: (filter) => {
+        const group = this.#groups.get(filter)
+        group?.awaitingSurvey.add(subscription)
+        group?.nextSurvey.within(group.surveysUnderWay === 0 ? 0 : surveyQueueMs)
+      },
+    })
     return subscription
   }
 
   pushArrived({ copy }: Push): void {
     if (!isSound(copy.run, this.context)) return
-    for (const subscription of this.#index.match(copy.run.topic)) subscription.pushArrived(copy)
+    for (const subscription of this.#matching(copy.run.topic)) subscription.pushArrived(copy)
   }
 
   headsArrived({ serial, summaries }: Heads, primary: Coordinate): void {
     for (const summary of summaries) {
       this.directory.learn(summary.topic, summary.delegation)
-      for (const subscription of this.#index.match(summary.topic)) subscription.headsArrived(summary)
+      for (const subscription of this.#matching(summary.topic)) subscription.headsArrived(summary)
     }
     this.context.overlay.sendToNode(primary, { type: 'noted', serial })
   }
 
   cachedArrived({ summaries }: Cached, holder: Coordinate): void {
     for (const summary of summaries) {
-      for (const subscription of this.#index.match(summary.topic)) subscription.headsArrived(summary, holder)
+      for (const subscription of this.#matching(summary.topic)) subscription.headsArrived(summary, holder)
     }
   }
 
@@ -120,7 +121,26 @@ export class Subscriptions {
     return group
   }
 
-  #remove(group: Group, subscription: Subscription): void {
+  #matching(topic: string): Iterable<Subscription> {
+    const found = this.#index.match(topic)
+    return found.length > 1 ? new Set(found) : found
+  }
+
+  #add(filter: string, subscription: Subscription, recall: boolean): void {
+    checkFollowable(filter)
+    if (this.#count >= maxSubscriptions) {
+      throw new LimitError(`This gateway has its limit of ${maxSubscriptions} subscriptions. Use another one.`)
+    }
+    const group = entry(this.#groups, filter, () => this.#newGroup(filter))
+    group.members.add(subscription)
+    this.#index.add(filter, subscription)
+    this.#count++
+    if (recall) group.recall = ++this.#version
+  }
+
+  #remove(filter: string, subscription: Subscription): void {
+    const group = this.#groups.get(filter)
+    if (group === undefined) return
     group.members.delete(subscription)
     group.awaitingSurvey.delete(subscription)
     this.#index.delete(group.filter, subscription)
@@ -149,7 +169,7 @@ export class Subscriptions {
       ended: (complete) => {
         group.surveysUnderWay--
         if (!complete) group.renewedMs = -Infinity
-        for (const { subscription, isLast } of askers) subscription.surveyed(complete, isLast)
+        for (const { subscription, isLast } of askers) subscription.surveyed(filter, complete, isLast)
         if (group.awaitingSurvey.size > 0) group.nextSurvey.within(0)
       },
     }

@@ -2,15 +2,21 @@ import { entry } from '../../overlay/collections.js'
 import type { Coordinate } from '../../overlay/plane.js'
 import { Cursor, type CursorHost, sourceCount } from './cursor.js'
 import type { Pulled, TrackSummary, Wanted } from './messages.js'
+import type { Position } from './progress.js'
 import type { Need, Request } from './puller.js'
 import { covers } from './ranges.js'
 import { type Copy, gatewayOf, type Origin } from './run.js'
+import { ValueCursor } from './value-cursor.js'
+import { isValueTrack } from './values.js'
 
 const tidyEveryOrigins = 1024
 
 /** What a topic's reader needs from its subscription, beyond what the cursors do. */
-export interface ReaderHost extends CursorHost {
+export interface ReaderHost extends Omit<CursorHost, 'deliver'> {
   readonly retentionMs: number
+  positionOf(origin: Origin): Position | undefined
+  /** `value` is the run's last message alone, and with `stand-in` its first message takes the value's place. */
+  deliver(copy: Copy, as: 'live' | 'late' | 'value' | 'stand-in'): void
   /** False before the subscription has started, while it is paused, and after it has closed. */
   isFlowing(): boolean
   /** The reader lacks something, or no longer does. */
@@ -31,26 +37,53 @@ export class TopicReader implements Need {
   /** A node whose cache has what comes next. It is asked for as long as it gives any. */
   #cache: Coordinate | undefined
   #askedCache = false
+  #value: ValueCursor | undefined
+  #askedValue: ValueCursor | undefined
+  readonly #cursorHost: CursorHost
 
   /** While `isInHistory`, pushes wait, so that the new messages of one origin do not overtake the old of another. */
   constructor(
     readonly topic: string,
     private readonly host: ReaderHost,
     private isInHistory: boolean,
-  ) {}
+  ) {
+    this.#cursorHost = { ...host, deliver: (copy, late) => this.#deliver(copy, late) }
+  }
+
+  get owesValue(): boolean {
+    return this.#value?.wanted !== undefined
+  }
+
+  /** From the next summary on, and whether or not it has been delivered before. */
+  wantValue(): void {
+    this.#value = new ValueCursor({
+      nowMs: () => this.host.nowMs(),
+      isComing: ({ origin, first, count, ageMs }) =>
+        ageMs <= this.host.maxAgeMs() && !this.cursor(origin).hasPassed(first + count - 1),
+    })
+  }
+
+  /** `learn` is given each cursor with its track. */
+  surveyed(tracks: readonly TrackSummary[], learn: (cursor: Cursor, track: TrackSummary) => void): void {
+    for (const track of tracks) if (!isValueTrack(track.origin)) learn(this.cursor(track.origin), track)
+    this.#value?.heard(tracks, true)
+    this.review()
+  }
 
   cursor(origin: Origin): Cursor {
     this.heardMs = this.host.nowMs()
     const cursor = entry(this.#cursors, origin, () => {
       if (this.#cursors.size % tidyEveryOrigins === tidyEveryOrigins - 1) this.#forgetExpiredOrigins()
-      return new Cursor(origin, this.host)
+      return new Cursor(origin, this.#cursorHost, this.host.positionOf(origin))
     })
     cursor.heardMs = this.heardMs
     return cursor
   }
 
   heard(tracks: readonly TrackSummary[], cache: Coordinate | undefined): void {
+    if (cache === undefined) this.#value?.heard(tracks, false)
     for (const track of tracks) {
+      if (isValueTrack(track.origin)) continue
       const cursor = this.cursor(track.origin)
       cursor.learn(track)
       const next = cache && cursor.wanted(0)?.ranges[0]?.first
@@ -61,7 +94,7 @@ export class TopicReader implements Need {
 
   pushed(copy: Copy): void {
     const cursor = this.cursor(copy.run.origin)
-    const mayDeliver = this.host.isFlowing() && !this.isInHistory
+    const mayDeliver = this.host.isFlowing() && !this.isInHistory && !this.owesValue
     cursor.take(copy, mayDeliver)
     if (mayDeliver) cursor.drain()
     if (!mayDeliver || cursor.wanted(0) !== undefined) this.review()
@@ -76,7 +109,7 @@ export class TopicReader implements Need {
 
   /** Delivers what can be delivered, and tells the subscription whether anything is still lacking. */
   review(): void {
-    if (!this.host.isFlowing()) return this.host.behind(true)
+    if (!this.host.isFlowing() || this.owesValue) return this.host.behind(true)
     this.isInHistory &&= [...this.#cursors.values()].some((cursor) => !cursor.isStalled && cursor.wanted(0))
     if (!this.isInHistory) for (const cursor of this.#cursors.values()) cursor.drain()
     this.host.behind(this.#wanted(0).length > 0)
@@ -85,6 +118,9 @@ export class TopicReader implements Need {
   request(timeoutMs: number): Request | undefined {
     if (!this.host.isFlowing()) return undefined
     this.review()
+    const value = this.#value?.wanted
+    this.#askedValue = value && this.#value
+    if (value) return { topic: this.topic, wanted: [value], source: (this.#value?.tries ?? 0) % (sourceCount - 1) }
     const wanted = this.#wanted(timeoutMs)
     this.#asked = new Map(wanted.map(({ origin, ranges }) => [origin, ranges[0]?.first]))
     if (wanted.length > 0) return { topic: this.topic, wanted, source: this.#source(wanted) }
@@ -93,7 +129,37 @@ export class TopicReader implements Need {
     return undefined
   }
 
-  received({ copies, bounds, expecting }: Pulled, done: (fruitful: boolean) => void): void {
+  received(answer: Pulled, done: (fruitful: boolean) => void): void {
+    const isFruitful = this.#askedValue ? this.#takeValue(answer) : this.#takeRuns(answer)
+    this.host.hadTurn()
+    this.review()
+    done(isFruitful)
+  }
+
+  timedOut(): void {
+    this.#turn -= this.#turn % sourceCount
+    this.#cache = undefined
+    this.host.hadTurn()
+  }
+
+  /** Gives back the room that its early runs take. */
+  close(): void {
+    for (const cursor of this.#cursors.values()) cursor.close()
+  }
+
+  #deliver(copy: Copy, late: boolean): void {
+    const standsIn = copy.run.retain && this.#value?.isOwed === true
+    if (copy.run.retain) this.#value = undefined
+    this.host.deliver(copy, late ? 'late' : standsIn ? 'stand-in' : 'live')
+  }
+
+  #takeValue(answer: Pulled): boolean {
+    const copy = this.#askedValue === this.#value ? this.#value?.received(answer) : undefined
+    if (copy !== undefined) this.host.deliver(copy, 'value')
+    return !this.owesValue
+  }
+
+  #takeRuns({ copies, bounds, expecting }: Pulled): boolean {
     const served = new Set<Origin>()
     for (const bound of bounds) if (this.cursor(bound.origin).passTooOld(bound)) served.add(bound.origin)
     for (const copy of copies) if (this.cursor(copy.run.origin).take(copy, true)) served.add(copy.run.origin)
@@ -109,15 +175,7 @@ export class TopicReader implements Need {
     }
     if (isStalled && this.#cache === undefined) this.#turn++
     if (copies.length === 0 && this.#askedCache) this.#cache = undefined
-    this.host.hadTurn()
-    this.review()
-    done(served.size > 0 || !isStalled)
-  }
-
-  timedOut(): void {
-    this.#turn -= this.#turn % sourceCount
-    this.#cache = undefined
-    this.host.hadTurn()
+    return served.size > 0 || !isStalled
   }
 
   #source(wanted: readonly Wanted[]): Request['source'] {

@@ -3,12 +3,17 @@ import { InputError } from '../../overlay/errors.js'
 const maxNameBytes = 65_535
 const maxLevels = 128
 const utf8 = new TextEncoder()
+const reserved = /^\$(SYS|share|sedax|home)(\/|$)/
+/** Where a Mosquitto says whether its bridge is up. */
+const bridgeState = /^\$SYS\/broker\/connection\/.+\/state$/s
 
 /** Throws unless a client may publish to `topic` (MQTT 5, section 4.7). */
 export function checkTopic(topic: string): void {
   checkName('topic', topic)
   if (isWildcard(topic)) throw new InputError(`The topic ${quote(topic)} has + or #, which only a filter may have.`)
-  if (topic.startsWith('$')) throw new InputError(`The topic ${quote(topic)} starts with $, which is the broker's own.`)
+  if (reserved.test(topic) && !bridgeState.test(topic)) {
+    throw new InputError(`The topic ${quote(topic)} is one of the broker's own. Choose another first level.`)
+  }
 }
 
 export function checkFilter(filter: string): void {
@@ -18,6 +23,12 @@ export function checkFilter(filter: string): void {
     throw new InputError(`In the filter ${quote(filter)}, + and # must each stand alone between slashes.`)
   }
   if (levels.slice(0, -1).includes('#')) throw new InputError(`In the filter ${quote(filter)}, # must come last.`)
+}
+
+/** Throws unless `filter` is valid, and keeps out of the sessions and groups. */
+export function checkFollowable(filter: string): void {
+  checkFilter(filter)
+  if (filter.startsWith('$sedax/')) throw new InputError(`The filter ${quote(filter)} names the broker's own topics.`)
 }
 
 export function isFilter(value: unknown): value is string {

@@ -1,6 +1,8 @@
 import { covers, highest, type Ranges, sizeOf, span, union, without } from './ranges.js'
+import { isRecord } from './records/names.js'
 import { bytesOf, lastOf, type Run } from './run.js'
 import type { StoredRun, TrackName, TrackRecord } from './store.js'
+import { isValueTrack } from './values.js'
 
 /** A part of a track, to be taken off the disk: its oldest, unless it is damaged. */
 export interface Removal {
@@ -9,12 +11,20 @@ export interface Removal {
   readonly runs: readonly StoredRun[]
   /** No later than the birth of the first run that stays. */
   readonly oldestMs: number
-  /** `expired` raises the floor. `forgotten` lowers it to 0, so that the record goes with its last run. */
-  readonly cause: 'expired' | 'handed-over' | 'forgotten' | 'damaged'
+  /**
+   * `expired` raises the floor. `forgotten` lowers it to 0, so that the record goes with its last run. What is `damaged`, or
+   * a value that is `superseded`, is known by its ranges alone.
+   */
+  readonly cause: 'expired' | 'handed-over' | 'forgotten' | 'damaged' | 'superseded'
 }
 
 export function emptyRecord({ topic, origin }: TrackName): TrackRecord {
   return { topic, origin, held: [], floor: 0, bytes: 0, oldestMs: 0, newestMs: 0 }
+}
+
+/** A value, or the journal of a session or a group. Neither expires with history. */
+export function isState({ topic, origin }: TrackName): boolean {
+  return isValueTrack(origin) || isRecord(topic)
 }
 
 /** Such a record says nothing, and is not stored. */

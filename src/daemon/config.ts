@@ -4,6 +4,7 @@ import { strategyNames } from '../../balancer/strategies.js'
 import { InputError } from '../../overlay/errors.js'
 import { second } from '../../overlay/runtime.js'
 import { defaultSettings, metrics } from '../broker/settings.js'
+import { defaultMqttSettings, type MqttSettings } from '../mqtt/settings.js'
 import { readText } from '../formats/text.js'
 import {
   address,
@@ -43,6 +44,12 @@ const sections = {
     port: port.optional(),
     /** Further clients are refused. */
     max_connections: wholeNumber(1, 1_000_000).default(10_000),
+    /** An MQTT 5 client that asks for a longer keep-alive, or for none, is given this. */
+    max_keep_alive: duration.optional(),
+    /** The longest that a session waits for its client. */
+    max_session_expiry: duration.default(defaultMqttSettings.maxSessionExpiryMs),
+    /** Filters of the topics that no client may read. */
+    deny_subscribe: listOf(filter).default([]),
   },
   http: {
     /** Serves the health checks to anyone, and the admin API to whoever has the token. */
@@ -237,4 +244,12 @@ function describeUnknown(parent: string | undefined, key: string): string {
   const unknown = `${parent === undefined ? key : `${parent}.${key}`} is not a setting.`
   if (homes.length > 0) return `${unknown} It belongs under ${homes.join(' or ')}.`
   return guess === undefined ? `${unknown} Known here: ${siblings.join(', ')}.` : `${unknown} Did you mean ${guess}?`
+}
+
+export function mqttSettings({ mqtt }: Config): MqttSettings {
+  return {
+    maxKeepAliveMs: mqtt.max_keep_alive ?? defaultMqttSettings.maxKeepAliveMs,
+    maxSessionExpiryMs: mqtt.max_session_expiry,
+    denySubscribe: mqtt.deny_subscribe,
+  }
 }

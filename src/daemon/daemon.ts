@@ -3,6 +3,7 @@ import { InputError } from '../../overlay/errors.js'
 import type { Member } from '../../overlay/member.js'
 import { type Runtime, second } from '../../overlay/runtime.js'
 import { Broker } from '../broker/broker.js'
+import { Clients } from '../mqtt/clients.js'
 import { listenMqtt } from '../mqtt/server.js'
 import { type MeshListener, type NetworkTransport, startTransport } from '../network/libp2p-transport.js'
 import { Mdns } from '../network/mdns.js'
@@ -10,7 +11,7 @@ import { type Health, listenAdmin } from './admin-server.js'
 import { administrationOf } from './administration.js'
 import { addressesOf } from './advertising.js'
 import { SystemClock } from './clock.js'
-import { checkListeners, type Config, defaultConfig, nodeSettings, readConfig } from './config.js'
+import { checkListeners, type Config, defaultConfig, mqttSettings, nodeSettings, readConfig } from './config.js'
 import { Folder, type Identity, type Memory } from './folder.js'
 import { Joining } from './joining.js'
 import { type Endpoint, listen, type ListenerName, planListeners, type Plans, probe, urlOf } from './listeners.js'
@@ -19,6 +20,7 @@ import { filteredLog } from './log.js'
 import type { NodeIdentity, NodeOptions, NodeSettings } from './options.js'
 import { PeerBook } from './peer-book.js'
 import { Teardown } from './teardown.js'
+import { version } from './version.js'
 import { finishesWithin, unlessAborted } from './waiting.js'
 
 /** A running node: the broker, wired to its folder, its links and its listeners. */
@@ -151,8 +153,8 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
   await unlessAborted(broker.whenReady(), options.signal)
 
   const maxConnections = config.mqtt.max_connections
-  const mqtt =
-    options.mqtt && (await listen(plans.mqtt, (at) => listenMqtt({ ...at, gateway: broker, runtime, maxConnections })))
+  const clients = new Clients(broker, runtime, mqttSettings(config), version)
+  const mqtt = options.mqtt && (await listen(plans.mqtt, (at) => listenMqtt({ ...at, clients, maxConnections })))
   teardown.add(() => mqtt?.close())
   const mqttUrl = mqtt && urlOf('mqtt', bound('mqtt', mqtt.port))
   await saveMemory()
@@ -165,6 +167,10 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
     if (!(await finishesWithin(broker.whenAcknowledged(), lastAcknowledgementsMs))) {
       const { published, acknowledged } = broker.counters
       log.warn({ published, acknowledged }, 'Stopping with messages that are not yet acknowledged')
+    }
+    await mqtt?.close()
+    if (!(await finishesWithin(broker.whenReleased(), lastAcknowledgementsMs))) {
+      log.warn({}, 'Stopping with sessions that are not yet written. Their replicas will publish their wills')
     }
     await teardown.run()
     log.info({}, 'The node has stopped')

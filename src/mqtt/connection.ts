@@ -1,15 +1,28 @@
-import type { IConnectPacket } from 'mqtt-packet'
+import { LimitError } from '../../overlay/errors.js'
 import { Alarm, second, type Cancel } from '../../overlay/runtime.js'
+import type { Loss, Tenure } from '../broker/records/tenure.js'
 import type { Clients } from './clients.js'
-import { Decoder, type ClientPacket } from './decoder.js'
-import { acceptance, negotiate, rejection } from './handshake.js'
+import { Decoder, type ClientPacket, type Connect } from './decoder.js'
+import { acceptance, negotiate, rejection, type Terms } from './handshake.js'
 import { limits } from './limits.js'
 import { Output, type Socket } from './output.js'
-import { Refusal } from './reasons.js'
+import { reasons, Refusal } from './reasons.js'
 import { Session } from './session.js'
 
 /** Whose doing it is that input is not read. Keep-alive runs only if it is the client's. */
 type Obstacle = 'server' | 'client'
+
+/** They only make room, so nothing but their turn holds them back. */
+const acknowledgements = new Set<ClientPacket['cmd']>(['puback', 'pubcomp', 'disconnect'])
+/** A stopping node still completes what is under way. */
+const lastRequests = new Set<ClientPacket['cmd']>(['pubrec', 'pubrel', 'pingreq'])
+
+const losses: Record<Loss, () => Refusal> = {
+  takenOver: () => new Refusal('takenOver', 'Another connection has taken over this client id.'),
+  diverged: () =>
+    new Refusal('serverBusy', 'The mesh was split, and this session has gone on elsewhere too. Connect again.'),
+  unreadable: () => new Refusal('serverUnavailable', 'The session cannot be read.'),
+}
 
 /**
  * One client's connection, from its first byte to its close, free of I/O. Packets are handled strictly in order: one
@@ -21,6 +34,9 @@ export class Connection {
   readonly #deadline: Alarm
   /** Goes on in a later turn, so that a batch of acknowledgements costs one attempt and never re-enters the gateway. */
   readonly #retry: Alarm
+  /** From the CONNECT on. */
+  #claim: { readonly terms: Terms; readonly tenure: Tenure } | undefined
+  /** From the CONNACK on. */
   #session: Session | undefined
   #waiting: ClientPacket | undefined
   #obstacle: Obstacle | undefined
@@ -37,7 +53,7 @@ export class Connection {
     private readonly peer: string,
   ) {
     const { clock } = clients.runtime
-    this.#output = new Output(socket, clock, () => this.#advance())
+    this.#output = new Output(socket, clock, clients.traffic, () => this.#advance())
     this.#retry = new Alarm(clock, () => this.#advance())
     this.#deadline = new Alarm(clock, () => this.#checkSilence())
     this.#deadline.within(limits.connectMs)
@@ -46,6 +62,7 @@ export class Connection {
   received(bytes: Buffer): void {
     if (this.#isClosed) return
     this.#heardMs = this.clients.runtime.clock.nowMs()
+    this.clients.traffic['bytes/received'] += bytes.length
     this.#decoder.push(bytes)
     this.#advance()
   }
@@ -64,7 +81,7 @@ export class Connection {
     this.#end({ withWill: true })
   }
 
-  /** Takes no more work. PUBACKs and pings are still read, because deliveries could not go on without them. */
+  /** Takes no more work. Acknowledgements and pings are still read, because deliveries could not go on without them. */
   stopReading(): void {
     this.#isStopping = true
   }
@@ -72,23 +89,25 @@ export class Connection {
   shutDown(): void {
     this.stopReading()
     if (this.#session) this.#tell(new Refusal('shuttingDown', 'The node is shutting down.'))
-    this.#end({ withWill: false })
+    this.#end({ withWill: true })
   }
 
   close(refusal: Refusal): void {
     if (this.#isClosed) return
-    const fields = { peer: this.peer, clientId: this.#session?.terms.clientId, reason: refusal.reason }
+    const fields = { peer: this.peer, clientId: this.#claim?.terms.clientId, reason: refusal.reason }
     this.clients.runtime.log[refusal.logLevel](fields, `Closed an MQTT connection. ${refusal.message}`)
     this.#tell(refusal)
     this.#end({ withWill: true })
   }
 
-  #advance(): void {
+  #advance(first?: () => void): void {
     try {
+      first?.()
       this.#handleInput()
       if (!this.#isClosed) this.#session?.flow()
     } catch (error) {
       if (error instanceof Refusal) return this.close(error)
+      if (error instanceof LimitError) return this.close(new Refusal('quotaExceeded', error.message))
       // A fault in serving one client must not take the node down for the others.
       this.clients.runtime.log.error({ peer: this.peer, err: error }, 'An MQTT connection met an internal error.')
       this.close(new Refusal('unspecified', 'The gateway met an internal error.'))
@@ -107,9 +126,9 @@ export class Connection {
   }
 
   #obstacleTo(packet: ClientPacket): Obstacle | undefined {
-    if (this.#session?.isReadyFor(packet) === false) return 'server'
-    if (packet.cmd === 'puback' || packet.cmd === 'disconnect') return undefined
-    if (this.#isStopping && packet.cmd !== 'pingreq') return 'server'
+    if (this.#claim && !this.#session?.isReadyFor(packet)) return 'server'
+    if (acknowledgements.has(packet.cmd)) return undefined
+    if (this.#isStopping && !lastRequests.has(packet.cmd)) return 'server'
     if (!this.#output.hasRoomForReplies) return 'client'
     if (packet.cmd !== 'publish' || !this.clients.gateway.isFull) return undefined
     this.#cancelWhenRoom ??= this.clients.gateway.whenRoom(() => {
@@ -129,37 +148,54 @@ export class Connection {
   }
 
   #handle(packet: ClientPacket): void {
-    if (packet.cmd === 'disconnect') this.#end({ withWill: false })
-    else if (this.#session) this.#session.handle(packet)
-    else if (packet.cmd === 'connect') this.#accept(packet)
+    this.clients.traffic['messages/received']++
+    if (packet.cmd === 'disconnect') {
+      this.#session?.leave(packet)
+      this.#end({ withWill: (packet.reasonCode ?? reasons.success) !== reasons.success })
+    } else if (this.#session) this.#session.handle(packet)
+    else if (packet.cmd === 'connect') this.#claimSession(packet)
   }
 
-  #accept(connect: IConnectPacket): void {
-    const { clients } = this
+  #claimSession(connect: Connect): void {
+    const { gateway, settings, runtime } = this.clients
     // 0 is a protocol error, which the client must still get to hear.
     this.#output.packetBytes = connect.properties?.maximumPacketSize || Infinity
-    const terms = negotiate(connect, clients.runtime.random)
-    const { clientId, version } = terms
-    if (version !== 5 && !connect.clean) clients.mention('session', clientId)
-    if (terms.will) clients.mention('will', clientId)
-    clients.claim(clientId, this)
-    this.#session = new Session(clients, terms, this.#output, () => {
-      if (this.#waiting) this.#retry.within(0)
+    const terms = negotiate(connect, settings, runtime.random)
+    const tenure: Tenure = gateway.claim(terms.clientId, terms, {
+      held: () => this.#advance(() => this.#accept(connect, terms, tenure)),
+      lost: (loss) => this.close(losses[loss]()),
     })
-    this.#output.version = version
-    this.#output.reply(acceptance(connect, terms))
+    this.#claim = { terms, tenure }
     this.#deadline.cancel()
-    if (terms.silenceMs < Infinity) this.#deadline.within(terms.silenceMs)
-    clients.runtime.log.debug({ peer: this.peer, clientId, version }, 'An MQTT client connected.')
+    this.#deadline.within(limits.claimMs)
+  }
+
+  #accept(connect: Connect, terms: Terms, tenure: Tenure): void {
+    const { clients, peer } = this
+    const { clientId, version } = terms
+    this.#output.version = version
+    this.#output.reply(acceptance(connect, terms, tenure.isResumed))
+    const onReady = (): void => void (this.#isClosed || this.#retry.within(0))
+    this.#session = new Session({ clients, terms, tenure, output: this.#output, onReady })
+    this.#session.resume()
+    this.#heardMs = clients.runtime.clock.nowMs()
+    this.#deadline.cancel()
+    if (terms.keepAliveSeconds > 0) this.#checkSilence()
+    clients.runtime.log.debug({ peer, clientId, version, resumed: tenure.isResumed }, 'An MQTT client connected.')
   }
 
   #checkSilence(): void {
-    if (!this.#session) {
+    if (!this.#claim)
       return this.close(new Refusal('unspecified', `No CONNECT came within ${limits.connectMs / second} s.`))
+    if (!this.#session) {
+      return this.close(
+        new Refusal('serverUnavailable', `The session was not free within ${limits.claimMs / second} s.`),
+      )
     }
-    const { silenceMs } = this.#session.terms
+    // [MQTT-3.1.2-22]
+    const silenceMs = 1.5 * this.#claim.terms.keepAliveSeconds * second
     const silentMs = this.#obstacle === 'server' ? 0 : this.clients.runtime.clock.nowMs() - this.#heardMs
-    if (silentMs < silenceMs) return this.#deadline.within(silenceMs - silentMs)
+    if (silentMs < silenceMs) return this.#deadline.within(Math.ceil(silenceMs - silentMs))
     const fault = this.#obstacle === 'client' ? 'read' : 'sent'
     this.close(new Refusal('keepAliveTimeout', `The client has ${fault} nothing for ${silenceMs / second} s.`))
   }
@@ -169,7 +205,9 @@ export class Connection {
     const { version } = this.#decoder
     this.#output.version = version ?? 4
     if (!this.#session) {
-      const connack = rejection(refusal, version)
+      // A CONNACK has no code for a session that was taken over while it was being claimed.
+      const cause = refusal.reason === 'takenOver' ? new Refusal('serverUnavailable', refusal.message) : refusal
+      const connack = rejection(cause, version)
       if (connack) this.#output.reply(connack)
     } else if (version === 5) {
       this.#output.reply({ cmd: 'disconnect', reasonCode: refusal.code, properties: { reasonString: refusal.message } })
@@ -182,8 +220,9 @@ export class Connection {
     this.#deadline.cancel()
     this.#retry.cancel()
     this.#cancelWhenRoom?.()
-    if (this.#session) this.clients.release(this.#session.terms.clientId)
-    this.#session?.close({ withWill: withWill && !this.#isStopping })
+    this.#session?.close()
+    // A will belongs to a connection that was accepted [MQTT-3.1.2-7].
+    this.#claim?.tenure.release({ withWill: withWill && this.#session !== undefined })
     this.#output.end()
   }
 }

@@ -1,9 +1,9 @@
-import { parser, type IPublishPacket, type Packet } from 'mqtt-packet'
+import { parser, type IConnectPacket, type IPublishPacket, type Packet } from 'mqtt-packet'
 import { messageOf } from '../../overlay/errors.js'
 import type { Content } from '../broker/gateway.js'
-import { Framer, type Frame } from './framer.js'
+import { Framer, type Frame, readVariableInteger } from './framer.js'
 import { limits } from './limits.js'
-import { readProperties } from './properties.js'
+import { type Labels, readProperties } from './properties.js'
 import { Refusal } from './reasons.js'
 
 /** The protocol level: 3 is MQTT 3.1, and 4 is MQTT 3.1.1. */
@@ -14,12 +14,20 @@ export interface Publish {
   readonly topic: string
   /** 0 at QoS 0. */
   readonly messageId: number
+  readonly topicAlias: number | undefined
   readonly content: Content
 }
 
-export type ClientPacket = Exclude<Packet, IPublishPacket> | Publish
+export interface Connect extends IConnectPacket {
+  readonly willLabels: Labels
+  /** The client is a bridge, by Mosquitto's extension of MQTT 3. */
+  readonly bridgeMode?: boolean
+}
+
+export type ClientPacket = Exclude<Packet, IPublishPacket | IConnectPacket> | Publish | Connect
 
 const connectByte = 0x10
+const noLabels: Labels = {}
 
 /** Turns a client's bytes into packets, one at a time, and makes the checks that mqtt-packet leaves out. */
 export class Decoder {
@@ -47,12 +55,13 @@ export class Decoder {
     for (const text of textsOf(packet)) checkText(text, frame)
     if (packet.cmd === 'publish') return this.#publishOf(packet, frame)
     if ('properties' in packet) checkProperties(packet.properties ?? {})
-    return packet
+    if (packet.cmd !== 'connect') return packet
+    return { ...packet, willLabels: this.version === 5 && packet.will ? willLabelsOf(frame) : {} }
   }
 
   #firstFrame(): Frame | undefined {
     if ((this.#framer.firstByte ?? connectByte) !== connectByte) {
-      throw new Refusal('protocolError', 'The first packet is no CONNECT. This port speaks plain MQTT over TCP.')
+      throw new Refusal('protocolError', 'The first packet is no CONNECT. This port speaks plain MQTT.')
     }
     const frame = this.#framer.next(limits.connectBytes)
     if (frame) this.version = versionOf(frame)
@@ -74,17 +83,31 @@ export class Decoder {
   #publishOf({ topic, messageId = 0, payload, qos, retain, dup }: IPublishPacket, { bytes, bodyAt }: Frame): Publish {
     if (dup && qos === 0) throw new Refusal('malformedPacket', 'A PUBLISH at QoS 0 is marked as a duplicate.')
     const propertiesAt = bodyAt + 2 + bytes.readUInt16BE(bodyAt) + (qos > 0 ? 2 : 0)
-    const properties = this.version === 5 ? readProperties(bytes, propertiesAt) : undefined
-    return { cmd: 'publish', topic, messageId, content: { payload: payload as Buffer, qos, retain, properties } }
+    const { properties, topicAlias } = this.version === 5 ? readProperties(bytes, propertiesAt, 'PUBLISH') : noLabels
+    return {
+      cmd: 'publish',
+      topic,
+      messageId,
+      topicAlias,
+      content: { payload: payload as Buffer, qos, retain, properties },
+    }
   }
 }
 
 function versionOf({ bytes, bodyAt }: Frame): Version {
   const start = bytes.toString('latin1', bodyAt, bodyAt + 9)
   if (start.startsWith('\0\x04MQTT\x05')) return 5
-  if (start.startsWith('\0\x04MQTT\x04')) return 4
-  if (start === '\0\x06MQIsdp\x03') return 3
+  if (start.startsWith('\0\x04MQTT\x04') || start.startsWith('\0\x04MQTT\x84')) return 4
+  if (start === '\0\x06MQIsdp\x03' || start === '\0\x06MQIsdp\x83') return 3
   throw new Refusal('unsupportedVersion', 'The CONNECT names a protocol other than MQTT 3.1, 3.1.1 and 5.')
+}
+
+/** They follow the ten bytes that every CONNECT starts with, its own properties and the client id. */
+function willLabelsOf({ bytes, bodyAt }: Frame): Labels {
+  const { value = 0, bytes: size = 0 } = readVariableInteger(bytes, bodyAt + 10, bytes.length) ?? {}
+  const clientIdAt = bodyAt + 10 + size + value
+  if (clientIdAt + 2 > bytes.length) throw new Refusal('malformedPacket', 'The CONNECT is cut short.')
+  return readProperties(bytes, clientIdAt + 2 + bytes.readUInt16BE(clientIdAt), 'will')
 }
 
 function checkShape(packet: Packet, version: Version | undefined): void {
@@ -102,7 +125,7 @@ function fixedLength({ cmd }: Packet, version: Version | undefined): number | un
   if (cmd === 'pingreq') return 0
   if (version === 5) return undefined
   if (cmd === 'disconnect') return 0
-  return cmd === 'puback' || cmd === 'pubrel' ? 2 : undefined
+  return cmd === 'puback' || cmd === 'pubrec' || cmd === 'pubrel' || cmd === 'pubcomp' ? 2 : undefined
 }
 
 function textsOf(packet: Packet): string[] {

@@ -1,61 +1,77 @@
-import type { IConnackPacket, IConnectPacket } from 'mqtt-packet'
+import type { IConnackPacket } from 'mqtt-packet'
 import { messageOf } from '../../overlay/errors.js'
 import { second } from '../../overlay/runtime.js'
-import type { Content } from '../broker/gateway.js'
+import type { Will } from '../broker/records/format.js'
 import { checkTopic } from '../broker/topics.js'
-import type { Version } from './decoder.js'
+import type { Connect, Version } from './decoder.js'
 import { limits } from './limits.js'
 import { reasons, Refusal, type Reason } from './reasons.js'
+import type { MqttSettings } from './settings.js'
 
 /** What a CONNECT has settled. */
 export interface Terms {
   readonly version: Version
   readonly clientId: string
-  /** How long the client may stay silent: one and a half times its keep-alive [MQTT-3.1.2-22]. */
-  readonly silenceMs: number
+  readonly isClean: boolean
+  /** How long the session outlasts the connection. */
+  readonly expiryMs: number
+  readonly will?: Will | undefined
+  /** 0 for none. */
+  readonly keepAliveSeconds: number
   readonly deliveriesInFlight: number
+  /** How many the client takes. */
+  readonly topicAliases: number
   /** Whether a SUBACK or PUBACK may carry a reason string [MQTT-3.1.2-29]. */
   readonly wantsExplanations: boolean
-  readonly will?: Will
-}
-
-export interface Will {
-  readonly topic: string
-  readonly content: Content
+  /** A bridge gets none of its own messages back, and gets retain flags as published. */
+  readonly isBridge: boolean
 }
 
 /** The only causes that a CONNACK of MQTT 3 can name. For any other, the connection just closes. */
-const returnCodes: Partial<Record<Reason, number>> = { unsupportedVersion: 1, clientIdInvalid: 2 }
+const returnCodes: Partial<Record<Reason, number>> = { unsupportedVersion: 1, clientIdInvalid: 2, serverUnavailable: 3 }
 
 /** Throws a `Refusal` if the client cannot be served. */
-export function negotiate(connect: IConnectPacket, random: () => number): Terms {
-  const { protocolVersion: version = 4, keepalive = 0, properties = {} } = connect
+export function negotiate(connect: Connect, settings: MqttSettings, random: () => number): Terms {
+  const { protocolVersion: version = 4, keepalive = 0, clean = true, properties = {} } = connect
   if (version === 5) checkVersion5(connect)
   else checkVersion3(connect)
+  const expirySeconds = version === 5 ? (properties.sessionExpiryInterval ?? 0) : clean ? 0 : Infinity
+  const isCapped = version === 5 && settings.maxKeepAliveMs < Infinity
+  const longestSeconds = isCapped ? Math.min(0xffff, Math.ceil(settings.maxKeepAliveMs / second)) : Infinity
   return {
     version,
-    clientId: connect.clientId || `sedax-${Math.floor(random() * 2 ** 53).toString(36)}`,
-    silenceMs: keepalive === 0 ? Infinity : 1.5 * keepalive * second,
-    deliveriesInFlight: Math.min(properties.receiveMaximum ?? Infinity, limits.deliveriesInFlight),
-    wantsExplanations: properties.requestProblemInformation ?? true,
+    clientId: connect.clientId || `sedax${Math.floor(random() * 2 ** 53).toString(36)}`,
+    isClean: clean,
+    expiryMs: grantedExpiryMs(expirySeconds, settings),
     will: willOf(connect),
+    keepAliveSeconds: (keepalive || Infinity) > longestSeconds ? longestSeconds : keepalive,
+    deliveriesInFlight: Math.min(properties.receiveMaximum ?? Infinity, limits.deliveriesInFlight),
+    topicAliases: Math.min(properties.topicAliasMaximum ?? 0, limits.topicAliases),
+    wantsExplanations: properties.requestProblemInformation ?? true,
+    isBridge: connect.bridgeMode ?? false,
   }
 }
 
-export function acceptance(connect: IConnectPacket, terms: Terms): IConnackPacket {
-  if (terms.version !== 5) return { cmd: 'connack', sessionPresent: false, returnCode: 0 }
+export function grantedExpiryMs(askedSeconds: number, { maxSessionExpiryMs }: MqttSettings): number {
+  return Math.min(askedSeconds, 0xffffffff, Math.ceil(maxSessionExpiryMs / second)) * second
+}
+
+/** All of MQTT 5's options are offered, which a CONNACK says by leaving them out. */
+export function acceptance(connect: Connect, terms: Terms, isResumed: boolean): IConnackPacket {
+  // MQTT 3.1 has no such flag.
+  const sessionPresent = isResumed && terms.version > 3
+  if (terms.version !== 5) return { cmd: 'connack', sessionPresent, returnCode: 0 }
+  const unlessAsked = (granted: number, asked = 0): number | undefined => (granted === asked ? undefined : granted)
   return {
     cmd: 'connack',
-    sessionPresent: false,
+    sessionPresent,
     reasonCode: reasons.success,
-    // Topic aliases are off unless they are named here.
     properties: {
-      maximumQoS: 1,
-      retainAvailable: false,
-      sharedSubscriptionAvailable: false,
       receiveMaximum: limits.publishesInFlight,
       maximumPacketSize: limits.packetBytes,
-      sessionExpiryInterval: connect.properties?.sessionExpiryInterval ? 0 : undefined,
+      topicAliasMaximum: limits.topicAliases,
+      sessionExpiryInterval: unlessAsked(terms.expiryMs / second, connect.properties?.sessionExpiryInterval),
+      serverKeepAlive: unlessAsked(terms.keepAliveSeconds, connect.keepalive),
       assignedClientIdentifier: connect.clientId === '' ? terms.clientId : undefined,
     },
   }
@@ -69,20 +85,19 @@ export function rejection(refusal: Refusal, version: Version | undefined): IConn
   return returnCode === undefined ? undefined : { ...connack, returnCode }
 }
 
-function checkVersion5({ properties = {}, will }: IConnectPacket): void {
+function checkVersion5({ properties = {} }: Connect): void {
   if (properties.receiveMaximum === 0 || properties.maximumPacketSize === 0) {
     throw new Refusal('protocolError', 'Neither Receive Maximum nor Maximum Packet Size can be 0.')
   }
   if (properties.authenticationMethod !== undefined) {
     throw new Refusal('badAuthenticationMethod', 'Enhanced authentication is not offered.')
   }
-  if (!will) return
-  // [MQTT-3.2.2-12, -13] name the code for the first two cases. There is none for wills as such.
-  const reason = will.qos === 2 ? 'qosNotSupported' : will.retain ? 'retainNotSupported' : 'implementationSpecific'
-  throw new Refusal(reason, 'Wills are not offered. Connect without one.')
+  if (properties.authenticationData !== undefined) {
+    throw new Refusal('protocolError', 'The CONNECT has authentication data but no method.')
+  }
 }
 
-function checkVersion3({ clientId, clean, username, password, protocolVersion }: IConnectPacket): void {
+function checkVersion3({ clientId, clean, username, password, protocolVersion }: Connect): void {
   if (password !== undefined && username === undefined) {
     throw new Refusal('malformedPacket', 'The CONNECT has a password but no user name.')
   }
@@ -91,7 +106,7 @@ function checkVersion3({ clientId, clean, username, password, protocolVersion }:
   }
 }
 
-function willOf({ will }: IConnectPacket): Will | undefined {
+function willOf({ will, willLabels: { properties, willDelaySeconds = 0 } }: Connect): Will | undefined {
   if (!will) return undefined
   const { topic, payload, qos = 0, retain } = will
   if (qos > 2) throw new Refusal('malformedPacket', 'The will has both QoS bits set.')
@@ -100,5 +115,9 @@ function willOf({ will }: IConnectPacket): Will | undefined {
   } catch (error) {
     throw new Refusal('topicInvalid', `The will cannot be published. ${messageOf(error)}`)
   }
-  return { topic, content: { payload: Buffer.from(payload), qos, retain } }
+  return {
+    topic,
+    content: { payload: Buffer.from(payload), qos, retain, properties },
+    delayMs: willDelaySeconds * second,
+  }
 }

@@ -5,18 +5,28 @@ import { messageBytesLimit } from '../broker/settings.js'
 export const limits = {
   /** A connection that has sent no whole CONNECT by then is closed. */
   connectMs: 10 * second,
+  /** One whose session cannot be taken over in this time is turned away. */
+  claimMs: 30 * second,
   /** A longer CONNECT closes the connection. It is lower than `packetBytes` because the sender is still unknown. */
   connectBytes: 256 * kibibyte,
   /** The largest message, with room for the longest topic. A longer packet closes the connection. */
   packetBytes: messageBytesLimit + 65 * kibibyte,
-  /** Publishes that wait for their acknowledgement. The next one is not read. */
+  /** Publishes that wait for their acknowledgement. The next one is not read. Under MQTT 5, it also bounds those that wait for a PUBREL. */
   publishesInFlight: 8192,
-  /** Deliveries that wait for a PUBACK, unless the client asks for fewer. The next one waits. */
+  /** Deliveries that wait for a PUBACK or PUBCOMP, unless the client asks for fewer. The next one waits. */
   deliveriesInFlight: 8192,
+  /** Messages of one shared subscription that the client has not acknowledged. The next goes to another member. */
+  sharedInFlight: 256,
+  /** Deliveries that wait for their packet identifiers to be in the session's record. The next one waits. */
+  stagedBytes: 256 * kibibyte,
+  /** In each direction. A client's higher alias closes the connection, and further topics are sent in full. */
+  topicAliases: 64,
   /** Deliveries fill a socket write up to here. The rest wait for the next. */
   writeBytes: 64 * kibibyte,
   /** Replies that the client has not read. Its next request is not read either. */
   unreadReplyBytes: 64 * kibibyte,
   /** A further filter is refused. */
   subscriptions: 1024,
+  /** All filters together, since a session's header holds them. A further one is refused. */
+  filterBytes: 1024 * kibibyte,
 } as const

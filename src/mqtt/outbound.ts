@@ -1,96 +1,153 @@
-import type { Log } from '../../overlay/runtime.js'
-import type { Content, Properties } from '../broker/gateway.js'
+import { second } from '../../overlay/runtime.js'
+import type { Properties } from '../broker/gateway.js'
+import { OutboundAliases } from './aliases.js'
 import { lateProperty } from './extensions.js'
-import type { Terms } from './handshake.js'
-import type { Output } from './output.js'
+import { type Flight, Flights } from './flights.js'
+import { limits } from './limits.js'
+import type { Grant, Message, Source } from './message.js'
 import { asBuffer, packetProperties } from './properties.js'
 import { Queue } from './queue.js'
+import type { SessionParts } from './session.js'
 
-/** A delivery or a notice. */
-export interface Message extends Content {
-  readonly topic: string
-  readonly late?: boolean
+const packetOverheadBytes = 64
+
+interface Waiting {
+  readonly message: Message
+  readonly source: Source
+  readonly queuedMs: number
 }
 
-/** How the messages of one subscription are sent. */
-export interface Grant {
-  qos: 0 | 1
-  identifier: number | undefined
-  /** What is still queued is then discarded. */
-  isRevoked: boolean
+/** It has its QoS and its identifier. At QoS 0 it has no flight. */
+interface Staged {
+  readonly message: Message
+  readonly grant: Grant
+  readonly source: Source | undefined
+  readonly flight: Flight | undefined
+  readonly waitedSeconds: number
+  isReady: boolean
 }
 
-const lastMessageId = 0xffff
-
-/** Sends one client's messages in one order, as fast as its socket and its acknowledgements allow. */
+/** Sends one client's messages in one order, as fast as its socket, its acknowledgements and its session's record allow. */
 export class Outbound {
-  readonly #queue = new Queue<{ message: Message; grant: Grant }>()
-  readonly #inFlight = new Set<number>()
-  #messageId = 0
+  readonly flights: Flights
+  /** While a SUBACK is due, so that nothing overtakes it. */
+  isHeld = false
+  readonly #repeats: Flight[]
+  readonly #queue = new Queue<Waiting>()
+  readonly #staged = new Queue<Staged>()
+  readonly #aliases: OutboundAliases
+  #stagedBytes = 0
   #oversized = 0
+  #isClosed = false
 
-  constructor(
-    private readonly terms: Terms,
-    private readonly output: Output,
-    private readonly log: Log,
-  ) {}
+  constructor(private readonly parts: SessionParts) {
+    this.flights = new Flights(parts)
+    this.#repeats = this.flights.resume().reverse()
+    this.#aliases = new OutboundAliases(parts.terms.topicAliases)
+  }
 
   /** The queue is bounded only because subscriptions pause whenever this is false. */
   get hasRoom(): boolean {
-    return this.#queue.length === 0 && this.output.hasRoomForDeliveries
+    return this.#queue.length === 0 && this.parts.output.hasRoomForDeliveries
   }
 
-  push(messages: readonly Message[], grant: Grant): void {
-    for (const message of messages) this.#queue.push({ message, grant })
+  push(messages: readonly Message[], source: Source): void {
+    const queuedMs = this.parts.clients.runtime.clock.nowMs()
+    for (const message of messages) this.#queue.push({ message, source, queuedMs })
     this.send()
   }
 
-  acknowledged(messageId: number): void {
-    this.#inFlight.delete(messageId)
-  }
-
   send(): void {
-    for (let next = this.#queue.first; next && this.output.hasRoomForDeliveries; next = this.#queue.first) {
-      const { message, grant } = next
-      if (!grant.isRevoked) {
-        const qos = message.qos === 0 ? 0 : grant.qos
-        if (qos === 1 && this.#inFlight.size >= this.terms.deliveriesInFlight) return
-        this.#publish(message, qos, grant.identifier)
-      }
-      this.#queue.dropFirst()
+    const { output, clients } = this.parts
+    const nowMs = clients.runtime.clock.nowMs()
+    while (output.hasRoomForDeliveries && !this.#isClosed) {
+      const staged = this.#staged.first
+      if (staged?.isReady) this.#transmit(staged)
+      else if (this.isHeld || this.#stagedBytes >= limits.stagedBytes || !this.#stageNext(nowMs)) return
     }
   }
 
   close(): void {
+    const { clients, terms } = this.parts
+    this.#isClosed = true
+    this.flights.noteAll(1)
     if (this.#oversized < 2) return
-    const fields = { clientId: this.terms.clientId, count: this.#oversized }
-    this.log.warn(fields, `In all, ${this.#oversized} messages were too large for an MQTT client.`)
+    const fields = { clientId: terms.clientId, count: this.#oversized }
+    clients.runtime.log.warn(fields, `In all, ${this.#oversized} messages were too large for an MQTT client.`)
   }
 
-  #publish(message: Message, qos: 0 | 1, identifier: number | undefined): void {
-    const { topic, payload } = message
-    const messageId = qos === 1 ? this.#freeMessageId() : undefined
-    const properties = this.terms.version === 5 ? packetProperties(propertiesOf(message), identifier) : undefined
-    const packet = { topic, payload: asBuffer(payload), qos, messageId, properties, retain: false, dup: false }
-    if (!this.output.deliver({ cmd: 'publish', ...packet })) return this.#noteOversized(message)
-    if (messageId !== undefined) this.#inFlight.add(messageId)
+  /** Returns whether it got any further. */
+  #stageNext(nowMs: number): boolean {
+    const { flights } = this
+    const repeat = flights.isFull ? undefined : this.#repeats.pop()
+    if (repeat !== undefined) this.#stage({ ...repeat, flight: repeat, waitedSeconds: 0, isReady: true })
+    if (repeat !== undefined || this.#queue.first === undefined) return repeat !== undefined
+
+    const { message, source, queuedMs } = this.#queue.first
+    const name = flights.nameOf(message, source)
+    const isBegun = flights.isReserved(name)
+    const waitedSeconds = Math.floor((nowMs - queuedMs) / second)
+    // Only a message whose delivery has not begun can expire [MQTT-3.3.2-5].
+    const hasExpired = (message.properties?.expirySeconds ?? Infinity) <= waitedSeconds && !isBegun
+    const grant = hasExpired ? undefined : source.grantFor(message)
+    if (grant === undefined) {
+      if (hasExpired) this.parts.clients.traffic['publish/messages/dropped']++
+      if (name !== undefined) flights.abandon(name)
+      source.settle(message)
+    } else {
+      const isAcknowledged = grant.qos > 0 || isBegun
+      if (isAcknowledged && flights.isFull) return false
+      const flight = isAcknowledged ? flights.begin(message, grant, source, name) : undefined
+      this.#stage({ message, grant: flight?.grant ?? grant, source, flight, waitedSeconds, isReady: true })
+    }
+    this.#queue.dropFirst()
+    return true
   }
 
-  #freeMessageId(): number {
-    do this.#messageId = (this.#messageId % lastMessageId) + 1
-    while (this.#inFlight.has(this.#messageId))
-    return this.#messageId
+  #stage(staged: Staged): void {
+    this.#staged.push(staged)
+    this.#stagedBytes += staged.message.payload.length + packetOverheadBytes
+    if (staged.flight === undefined || !this.flights.launch(staged.flight)) return
+    staged.isReady = false
+    this.parts.tenure.whenSaved(() => {
+      staged.isReady = true
+      this.parts.onReady()
+    })
+  }
+
+  #transmit({ message, grant, source, flight, waitedSeconds }: Staged): void {
+    const { output, terms, clients } = this.parts
+    this.#staged.dropFirst()
+    this.#stagedBytes -= message.payload.length + packetOverheadBytes
+    const { qos, identifiers, keepsRetain } = grant
+    const payload = asBuffer(message.payload)
+    const retain = (message.retained !== undefined && payload.length > 0) || (keepsRetain && message.retain === true)
+    const isSent = this.#aliases.with(message.topic, (topic, alias) => {
+      const properties =
+        terms.version === 5 ? packetProperties(propertiesOf(message, waitedSeconds), identifiers, alias) : undefined
+      const [messageId, dup] = [flight?.messageId, flight?.isRepeat ?? false]
+      return output.deliver({ cmd: 'publish', topic, payload, qos, messageId, properties, retain, dup })
+    })
+    clients.traffic[isSent ? 'publish/messages/sent' : 'publish/messages/dropped']++
+    if (isSent) clients.traffic['publish/bytes/sent'] += payload.length
+    else this.#noteOversized(message)
+    if (flight === undefined) source?.settle(message)
+    else if (!isSent) this.flights.end(flight.messageId)
   }
 
   #noteOversized({ topic, payload }: Message): void {
+    const { clients, terms, output } = this.parts
     if (++this.#oversized > 1) return
-    this.log.warn(
-      { clientId: this.terms.clientId, topic, payloadBytes: payload.length, limitBytes: this.output.packetBytes },
+    clients.runtime.log.warn(
+      { clientId: terms.clientId, topic, payloadBytes: payload.length, limitBytes: output.packetBytes },
       'A message is over the Maximum Packet Size of an MQTT client, which will not get it. Further ones are counted.',
     )
   }
 }
 
-function propertiesOf({ properties, late }: Message): Properties | undefined {
-  return late ? { ...properties, user: [...(properties?.user ?? []), [lateProperty, 'true']] } : properties
+function propertiesOf({ properties, late }: Message, waitedSeconds: number): Properties | undefined {
+  let changed = properties
+  if (properties?.expirySeconds !== undefined)
+    changed = { ...changed, expirySeconds: Math.max(1, properties.expirySeconds - waitedSeconds) }
+  return late ? { ...changed, user: [...(changed?.user ?? []), [lateProperty, 'true']] } : changed
 }

@@ -2,6 +2,7 @@ import { generate, type Packet } from 'mqtt-packet'
 import { Alarm, type Clock } from '../../overlay/runtime.js'
 import type { Version } from './decoder.js'
 import { limits } from './limits.js'
+import type { Traffic } from './system-topics.js'
 
 /** All that a connection needs of TCP, or of what stands in for it. */
 export interface Socket {
@@ -22,11 +23,13 @@ export class Output {
   #waitingBytes = 0
   #unreadReplyBytes = 0
   #isCongested = false
+  #hasEnded = false
   readonly #flush: Alarm
 
   constructor(
     private readonly socket: Socket,
     clock: Clock,
+    private readonly traffic: Traffic,
     private readonly onRoom: () => void,
   ) {
     this.#flush = new Alarm(clock, () => {
@@ -66,6 +69,7 @@ export class Output {
   end(): void {
     this.#flush.cancel()
     this.#write()
+    this.#hasEnded = true
     this.socket.end()
   }
 
@@ -74,7 +78,9 @@ export class Output {
   }
 
   #add(bytes: Buffer): boolean {
-    if (bytes.length > this.packetBytes) return false
+    if (bytes.length > this.packetBytes || this.#hasEnded) return false
+    this.traffic['messages/sent']++
+    this.traffic['bytes/sent'] += bytes.length
     if (this.#waiting.push(bytes) === 1) this.#flush.within(0)
     this.#waitingBytes += bytes.length
     return true

@@ -5,7 +5,12 @@ import { isWildcard } from '../broker/topics.js'
 import { readVariableInteger } from './framer.js'
 import { Refusal } from './reasons.js'
 
-type Draft = { -readonly [Name in keyof Properties]: Properties[Name] }
+/** Those that travel with the message, and the one that does not. */
+export interface Labels {
+  readonly properties?: Properties
+  readonly topicAlias?: number
+  readonly willDelaySeconds?: number
+}
 
 /** MQTT 5, section 3.3.2.3. */
 const ids = {
@@ -15,31 +20,37 @@ const ids = {
   responseTopic: 0x08,
   correlationData: 0x09,
   subscriptionId: 0x0b,
+  willDelay: 0x18,
   topicAlias: 0x23,
   user: 0x26,
 }
 
 /**
- * Reads the properties of a PUBLISH, which start at `at`. mqtt-packet groups user properties by name, but a server
+ * Reads the properties of a PUBLISH or a will, which start at `at`. mqtt-packet groups user properties by name, but a server
  * must keep their order [MQTT-3.3.2-18]. It also lets through values that would break a subscriber's parser.
  */
-export function readProperties(packet: Buffer, at: number): Properties | undefined {
+export function readProperties(packet: Buffer, at: number, of: 'PUBLISH' | 'will'): Labels {
   const length = readVariableInteger(packet, at, packet.length)
   if (!length) throw cutShort()
-  if (length.value === 0) return undefined
+  if (length.value === 0) return {}
   const fields = new Fields(new Fields(packet.subarray(at + length.bytes)).take(length.value))
-  const properties: Draft = {}
+  const properties: Properties = {}
+  const labels: Labels = {}
   const user: [string, string][] = []
   const seen = new Set<number>()
   while (!fields.isEmpty) {
     const id = fields.take(1).readUInt8()
     if (id === ids.user) user.push([fields.text(), fields.text()])
-    else if (seen.has(id)) throw new Refusal('protocolError', `A PUBLISH has property ${id} twice.`)
+    else if (seen.has(id)) throw new Refusal('protocolError', `A ${of} has property ${id} twice.`)
+    else if (id === ids.topicAlias && of === 'PUBLISH')
+      Object.assign(labels, { topicAlias: fields.take(2).readUInt16BE() })
+    else if (id === ids.willDelay && of === 'will')
+      Object.assign(labels, { willDelaySeconds: fields.take(4).readUInt32BE() })
     else Object.assign(properties, readProperty(id, fields))
     seen.add(id)
   }
-  if (user.length > 0) properties.user = user
-  return properties
+  if (user.length > 0) Object.assign(properties, { user })
+  return Object.keys(properties).length > 0 ? { ...labels, properties } : labels
 }
 
 function readProperty(id: number, fields: Fields): Properties {
@@ -49,8 +60,11 @@ function readProperty(id: number, fields: Fields): Properties {
       if (format > 1) throw new Refusal('protocolError', 'The payload format indicator must be 0 or 1.')
       return { payloadIsText: format === 1 }
     }
-    case ids.expiry:
-      return { expirySeconds: fields.take(4).readUInt32BE() }
+    case ids.expiry: {
+      // Clients send 0 to mean no expiry, which is how Mosquitto reads it.
+      const expirySeconds = fields.take(4).readUInt32BE()
+      return expirySeconds === 0 ? {} : { expirySeconds }
+    }
     case ids.contentType:
       return { contentType: fields.text() }
     case ids.responseTopic: {
@@ -60,21 +74,21 @@ function readProperty(id: number, fields: Fields): Properties {
     }
     case ids.correlationData:
       return { correlationData: fields.binary() }
-    case ids.topicAlias:
-      throw new Refusal('topicAliasInvalid', 'Topic aliases are not offered. Send the topic itself.')
     case ids.subscriptionId:
       throw new Refusal('protocolError', 'Only a server may put a subscription identifier in a PUBLISH.')
     default:
-      throw new Refusal('malformedPacket', `Property ${id} does not belong in a PUBLISH.`)
+      throw new Refusal('malformedPacket', `Property ${id} does not belong to this message.`)
   }
 }
 
 /** The properties of a delivery, as mqtt-packet writes them. */
 export function packetProperties(
   properties: Properties | undefined,
-  subscriptionIdentifier: number | undefined,
+  identifiers: readonly number[],
+  topicAlias: number | undefined,
 ): IPublishPacket['properties'] {
-  if (!properties) return { subscriptionIdentifier }
+  const subscriptionIdentifier = identifiers.length > 0 ? [...identifiers] : undefined
+  if (!properties) return { subscriptionIdentifier, topicAlias }
   // mqtt-packet writes any list of values in order, although its types allow only a single object here.
   const user = properties.user?.length ? properties.user.map(([name, value]) => ({ [name]: value })) : undefined
   return {
@@ -85,6 +99,7 @@ export function packetProperties(
     correlationData: properties.correlationData && asBuffer(properties.correlationData),
     userProperties: user as UserProperties | undefined,
     subscriptionIdentifier,
+    topicAlias,
   }
 }
 
@@ -119,5 +134,5 @@ class Fields {
 }
 
 function cutShort(): Refusal {
-  return new Refusal('malformedPacket', 'The properties of a PUBLISH are cut short.')
+  return new Refusal('malformedPacket', 'The properties of a message are cut short.')
 }

@@ -8,19 +8,20 @@ export const reasons = {
   implementationSpecific: 0x83,
   unsupportedVersion: 0x84,
   clientIdInvalid: 0x85,
+  serverUnavailable: 0x88,
+  serverBusy: 0x89,
   shuttingDown: 0x8b,
   badAuthenticationMethod: 0x8c,
   keepAliveTimeout: 0x8d,
   takenOver: 0x8e,
   filterInvalid: 0x8f,
   topicInvalid: 0x90,
+  messageIdNotFound: 0x92,
+  receiveMaximumExceeded: 0x93,
   topicAliasInvalid: 0x94,
   packetTooLarge: 0x95,
   quotaExceeded: 0x97,
   replicasFull: 0x97,
-  retainNotSupported: 0x9a,
-  qosNotSupported: 0x9b,
-  sharedNotSupported: 0x9e,
 } as const
 
 export type Reason = keyof typeof reasons

@@ -1,8 +1,7 @@
 import { once } from 'node:events'
 import { createServer, type AddressInfo, type Socket as TcpSocket } from 'node:net'
-import { minute, second, type Runtime } from '../../overlay/runtime.js'
-import type { Gateway } from '../broker/gateway.js'
-import { Clients } from './clients.js'
+import { minute, second } from '../../overlay/runtime.js'
+import type { Clients } from './clients.js'
 import { Connection } from './connection.js'
 import type { Socket } from './output.js'
 
@@ -10,8 +9,7 @@ export interface MqttOptions {
   readonly host: string
   /** 0 takes a free one. */
   readonly port: number
-  readonly gateway: Gateway
-  readonly runtime: Runtime
+  readonly clients: Clients
   /** A further connection is closed at once. */
   readonly maxConnections: number
 }
@@ -28,9 +26,8 @@ export interface MqttServer {
 const lingerMs = second
 
 /** Rejects with Node's own error if the address cannot be bound. */
-export async function listenMqtt({ host, port, gateway, runtime, maxConnections }: MqttOptions): Promise<MqttServer> {
-  const { clock, log } = runtime
-  const clients = new Clients(gateway, runtime)
+export async function listenMqtt({ host, port, clients, maxConnections }: MqttOptions): Promise<MqttServer> {
+  const { clock, log } = clients.runtime
   const connections = new Set<Connection>()
   // TCP's keep-alive finds the dead among clients that have turned off MQTT's.
   const options = { noDelay: true, allowHalfOpen: true, keepAlive: true, keepAliveInitialDelay: minute }

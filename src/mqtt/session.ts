@@ -1,69 +1,95 @@
-import { messageOf } from '../../overlay/errors.js'
+import type { IDisconnectPacket } from 'mqtt-packet'
+import type { Tenure } from '../broker/records/tenure.js'
 import type { Clients } from './clients.js'
 import type { ClientPacket } from './decoder.js'
-import type { Terms } from './handshake.js'
+import { Filters } from './filters.js'
+import { grantedExpiryMs, type Terms } from './handshake.js'
 import { Inbound } from './inbound.js'
 import { Outbound } from './outbound.js'
 import type { Output } from './output.js'
-import { Refusal } from './reasons.js'
+import { reasons, Refusal } from './reasons.js'
 import { Subscriptions } from './subscriptions.js'
 
-/** The state of an accepted client. Sessions are clean, so it ends with its connection. */
+/** What the parts of one session share. */
+export interface SessionParts {
+  readonly clients: Clients
+  readonly terms: Terms
+  readonly tenure: Tenure
+  readonly output: Output
+  /** Something that had to wait may be able to go on. */
+  readonly onReady: () => void
+}
+
+/** An accepted client's state, for as long as this connection holds it. What outlasts the connection is in the tenure's record. */
 export class Session {
   readonly #inbound: Inbound
   readonly #outbound: Outbound
+  readonly #filters: Filters
   readonly #subscriptions: Subscriptions
 
-  /** `onReady` is called when a packet that had to wait may be able to go on. */
-  constructor(
-    private readonly clients: Clients,
-    readonly terms: Terms,
-    private readonly output: Output,
-    onReady: () => void,
-  ) {
-    this.#inbound = new Inbound(clients, terms, output, onReady)
-    this.#outbound = new Outbound(terms, output, clients.runtime.log)
-    this.#subscriptions = new Subscriptions(clients, terms, output, this.#outbound, onReady)
+  constructor(private readonly parts: SessionParts) {
+    const { traffic } = parts.clients
+    this.#inbound = new Inbound(parts)
+    this.#outbound = new Outbound(parts)
+    this.#filters = new Filters(parts, this.#outbound)
+    this.#subscriptions = new Subscriptions(parts, this.#filters, this.#outbound)
+    traffic['clients/maximum'] = Math.max(traffic['clients/maximum'], ++traffic['clients/connected'])
+  }
+
+  /** Throws a `LimitError` if the gateway cannot take the session's filters. */
+  resume(): void {
+    this.#filters.resume()
   }
 
   isReadyFor({ cmd }: ClientPacket): boolean {
-    return !this.#subscriptions.isStarting && !(cmd === 'publish' && !this.#inbound.isReady)
+    return !this.#subscriptions.isBusy && !(cmd === 'publish' && !this.#inbound.isReady)
   }
 
   handle(packet: ClientPacket): void {
+    const { flights } = this.#outbound
     switch (packet.cmd) {
       case 'publish':
-        return this.#inbound.published(packet)
+        return this.#inbound.published(packet, this.parts.terms.isBridge || this.#filters.hasNoLocal)
       case 'pubrel':
         return this.#inbound.released(packet.messageId ?? 0)
       case 'puback':
-        return this.#outbound.acknowledged(packet.messageId ?? 0)
+        return flights.acknowledged(packet.messageId ?? 0)
+      case 'pubrec':
+        return flights.received(packet.messageId ?? 0, (packet.reasonCode ?? 0) < reasons.unspecified)
+      case 'pubcomp':
+        return flights.completed(packet.messageId ?? 0)
       case 'subscribe':
         return this.#subscriptions.subscribe(packet)
       case 'unsubscribe':
         return this.#subscriptions.unsubscribe(packet)
       case 'pingreq':
-        return this.output.reply({ cmd: 'pingresp' })
+        return this.parts.output.reply({ cmd: 'pingresp' })
       default:
         throw new Refusal('protocolError', `A ${packet.cmd.toUpperCase()} is out of place here.`)
     }
   }
 
-  flow(): void {
-    this.#inbound.throwIfRefused()
-    this.#subscriptions.flow()
+  /** A DISCONNECT may change how long the session lasts. */
+  leave({ properties }: IDisconnectPacket): void {
+    const { clients, tenure } = this.parts
+    const seconds = properties?.sessionExpiryInterval
+    if (seconds === undefined) return
+    if (seconds > 0 && !tenure.isPersistent) {
+      throw new Refusal('protocolError', 'A session that was to end with its connection cannot be made to last.')
+    }
+    tenure.setExpiry(grantedExpiryMs(seconds, clients.settings))
   }
 
-  close({ withWill }: { withWill: boolean }): void {
-    this.#subscriptions.close()
+  flow(): void {
+    this.#inbound.throwIfRefused()
+    this.#outbound.send()
+    this.#filters.flow()
+  }
+
+  close(): void {
     this.#outbound.close()
+    this.#filters.close()
     this.#inbound.close()
-    try {
-      if (withWill) this.#inbound.publishWill()
-    } catch (error) {
-      const { clientId } = this.terms
-      const level = error instanceof Refusal ? error.logLevel : 'warn'
-      this.clients.runtime.log[level]({ clientId }, `Gave up the will of an MQTT client. ${messageOf(error)}`)
-    }
+    this.parts.clients.traffic['clients/connected']--
   }
 }

@@ -1,189 +1,106 @@
 import type { ISubscribePacket, ISubscription, IUnsubscribePacket } from 'mqtt-packet'
 import { InputError, LimitError } from '../../overlay/errors.js'
-import type { Gap, HistoryWindow, Reader, Sink } from '../broker/gateway.js'
-import { checkFilter, matches } from '../broker/topics.js'
-import type { Clients } from './clients.js'
-import { endTopic, missedTopic } from './extensions.js'
-import type { Terms } from './handshake.js'
+import type { Filters } from './filters.js'
 import { windowOf } from './history.js'
 import { limits } from './limits.js'
-import type { Grant, Message, Outbound } from './outbound.js'
-import type { Output } from './output.js'
+import { type Options, optionsOf, sharedIn } from './options.js'
+import type { Outbound } from './outbound.js'
 import { reasons, Refusal } from './reasons.js'
+import type { SessionParts } from './session.js'
 
-interface Subscription extends Grant {
-  readonly filter: string
-  /** It has no end and skips nothing, so its reader can serve a plain SUBSCRIBE too. */
-  readonly isComplete: boolean
-  /** A `$` filter has none. */
-  reader?: Reader
-}
-
-/** A SUBSCRIBE that is not yet answered. */
-interface Request {
-  readonly messageId: number | undefined
-  readonly codes: number[]
-  explanation?: string
-  readonly added: Set<Subscription>
-  readonly starting: Set<Subscription>
-  /** What came for the quicker filters in the meantime. */
-  readonly early: [readonly Message[], Grant][]
-}
-
-/** One client's filters, each with its reader at the gateway. */
+/** Answers one client's SUBSCRIBEs and UNSUBSCRIBEs, each once its effect is certain to last. */
 export class Subscriptions {
-  readonly #byFilter = new Map<string, Subscription>()
-  readonly #paused = new Set<Subscription>()
-  #request: Request | undefined
+  /** While this holds, the client's later packets must wait, or it could miss what it publishes next. */
+  isBusy = false
 
   constructor(
-    private readonly clients: Clients,
-    private readonly terms: Terms,
-    private readonly output: Output,
+    private readonly parts: SessionParts,
+    private readonly filters: Filters,
     private readonly outbound: Outbound,
-    private readonly onAnswered: () => void,
   ) {}
 
-  /** While this holds, the client's later packets must wait, or it could miss what it publishes next. */
-  get isStarting(): boolean {
-    return this.#request !== undefined
-  }
-
-  subscribe({ messageId, subscriptions, properties = {} }: ISubscribePacket): void {
-    if (subscriptions.length === 0) throw new Refusal('protocolError', 'A SUBSCRIBE has no filter.')
-    const identifier = properties.subscriptionIdentifier
-    if (identifier !== undefined && !identifier) {
-      throw new Refusal('protocolError', 'A subscription identifier cannot be 0.')
+  subscribe(packet: ISubscribePacket): void {
+    checkSubscribe(packet)
+    const { clients, terms, output } = this.parts
+    const { messageId, subscriptions, properties = {} } = packet
+    const granted: number[] = []
+    let explanation: string | undefined
+    // By filter, as a SUBSCRIBE that names one twice may replace it before it has started.
+    const starting = new Map<string, unknown>([['', packet]])
+    const started = (filter: string, request: unknown): void => {
+      if (starting.get(filter) !== request || !starting.delete(filter) || starting.size > 0) return
+      this.filters.flow()
+      this.#answer(() => {
+        if (explanation)
+          clients.runtime.log.info({ clientId: terms.clientId }, `Refused an MQTT subscription. ${explanation}`)
+        const reasonString = terms.wantsExplanations ? explanation : undefined
+        output.reply({ cmd: 'suback', messageId, granted, properties: { reasonString } })
+      })
     }
-    const request: Request = { messageId, codes: [], added: new Set(), starting: new Set(), early: [] }
-    this.#request = request
+    this.isBusy = this.outbound.isHeld = true
     for (const wanted of subscriptions) {
       try {
-        request.codes.push(this.#add(request, wanted, identifier, windowOf(properties.userProperties)))
+        const extras = { identifier: properties.subscriptionIdentifier, window: windowOf(properties.userProperties) }
+        const options = this.#admit(wanted, extras)
+        starting.set(wanted.topic, wanted)
+        this.filters.add(wanted.topic, options, () => started(wanted.topic, wanted))
+        granted.push(options.qos)
       } catch (error) {
         const refusal = refusalOf(error)
-        request.codes.push(this.terms.version === 5 ? refusal.code : reasons.unspecified)
-        request.explanation ??= refusal.message
+        if (starting.get(wanted.topic) === wanted) starting.delete(wanted.topic)
+        granted.push(terms.version === 5 ? refusal.code : reasons.unspecified)
+        explanation ??= refusal.message
       }
     }
-    if (request.starting.size === 0) this.#answer(request)
+    started('', packet)
   }
 
   unsubscribe({ messageId, unsubscriptions }: IUnsubscribePacket): void {
     if (unsubscriptions.length === 0) throw new Refusal('protocolError', 'An UNSUBSCRIBE has no filter.')
     const granted = unsubscriptions.map((filter) =>
-      this.#revoke(filter) ? reasons.success : reasons.noSubscriptionExisted,
+      this.filters.remove(filter) ? reasons.success : reasons.noSubscriptionExisted,
     )
-    this.output.reply({ cmd: 'unsuback', messageId, granted })
+    // Deliveries that have begun are completed [MQTT-3.10.4-3], though nothing would give their messages again.
+    this.outbound.flights.noteAll(2)
+    this.isBusy = true
+    this.#answer(() => this.parts.output.reply({ cmd: 'unsuback', messageId, granted }))
   }
 
-  /** Sends what is queued, and asks the gateway for more if that leaves room. */
-  flow(): void {
-    this.outbound.send()
-    if (!this.outbound.hasRoom) return
-    for (const subscription of this.#paused) {
-      if (this.#request?.added.has(subscription)) continue
-      this.#paused.delete(subscription)
-      subscription.reader?.resume()
-    }
-  }
-
-  close(): void {
-    this.#request = undefined
-    for (const filter of this.#byFilter.keys()) this.#revoke(filter)
-  }
-
-  #add(request: Request, wanted: ISubscription, identifier: number | undefined, window?: HistoryWindow): number {
+  #admit(wanted: ISubscription, extras: Pick<Options, 'identifier' | 'window'>): Options {
+    const { filters, parts } = this
     const filter = wanted.topic
-    const qos = wanted.qos === 0 ? 0 : 1
-    checkOffered(wanted)
-    const known = this.#byFilter.get(filter)
-    if (known?.isComplete && !window) {
-      // The reader stays, so that the flow is not interrupted [MQTT-3.8.4-4].
-      Object.assign(known, { qos, identifier })
-      return qos
+    const isNew = !filters.has(filter)
+    const options = optionsOf(wanted, extras, parts.terms, isNew)
+    if (parts.clients.isDenied(sharedIn(filter)?.filter ?? filter)) {
+      throw new Refusal('unspecified', 'This gateway is set to deny that filter.')
     }
-    if (!known && this.#byFilter.size >= limits.subscriptions) {
-      throw new Refusal('quotaExceeded', `A connection can have at most ${limits.subscriptions} filters.`)
+    if (isNew && (filters.size >= limits.subscriptions || filters.bytes + filter.length > limits.filterBytes)) {
+      const most = `${limits.subscriptions} filters, of ${limits.filterBytes} bytes in all`
+      throw new Refusal('quotaExceeded', `A session can have at most ${most}.`)
     }
-    const isComplete = window?.untilMs === undefined && !window?.latestOnly
-    const subscription: Subscription = { filter, qos, identifier, isComplete, isRevoked: false }
-    if (!filter.startsWith('$')) {
-      subscription.reader = this.clients.gateway.subscribe(filter, window ?? {}, this.#sinkFor(subscription))
-      request.starting.add(subscription)
+    return options
+  }
+
+  #answer(reply: () => void): void {
+    const { tenure, onReady } = this.parts
+    const answer = (): void => {
+      reply()
+      this.isBusy = this.outbound.isHeld = false
+      onReady()
     }
-    this.#revoke(filter)
-    this.#byFilter.set(filter, subscription)
-    request.added.add(subscription)
-    return qos
-  }
-
-  #sinkFor(subscription: Subscription): Sink {
-    const { filter } = subscription
-    return {
-      started: () => {
-        const request = this.#request
-        if (!request?.starting.delete(subscription) || request.starting.size > 0) return
-        this.#answer(request)
-        this.onAnswered()
-      },
-      deliver: (messages) => {
-        if (this.#send(messages, subscription) && this.outbound.hasRoom) return true
-        this.#paused.add(subscription)
-        return false
-      },
-      missed: (gap) => this.#reportGap(gap, subscription),
-      ended: () => {
-        this.#send([notice(endTopic, { filter })], subscription)
-        if (!subscription.isRevoked) this.#remove(subscription)
-      },
-    }
-  }
-
-  #answer({ messageId, codes, explanation, early }: Request): void {
-    const { clientId, wantsExplanations } = this.terms
-    this.#request = undefined
-    if (explanation) this.clients.runtime.log.info({ clientId }, `Refused an MQTT subscription. ${explanation}`)
-    const properties = { reasonString: wantsExplanations ? explanation : undefined }
-    this.output.reply({ cmd: 'suback', messageId, granted: codes, properties })
-    for (const [messages, grant] of early) this.outbound.push(messages, grant)
-  }
-
-  /** False if the messages have to wait for the SUBACK of either subscription. */
-  #send(messages: readonly Message[], to: Subscription, from = to): boolean {
-    const request = this.#request
-    const isEarly = request !== undefined && (request.added.has(to) || request.added.has(from))
-    if (isEarly) request.early.push([messages, to])
-    else this.outbound.push(messages, to)
-    return !isEarly
-  }
-
-  #reportGap({ topic, origin, count, reason }: Gap, from: Subscription): void {
-    const listener = [...this.#byFilter.values()].find(({ filter }) => matches(filter, missedTopic))
-    if (!listener) return
-    this.#send([notice(missedTopic, { filter: from.filter, topic, origin, count, reason })], listener, from)
-  }
-
-  #revoke(filter: string): boolean {
-    const subscription = this.#byFilter.get(filter)
-    if (!subscription) return false
-    subscription.isRevoked = true
-    this.#remove(subscription)
-    return true
-  }
-
-  #remove(subscription: Subscription): void {
-    this.#byFilter.delete(subscription.filter)
-    this.#paused.delete(subscription)
-    this.#request?.starting.delete(subscription)
-    subscription.reader?.close()
+    if (tenure.isPersistent) tenure.whenSaved(answer)
+    else answer()
   }
 }
 
-function checkOffered({ topic: filter, nl: noLocal }: ISubscription): void {
-  checkFilter(filter)
-  if (filter.startsWith('$share/')) throw new Refusal('sharedNotSupported', 'Shared subscriptions are not offered.')
-  if (noLocal) throw new Refusal('implementationSpecific', 'The No Local option is not offered.')
+function checkSubscribe({ subscriptions, properties = {} }: ISubscribePacket): void {
+  const identifier = properties.subscriptionIdentifier
+  if (subscriptions.length === 0) throw new Refusal('protocolError', 'A SUBSCRIBE has no filter.')
+  if (identifier !== undefined && !identifier)
+    throw new Refusal('protocolError', 'A subscription identifier cannot be 0.')
+  if (subscriptions.some(({ topic, nl }) => nl && sharedIn(topic))) {
+    throw new Refusal('protocolError', 'A shared subscription cannot have No Local.')
+  }
 }
 
 function refusalOf(error: unknown): Refusal {
@@ -191,8 +108,4 @@ function refusalOf(error: unknown): Refusal {
   if (error instanceof InputError) return new Refusal('filterInvalid', error.message)
   if (error instanceof LimitError) return new Refusal('quotaExceeded', error.message)
   throw error
-}
-
-function notice(topic: string, fields: object): Message {
-  return { topic, qos: 1, payload: Buffer.from(JSON.stringify(fields)) }
 }

@@ -12,6 +12,7 @@ function historyCursor() {
     fromMs: 0,
     untilMs: Infinity,
     reserve: () => true,
+    passed: () => undefined,
     deliver: ({ run }, late) => events.push(late ? `${run.first} late` : `${run.first}`),
     missed: ({ first, count }) => events.push(`missed ${count} from ${first}`),
   })

@@ -6,6 +6,7 @@ import { isEntry } from '../delegation/delegation.js'
 import type { Guests } from '../delegation/guests.js'
 import type { Moves } from '../delegation/moves.js'
 import type { Offers } from '../offers.js'
+import { isRecord } from '../records/names.js'
 import type { Room } from '../room.js'
 import type { Shelf, Topic } from '../shelf.js'
 import { Agenda } from './agenda.js'
@@ -152,7 +153,8 @@ export class Balancing {
   }
 
   #isPinned(topic: string): boolean {
-    return this.context.placement.of(topic).delegation?.pinned ?? false
+    // A record is looked for at its home alone, so that a client's connect takes a single survey.
+    return isRecord(topic) || (this.context.placement.of(topic).delegation?.pinned ?? false)
   }
 
   #switch({ paused, version }: PauseSwitch): void {

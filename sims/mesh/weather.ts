@@ -1,0 +1,89 @@
+import { second } from '../../overlay/runtime.js'
+import type { Random } from '../random.js'
+import { type FaultName, faultNames, faults } from './faults.js'
+import type { SimulatedMesh } from './mesh.js'
+
+/** Promise 1 covers these only when every message has had time to get its second copy. */
+const destructive: readonly FaultName[] = ['lostDisk', 'flippedBits', 'churn']
+/** Each takes one replica of some topics away. */
+const outages: readonly FaultName[] = ['kill', 'powerCut', 'fullDisk', 'failedSync', ...destructive]
+/** Each may put both out of reach, or leave a gateway running that is taken for dead. */
+const splitting: readonly FaultName[] = [
+  'killSeveral',
+  'blackout',
+  'pause',
+  'partition',
+  'oneWayPartition',
+  'flappingPartition',
+  'severedPair',
+]
+/** Enough to notice an outage, and to copy what it has left single. */
+const recopyMs = 8 * second
+
+/** The faults of one seeded run. A mild one has a single outage at a time and no splits, so that nothing may repeat in it. */
+export class Weather {
+  readonly suffered: FaultName[] = []
+  readonly episodes: { readonly fromMs: number; untilMs: number }[] = []
+  /** When some topic's replicas may first have been out of some gateway's reach. */
+  splitMs = Infinity
+  #outageMs = -Infinity
+
+  constructor(
+    private readonly mesh: SimulatedMesh,
+    private readonly random: Random,
+    private readonly isMild: boolean,
+  ) {}
+
+  /** Puts the mesh through one or two faults at once, and ends them. */
+  async episode(): Promise<void> {
+    const { mesh, random } = this
+    const choice = this.isMild ? faultNames.filter((name) => !splitting.includes(name)) : faultNames
+    const drawn: FaultName[] = []
+    const endings: (() => void)[] = []
+    const episode = { fromMs: mesh.nowMs, untilMs: Infinity }
+    this.episodes.push(episode)
+    for (const name of new Set([random.pick(choice), random.pick(choice)])) {
+      if (drawn.length > 0 && (random.next() < 0.5 || !mesh.nodes.some(({ isUp }) => isUp))) break
+      if (!(await this.#makeWayFor(name, drawn))) continue
+      mesh.world.trace('mesh', `suffers ${name}`)
+      endings.push(faults[name](mesh, random))
+      mesh.world.disturbed()
+      drawn.push(name)
+      // From a blink to longer than every timeout.
+      await mesh.advance(random.next() < 0.2 ? random.between(12, 26) * second : 20 * 400 ** random.next())
+    }
+    mesh.world.trace('mesh', `recovers from ${drawn.join(' and ') || 'nothing'}`)
+    for (const end of endings) end()
+    mesh.world.disturbed()
+    episode.untilMs = mesh.nowMs
+    if (this.#outageMs === Infinity) this.#outageMs = mesh.nowMs
+    this.suffered.push(...drawn)
+    await mesh.advance(random.between(0.01, 2) * second)
+  }
+
+  /** Returns whether the fault may begin now. */
+  async #makeWayFor(name: FaultName, drawn: readonly FaultName[]): Promise<boolean> {
+    const { mesh } = this
+    const isOutage = outages.includes(name)
+    if (this.isMild && isOutage) {
+      if (this.#outageMs === Infinity) return false
+      await mesh.advance(this.#outageMs + recopyMs - mesh.nowMs)
+    }
+    if (destructive.includes(name) && (drawn.length > 0 || !(await hasAllCopies(mesh)))) return false
+    // A leaf whose only node fails is an island.
+    const strandsLeaf = mesh.nodes.filter(({ hasCell }) => hasCell).length < 2 && mesh.nodes.length > 1
+    if (splitting.includes(name) || (isOutage && (strandsLeaf || mesh.nowMs < this.#outageMs + recopyMs))) {
+      this.splitMs = Math.min(this.splitMs, mesh.nowMs)
+    }
+    if (isOutage) this.#outageMs = Infinity
+    return true
+  }
+}
+
+async function hasAllCopies(mesh: SimulatedMesh): Promise<boolean> {
+  if (mesh.nodes.length < 2 || mesh.world.level < 3) return false
+  await mesh.settle()
+  const { publications } = mesh.world
+  await mesh.advance(second)
+  return publications.every(({ acknowledgedMs, heldSinceMs }) => acknowledgedMs === undefined || heldSinceMs.size > 1)
+}

@@ -1,0 +1,112 @@
+import { Decoder, Encoder } from '@msgpack/msgpack'
+import { SedaxError } from '../../../overlay/errors.js'
+import { mebibyte } from '../../../overlay/runtime.js'
+import { packBody, packedSize, packProperties, unpack } from '../body.js'
+import type { Content } from '../gateway.js'
+import type { Copy } from '../run.js'
+import { asPublished } from '../values.js'
+import type { Claim } from './messages.js'
+import type { Change } from './notes.js'
+
+// A record's header is its topic's value. Its notes are a journal in the track that the header was published in: first all of
+// them, then their changes. Each run has one message in MessagePack. Part of the stored format.
+
+const version = 1
+const pieceBytes = mebibyte
+
+export interface Header {
+  readonly version: typeof version
+  /** Absent once the record has been released. Its delays count from then. */
+  readonly holder?: Claim | undefined
+  readonly expiryMs: number
+  readonly wills: readonly Will[]
+  readonly filters: readonly KeptFilter[]
+  /** The term of the last clean start. Lines that are older than it are void. */
+  readonly cleanTerm: number
+  /** On the keeper's line: the line that it has copied. */
+  readonly heirOf?: string | undefined
+}
+
+export interface Will {
+  readonly topic: string
+  readonly content: Content
+  readonly delayMs: number
+}
+
+export interface KeptFilter {
+  readonly filter: string
+  /** By the mesh's clock. */
+  readonly sinceMs: number
+  /** Whatever else its subscriber needs. */
+  readonly options?: unknown
+}
+
+/** One write of changes is cut into pieces, and counts only whole. */
+interface Piece {
+  readonly index: number
+  readonly of: number
+  readonly bytes: Uint8Array
+  /** It also counts only if the header that follows it has been stored. */
+  readonly withHeader: boolean
+}
+
+const encoder = new Encoder({ ignoreUndefined: true })
+const decoder = new Decoder()
+
+export function pack(value: unknown): Uint8Array {
+  return encoder.encode(value)
+}
+
+export function unpackPlain(bytes: Uint8Array): unknown {
+  return decoder.decode(bytes)
+}
+
+/** With no header, the body of a marker. */
+export function headerBody(header: Omit<Header, 'version'> | undefined): Uint8Array {
+  return bodyOf(header === undefined ? null : { version, ...header })
+}
+
+export function changeBodies(changes: readonly Change[], withHeader: boolean): Uint8Array[] {
+  if (changes.length === 0) return []
+  const bytes = pack(changes)
+  const of = Math.ceil(bytes.length / pieceBytes)
+  return Array.from({ length: of }, (_, index) =>
+    bodyOf({
+      index,
+      of,
+      withHeader,
+      bytes: bytes.subarray(index * pieceBytes, (index + 1) * pieceBytes),
+    } satisfies Piece),
+  )
+}
+
+export function headerIn(value: Copy): Header {
+  const header = contentOf(asPublished(value)) as { readonly version: number }
+  if (header.version === version) return header as Header
+  throw new SedaxError(`${value.run.topic} was written by a newer release of sedax. Upgrade this node.`)
+}
+
+/** `journal` is in order, and may have holes. `headerAt` is the sequence of its newest header that is known. */
+export function changesIn(journal: readonly Copy[], headerAt: number): Change[] {
+  const writes: Change[][] = []
+  let pieces: Uint8Array[] = []
+  let start = 0
+  for (const copy of journal.filter(({ run }) => !run.retain)) {
+    const { index, of, bytes, withHeader } = contentOf(copy) as Piece
+    if (copy.run.first - index !== start) [start, pieces] = [copy.run.first - index, []]
+    if (pieces.push(bytes) < of || (withHeader && copy.run.first > headerAt)) continue
+    const whole = new Uint8Array(pieces.reduce((size, { length }) => size + length, 0))
+    for (const [place, piece] of pieces.entries()) whole.set(piece, place * pieceBytes)
+    writes.push(unpackPlain(whole) as Change[])
+  }
+  return writes.flat()
+}
+
+function bodyOf(content: unknown): Uint8Array {
+  const entry = { qos: 1, connection: 0, ordinal: 0, properties: packProperties(undefined), payload: pack(content) }
+  return packBody([entry], packedSize(entry))
+}
+
+function contentOf(copy: Copy): unknown {
+  return unpackPlain(unpack(copy, false)[0]?.payload ?? pack(null))
+}

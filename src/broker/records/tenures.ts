@@ -1,0 +1,113 @@
+import { LimitError } from '../../../overlay/errors.js'
+import { second } from '../../../overlay/runtime.js'
+import { type Context, serials } from '../context.js'
+import type { Outbox } from '../outbox.js'
+import type { Puller } from '../puller.js'
+import type { Origin } from '../run.js'
+import type { Evict, Evicted, Manner, Outdated, Probe } from './messages.js'
+import { passesOn, renew, sendBack } from './post.js'
+import { Tenure, type TenureEvents, type TenureParts, type Terms } from './tenure.js'
+
+export const renewalMs = 30 * second
+const renewalsPerTick = 4096
+const maxTenures = 262_144
+/** After a change of view, islands may take this long to merge all the way to a record's home. */
+const mergeMs = 3 * second
+
+interface Entry {
+  readonly tenure: Tenure
+  dueMs: number
+  /** To be answered when it has ended. */
+  readonly evictions: Map<number, Evict>
+}
+
+/** The records that this gateway holds or claims. It renews their claims, and answers for them. */
+export class Tenures {
+  readonly #bySerial = new Map<number, Entry>()
+  readonly #nextSerial: () => number
+  readonly #parts: TenureParts
+  readonly #awaitingNone: (() => void)[] = []
+
+  constructor(
+    private readonly context: Context,
+    outbox: Outbox,
+    puller: Puller,
+    private readonly boot: Origin,
+  ) {
+    this.#nextSerial = serials(context)
+    this.#parts = { context, outbox, puller, ended: (tenure) => this.#ended(tenure) }
+  }
+
+  claim(topic: string, manner: Manner, terms: Terms, events: TenureEvents): Tenure {
+    const { clock, meshClock, random } = this.context
+    if (this.#bySerial.size >= maxTenures) {
+      throw new LimitError(`This gateway has its limit of ${maxTenures} sessions. Use another one.`)
+    }
+    const claim = { boot: this.boot, serial: this.#nextSerial(), term: meshClock.stamp() }
+    const tenure = new Tenure(this.#parts, topic, claim, manner, terms, events)
+    this.#bySerial.set(claim.serial, { tenure, dueMs: clock.nowMs() + renewalMs * random(), evictions: new Map() })
+    return tenure
+  }
+
+  /** Releases them all, and resolves once they are written. Their clients must have been closed. */
+  whenReleased(): Promise<void> {
+    for (const { tenure } of this.#bySerial.values()) tenure.release({ withWill: true })
+    return this.#bySerial.size === 0 ? Promise.resolve() : new Promise((resolve) => this.#awaitingNone.push(resolve))
+  }
+
+  evictArrived(evict: Evict): void {
+    const { boot, serial } = evict.claim
+    if (passesOn(this.context, boot, evict)) return
+    const entry = boot === this.boot ? this.#bySerial.get(serial) : undefined
+    const outcome = entry?.tenure.evictArrived(evict) ?? (boot === this.boot ? 'released' : 'gone')
+    if (outcome === 'releasing') entry?.evictions.set(evict.by.serial, evict)
+    this.#answer(evict, outcome)
+  }
+
+  evictedArrived(evicted: Evicted): void {
+    this.#bySerial.get(evicted.asker)?.tenure.evictedArrived(evicted)
+  }
+
+  outdatedArrived(outdated: Outdated): void {
+    this.#bySerial.get(outdated.serial)?.tenure.outdatedArrived(outdated)
+  }
+
+  probeArrived(probe: Probe): void {
+    const { boot, asker } = probe
+    if (passesOn(this.context, boot, probe)) return
+    this.context.overlay.sendToNode(asker, { type: 'presence', boot, isPresent: boot === this.boot })
+  }
+
+  /** This node may be on another island now. */
+  viewChanged(): void {
+    const soonMs = this.context.clock.nowMs() + mergeMs
+    for (const entry of this.#bySerial.values()) entry.dueMs = Math.min(entry.dueMs, soonMs)
+  }
+
+  tick(): void {
+    const nowMs = this.context.clock.nowMs()
+    let renewals = 0
+    for (const entry of this.#bySerial.values()) {
+      if (entry.dueMs > nowMs || !entry.tenure.isHeld) continue
+      if (++renewals > renewalsPerTick) return
+      entry.dueMs = nowMs + renewalMs
+      this.#renew(entry.tenure, false)
+    }
+  }
+
+  #renew({ topic, claim, stamp }: Tenure, withdrawn: boolean): void {
+    renew(this.context, { topic, claim, stamp, withdrawn })
+  }
+
+  #answer({ claim, by }: Evict, outcome: Evicted['outcome']): void {
+    sendBack(this.context, by.boot, { type: 'evicted', claim, asker: by.serial, outcome })
+  }
+
+  #ended(tenure: Tenure): void {
+    const { serial } = tenure.claim
+    for (const evict of this.#bySerial.get(serial)?.evictions.values() ?? []) this.#answer(evict, 'released')
+    this.#bySerial.delete(serial)
+    this.#renew(tenure, true)
+    if (this.#bySerial.size === 0) for (const resolve of this.#awaitingNone.splice(0)) resolve()
+  }
+}

@@ -1,0 +1,74 @@
+import { second } from '../../overlay/runtime.js'
+import type { TrackSummary } from './messages.js'
+import { highest } from './ranges.js'
+import { type Copy, type Origin, withChecksum } from './run.js'
+
+// A topic's value, such as MQTT's retained message, is the last message of one of its runs. Each replica files a copy of
+// that run in a track of its own, whose name describes the run and whose only sequence is the value's stamp. So values are
+// replicated, repaired and moved like any other track, and a summary shows which is the newest. Part of the stored format.
+
+/** An origin's wish that a run become its topic's value. */
+export interface Nomination {
+  /** From the mesh's clock. */
+  readonly stamp: number
+  /** After this the value counts as cleared. A marker has 0. */
+  readonly lifeSeconds?: number | undefined
+  /** Only values of one line replace each other. Retained messages have none. */
+  readonly line?: string | undefined
+}
+
+export interface Value extends Nomination {
+  /** The name of its track. */
+  readonly track: Origin
+  /** Of the run that it is a copy of. */
+  readonly origin: Origin
+  readonly first: number
+  readonly count: number
+}
+
+export interface AgedValue extends Value {
+  readonly ageMs: number
+}
+
+export function isValueTrack(name: Origin): boolean {
+  return name.startsWith('=')
+}
+
+export function valueIn(track: Origin, stamp: number): Value {
+  const [line, origin = '', first, count, life] = track.slice(1).split(' ')
+  const lifeSeconds = life ? Number(life) : undefined
+  return { track, stamp, line: line || undefined, origin, first: Number(first), count: Number(count), lifeSeconds }
+}
+
+/** The newest of each line, oldest first. */
+export function valuesIn(tracks: readonly TrackSummary[]): AgedValue[] {
+  const newest = new Map<string | undefined, AgedValue>()
+  for (const { origin, ranges, ageMs } of tracks) {
+    if (!isValueTrack(origin) || ranges.length === 0) continue
+    const value = { ...valueIn(origin, highest(ranges)), ageMs }
+    if (outranks(value, newest.get(value.line))) newest.set(value.line, value)
+  }
+  return [...newest.values()].sort((a, b) => (outranks(a, b) ? 1 : -1))
+}
+
+/** Any value outranks none, and names break ties. */
+export function outranks(a: Value, b: Value | undefined): boolean {
+  return b === undefined || a.stamp > b.stamp || (a.stamp === b.stamp && a.track > b.track)
+}
+
+export function hasLapsed({ lifeSeconds = Infinity, ageMs }: AgedValue): boolean {
+  return ageMs >= lifeSeconds * second
+}
+
+/** The run as it is filed in its value track. */
+export function asValue(copy: Copy, { stamp, lifeSeconds, line = '' }: Nomination): Copy {
+  const { origin, first, count } = copy.run
+  const track = `=${line} ${origin} ${first} ${count} ${lifeSeconds ?? ''}`
+  return { ...copy, run: withChecksum({ ...copy.run, origin: track, first: stamp, count: 1 }) }
+}
+
+/** The run as it was published, for unpacking. Its checksum is still that of the value. */
+export function asPublished(copy: Copy): Copy {
+  const { origin, first, count } = valueIn(copy.run.origin, copy.run.first)
+  return { ...copy, run: { ...copy.run, origin, first, count } }
+}

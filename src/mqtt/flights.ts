@@ -1,0 +1,168 @@
+import { limits } from './limits.js'
+import type { Grant, Message, Source } from './message.js'
+import { reasons } from './reasons.js'
+import type { SessionParts } from './session.js'
+
+const prefix = 'o'
+const lastMessageId = 0xffff
+
+/** A delivery at QoS 1 or 2, from the choice of its packet identifier to the client's last acknowledgement. */
+export interface Flight {
+  readonly messageId: number
+  readonly message: Message
+  readonly grant: Grant
+  /** It has none if it has come whole from the session's record. */
+  readonly source: Source | undefined
+  readonly isRepeat: boolean
+}
+
+/**
+ * What the session's record says of a packet identifier: the name of a message that its source will give again, a whole message
+ * that none will, or that only the PUBREL is left. Part of the stored format.
+ */
+type Note =
+  | { readonly stage: 'named'; readonly name: string; readonly qos: Grant['qos'] }
+  | { readonly stage: 'whole'; readonly message: Message; readonly grant: Grant }
+  | { readonly stage: 'released' }
+
+/**
+ * The packet identifiers of one client's deliveries. In a persistent session, each step of QoS 2 is in the record before the
+ * client hears of it, so any gateway can take the next. QoS 1 is noted only when the connection ends.
+ */
+export class Flights {
+  readonly #flying = new Map<number, Flight | 'releasing' | 'released'>()
+  /** Of an earlier connection, by name, until their messages come again. */
+  readonly #reserved = new Map<string, { readonly messageId: number; readonly qos: Grant['qos'] }>()
+  /** Those, and the ones whose whole messages wait to be sent again. */
+  readonly #reservedIds = new Set<number>()
+  #messageId: number
+
+  constructor(private readonly parts: SessionParts) {
+    // Should the record be out of date, the client is unlikely to be waiting for the PUBREL of these.
+    this.#messageId = parts.tenure.isPersistent ? Math.floor(parts.clients.runtime.random() * lastMessageId) : 0
+  }
+
+  get isFull(): boolean {
+    return this.#flying.size >= this.parts.terms.deliveriesInFlight
+  }
+
+  /** Repeats the PUBRELs of the earlier connection, and returns the deliveries that must be repeated first [MQTT-4.4.0-1]. */
+  resume(): Flight[] {
+    const repeats: Flight[] = []
+    for (const [key, note] of this.parts.tenure.notes.under<Note>(prefix)) {
+      const messageId = Number(key)
+      if (note.stage === 'released') this.#release(messageId)
+      else this.#reservedIds.add(messageId)
+      if (note.stage === 'named') this.#reserved.set(note.name, { messageId, qos: note.qos })
+      if (note.stage === 'whole') repeats.push({ ...note, messageId, source: undefined, isRepeat: true })
+    }
+    // The oldest are of messages that have expired, and will never come.
+    for (const name of [...this.#reserved.keys()].slice(0, -2 * limits.deliveriesInFlight)) this.abandon(name)
+    return repeats
+  }
+
+  /** Whether the message has an identifier from an earlier connection. */
+  isReserved(name: string | undefined): boolean {
+    return name !== undefined && this.#reserved.has(name)
+  }
+
+  /** The name of a message, if any identifier is waiting for one. */
+  nameOf(message: Message, source: Source): string | undefined {
+    return this.#reserved.size > 0 ? source.nameOf(message) : undefined
+  }
+
+  begin(message: Message, grant: Grant, source: Source, name: string | undefined): Flight {
+    const earlier = name === undefined ? undefined : this.#reserved.get(name)
+    if (name !== undefined) this.#reserved.delete(name)
+    const messageId = earlier?.messageId ?? this.#freeMessageId()
+    const qos = earlier?.qos ?? grant.qos
+    return { messageId, message, grant: { ...grant, qos }, source, isRepeat: earlier !== undefined }
+  }
+
+  /** Returns whether the flight has to wait for the record. */
+  launch(flight: Flight): boolean {
+    this.#reservedIds.delete(flight.messageId)
+    this.#flying.set(flight.messageId, flight)
+    const mustWait = flight.grant.qos === 2 && this.parts.tenure.isPersistent && !flight.isRepeat
+    if (mustWait) this.#note(flight)
+    return mustWait
+  }
+
+  /** A message that an identifier is reserved for will not be sent. */
+  abandon(name: string): void {
+    const earlier = this.#reserved.get(name)
+    if (earlier === undefined) return
+    this.#reserved.delete(name)
+    this.#reservedIds.delete(earlier.messageId)
+    if (earlier.qos === 2) this.#release(earlier.messageId)
+    else this.end(earlier.messageId)
+  }
+
+  acknowledged(messageId: number): void {
+    const flight = this.#flying.get(messageId)
+    if (typeof flight === 'object' && flight.grant.qos === 1) this.end(messageId)
+  }
+
+  received(messageId: number, isAccepted: boolean): void {
+    const flight = this.#flying.get(messageId)
+    if (flight === 'released') this.parts.output.reply({ cmd: 'pubrel', messageId })
+    else if (flight === undefined && isAccepted && !this.#reservedIds.has(messageId)) {
+      this.parts.output.reply({ cmd: 'pubrel', messageId, reasonCode: reasons.messageIdNotFound })
+    } else if (typeof flight !== 'object' || flight.grant.qos !== 2) return
+    else if (!isAccepted) this.end(messageId)
+    else {
+      flight.source?.settle(flight.message)
+      this.#release(messageId)
+    }
+  }
+
+  completed(messageId: number): void {
+    if (this.#flying.get(messageId) === 'released') this.end(messageId)
+  }
+
+  end(messageId: number): void {
+    const flight = this.#flying.get(messageId)
+    if (typeof flight === 'object') flight.source?.settle(flight.message)
+    this.#flying.delete(messageId)
+    if (this.parts.tenure.isPersistent) this.parts.tenure.notes.delete(prefix + String(messageId))
+  }
+
+  /** Notes those of this QoS afresh, as their sources may have changed. */
+  noteAll(qos: 1 | 2): void {
+    if (!this.parts.tenure.isPersistent) return
+    for (const flight of this.#flying.values())
+      if (typeof flight === 'object' && flight.grant.qos === qos) this.#note(flight)
+  }
+
+  #release(messageId: number): void {
+    const { tenure, output } = this.parts
+    const send = (): void => {
+      this.#flying.set(messageId, 'released')
+      output.reply({ cmd: 'pubrel', messageId })
+    }
+    if (!tenure.isPersistent) return send()
+    this.#flying.set(messageId, 'releasing')
+    this.#keep(messageId, { stage: 'released' })
+    tenure.whenSaved(send)
+  }
+
+  #note({ messageId, message, grant, source }: Flight): void {
+    const name = source?.nameOf(message)
+    // A shared subscription gives what is unacknowledged to another member.
+    if (source?.isShared) return
+    this.#keep(
+      messageId,
+      name === undefined ? { stage: 'whole', message, grant } : { stage: 'named', name, qos: grant.qos },
+    )
+  }
+
+  #keep(messageId: number, note: Note): void {
+    this.parts.tenure.notes.set(prefix + String(messageId), note)
+  }
+
+  #freeMessageId(): number {
+    do this.#messageId = (this.#messageId % lastMessageId) + 1
+    while (this.#flying.has(this.#messageId) || this.#reservedIds.has(this.#messageId))
+    return this.#messageId
+  }
+}

@@ -1,0 +1,33 @@
+import type { Content, Delivery } from '../broker/gateway.js'
+
+/** A delivery, or something that the gateway itself has to say. */
+export interface Message extends Content, Pick<Delivery, 'topic' | 'retained'> {
+  readonly late?: boolean
+}
+
+export function isDelivery(message: Message): message is Delivery {
+  return 'origin' in message
+}
+
+/** How a message is sent, by all the filters that match it. */
+export interface Grant {
+  readonly qos: Content['qos']
+  readonly identifiers: readonly number[]
+  /** Retain As Published. */
+  readonly keepsRetain: boolean
+}
+
+/** Where messages for a client come from. */
+export interface Source {
+  readonly isShared?: boolean
+  /** Undefined if the client does not want it, or no longer does. */
+  grantFor(message: Message): Grant | undefined
+  /** The client has it, or will never get it. */
+  settle(message: Message): void
+  /** If the session's next connection will get the message from it again: a name by which to know it then. */
+  nameOf(message: Message): string | undefined
+}
+
+export function notice(topic: string, fields: object): Message {
+  return { topic, qos: 1, payload: Buffer.from(JSON.stringify(fields)) }
+}

@@ -1,0 +1,116 @@
+import { FilterIndex } from '../broker/filter-index.js'
+import type { Delivery, Following, Gap, HistoryWindow, Start } from '../broker/gateway.js'
+import { nameOf, type Progress } from '../broker/progress.js'
+import { type Grant, isDelivery, type Message, type Source } from './message.js'
+import { grantOf, type Options } from './options.js'
+import type { Outbound } from './outbound.js'
+import type { SessionParts } from './session.js'
+
+export interface ReadingEvents {
+  missed(gap: Gap, filter: string): void
+  ended(): void
+}
+
+interface Entry {
+  readonly filter: string
+  readonly options: Options
+}
+
+/** A client's subscription at the gateway. All its plain filters share one, and each filter with a window has its own. */
+export class Reading implements Source {
+  readonly #entries = new Map<string, Entry>()
+  readonly #index = new FilterIndex<Entry>()
+  readonly #following: Following
+  readonly #progress: Progress | undefined
+  /** A run's messages come together, and have one topic. */
+  #last: { readonly topic: string; readonly matching: readonly Options[] } | undefined
+  #unsettledValues = 0
+  #isPaused = false
+
+  /** `name` tells it from the session's other readings. */
+  constructor(
+    private readonly parts: SessionParts,
+    private readonly outbound: Outbound,
+    private readonly name: string,
+    window: HistoryWindow,
+    events: ReadingEvents,
+  ) {
+    const { tenure, clients } = parts
+    const isKept = (tenure.isPersistent || tenure.isResumed) && window.untilMs === undefined
+    this.#progress = isKept ? tenure.progress(name) : undefined
+    const sink = {
+      deliver: (messages: readonly Delivery[]) => this.#take(messages),
+      missed: (gap: Gap) => events.missed(gap, this.#index.match(gap.topic)[0]?.filter ?? gap.topic),
+      ended: () => events.ended(),
+    }
+    this.#following = clients.gateway.follow(window, sink, this.#progress)
+  }
+
+  get owesValues(): boolean {
+    return this.#unsettledValues > 0 || this.#following.owesValues
+  }
+
+  /** Throws if the gateway cannot take it. Without `start`, the filter is only for what the gateway itself says. */
+  add(filter: string, options: Options, start: Start | undefined): void {
+    if (start) this.#following.add(filter, start)
+    this.#forget(filter)
+    const entry = { filter, options }
+    this.#entries.set(filter, entry)
+    this.#index.add(filter, entry)
+  }
+
+  remove(filter: string): void {
+    this.#forget(filter)
+    this.#following.remove(filter)
+  }
+
+  resume(): void {
+    if (this.#isPaused) this.#following.resume()
+    this.#isPaused = false
+  }
+
+  close(): void {
+    this.#following.close()
+  }
+
+  grantFor(message: Message): Grant | undefined {
+    return grantOf(message, this.#matching(message.topic), this.parts.terms.clientId)
+  }
+
+  settle(message: Message): void {
+    if (!isDelivery(message)) return
+    if (message.retained === 'value') this.#unsettledValues--
+    else if (this.#progress && this.#isFollowed(message)) this.#progress.settle(message)
+  }
+
+  nameOf(message: Message): string | undefined {
+    if (!this.#progress || !isDelivery(message) || message.retained === 'value') return undefined
+    return this.#isFollowed(message) ? `${this.name}\0${nameOf(message)}` : undefined
+  }
+
+  #take(messages: readonly Delivery[]): boolean {
+    for (const { retained } of messages) if (retained === 'value') this.#unsettledValues++
+    this.outbound.push(messages, this)
+    this.#isPaused ||= !this.outbound.hasRoom
+    return !this.#isPaused
+  }
+
+  #isFollowed({ topic }: Message): boolean {
+    return this.#matching(topic).length > 0 || this.#index.match(topic).length > 0
+  }
+
+  #matching(topic: string): readonly Options[] {
+    if (this.#last?.topic !== topic) {
+      const entries = this.parts.clients.isDenied(topic) ? [] : this.#index.match(topic)
+      this.#last = { topic, matching: entries.map(({ options }) => options) }
+    }
+    return this.#last.matching
+  }
+
+  #forget(filter: string): void {
+    const entry = this.#entries.get(filter)
+    if (entry) this.#index.delete(filter, entry)
+    this.#entries.delete(filter)
+    this.#last = undefined
+  }
+}
