@@ -118,6 +118,7 @@ export class OutgoingTrack {
     const waitMs = Math.max(timeoutMs, Math.min(longestBackoffMs, timeoutMs * 2 ** this.#probes))
     const nowMs = this.context.clock.nowMs()
     const oldest = this.#oldest()
+    this.#witnessing?.askIfOverdue(nowMs)
     if (oldest === undefined || nowMs - this.#waitingSinceMs < waitMs) return
     this.#round++
     this.#probes++

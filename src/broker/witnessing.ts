@@ -1,5 +1,9 @@
+import { second } from '../../overlay/runtime.js'
 import { bytesOf, type Run, runBytesLimit } from './run.js'
 import type { Nomination } from './values.js'
+
+/** A run waits no longer than this to be kept, so that its session can be handed over while its topic is stuck. */
+export const keptWithinMs = 2 * second
 
 /** All that it takes to publish a run, at any gateway. */
 export interface Dispatch {
@@ -22,6 +26,7 @@ export interface Once {
 interface Withheld extends Dispatch {
   readonly onces: readonly Once[]
   readonly acknowledgements: (() => void)[]
+  readonly takenMs: number
 }
 
 export interface WitnessingPorts<Item> {
@@ -38,46 +43,57 @@ export interface WitnessingPorts<Item> {
  * the batch too. It never gets another session's, which that session might not know of.
  */
 export class Witnessing<Item extends Withheld> {
-  readonly #withheld: Item[] = []
-  #isAsking = false
+  /** In order: first those whose witnesses have been asked, then the rest. */
+  readonly #asked: Item[] = []
+  readonly #unasked: Item[] = []
+  #awaited = 0
 
   constructor(private readonly ports: WitnessingPorts<Item>) {}
 
   get isWithholding(): boolean {
-    return this.#withheld.length > 0 || this.#isAsking
+    return this.#asked.length + this.#unasked.length > 0
   }
 
   add(item: Item): void {
-    this.#withheld.push(item)
+    this.#unasked.push(item)
     this.advance()
   }
 
   advance(): void {
-    if (this.#isAsking) return
-    const plain = this.#withheld.findIndex(({ onces }) => onces.length > 0)
-    for (const item of this.#withheld.splice(0, plain < 0 ? Infinity : plain)) this.ports.send(item)
-    if (this.#withheld.length === 0 || !this.ports.isIdle()) return
+    if (this.#awaited > 0) return
+    const plain = this.#unasked.findIndex(({ onces }) => onces.length > 0)
+    for (const item of [...this.#asked.splice(0), ...this.#unasked.splice(0, plain < 0 ? Infinity : plain)])
+      this.ports.send(item)
+    if (this.#unasked.length === 0 || !this.ports.isIdle()) return
     let bytes = 0
-    const beyond = this.#withheld.findIndex(({ run }) => (bytes += bytesOf(run)) > runBytesLimit)
-    this.#ask(this.#withheld.splice(0, beyond < 0 ? Infinity : Math.max(1, beyond)))
+    const beyond = this.#unasked.findIndex(({ run }) => (bytes += bytesOf(run)) > runBytesLimit)
+    this.#ask(this.#unasked.splice(0, beyond < 0 ? Infinity : Math.max(1, beyond)), true)
   }
 
-  #ask(batch: readonly Item[]): void {
-    const witnesses = new Set(batch.flatMap(({ onces }) => onces[0]?.witness ?? []))
-    let awaited = witnesses.size
+  /** It risks a hole, which costs readers a wait, rather than a repeat. */
+  askIfOverdue(nowMs: number): void {
+    const oldest = this.#unasked.find(({ onces }) => onces.length > 0)
+    if (oldest !== undefined && nowMs - oldest.takenMs >= keptWithinMs) this.#ask(this.#unasked.splice(0), false)
+  }
+
+  #ask(batch: readonly Item[], withPlain: boolean): void {
+    const witnesses = new Set(batch.flatMap((item) => witnessOf(item) ?? []))
     const proceed = (): void => {
-      if (--awaited > 0) return
-      this.#isAsking = false
-      for (const item of batch) this.ports.send(item)
+      this.#awaited--
       this.advance()
     }
-    this.#isAsking = true
+    this.#awaited += witnesses.size
+    for (const item of batch) this.#asked.push(item)
     for (const witness of witnesses) {
-      const end = batch.findLastIndex(({ onces }) => onces[0]?.witness === witness)
-      const own = batch.slice(0, end + 1).filter(({ onces }) => (onces[0]?.witness ?? witness) === witness)
+      const end = batch.findLastIndex((item) => witnessOf(item) === witness)
+      const own = batch.slice(0, end + 1).filter((item) => (witnessOf(item) ?? (withPlain && witness)) === witness)
       for (const { onces } of own) for (const once of onces) once.noted()
       const dispatches = own.map(({ run, value }) => ({ run, value }))
       own.at(-1)?.acknowledgements.unshift(witness.keep(dispatches, proceed))
     }
   }
+}
+
+function witnessOf({ onces }: Withheld): Witness | undefined {
+  return onces[0]?.witness
 }

@@ -7,6 +7,7 @@ import type { BrokerMessage } from '../../src/broker/messages.js'
 import { withChecksum } from '../../src/broker/run.js'
 import { decodePacket, encodePacket } from '../../src/network/codec.js'
 
+const claim = { boot: '1-2.3.x', serial: 2 ** 47, term: 2 ** 50 }
 const big = Number.MAX_SAFE_INTEGER
 const at = { x: 0, y: 2 ** 26 - 1 }
 const [topic, origin] = ['süd/⚡', 'a.1.x']
@@ -60,6 +61,25 @@ const messages: Packet<BrokerMessage>['message'][] = [
   { type: 'pull', id: big, asker: at, topic, wanted, enoughBytes: 2 ** 40, rank: 2, forReader: true, holder: at },
   { type: 'discover', filters: ['#', topic] },
   { type: 'cached', summaries },
+  { type: 'stake', topic: '$sedax/session/relay', claim },
+  { type: 'stakes', holder: { x: 1, y: 2 }, claims: [claim], tracks: [] },
+  { type: 'renew', topic: '$sedax/session/relay', claim, stamp: 2 ** 50, withdrawn: false, relayed: true },
+  { type: 'outdated', serial: 7, stamp: 9, tracks: [] },
+  { type: 'evict', claim, by: claim, manner: 'polite' },
+  { type: 'evicted', claim, asker: 3, outcome: 'releasing' },
+  { type: 'probe', boot: claim.boot, asker: { x: 1, y: 2 } },
+  { type: 'presence', boot: claim.boot, isPresent: true },
+  {
+    type: 'hand',
+    topic: '$sedax/group/crew/#',
+    member: 'm',
+    clientId: 'relay',
+    lingerMs: 5,
+    window: 256,
+    standing: 'away',
+    tallies: [{ term: 4, received: 3, settled: 2 }],
+  },
+  { type: 'deal', member: 'm', term: 4, after: 3, messages: Uint8Array.of(0x90), isLast: false },
   { type: 'time', isAnswer: true, meshMs: 0.5 },
   { type: 'connect', circuit: big, callee: 'b', caller: { ...member, leaf: true } },
   { type: 'connected', circuit: big, callee: member },

@@ -5,6 +5,7 @@ import type { Outbox } from '../outbox.js'
 import { Progress } from '../progress.js'
 import type { Puller } from '../puller.js'
 import { valuesIn } from '../values.js'
+import { keptWithinMs } from '../witnessing.js'
 import { Claimant, type Found } from './claimant.js'
 import { Estate } from './estate.js'
 import type { Header, KeptFilter, Will } from './format.js'
@@ -13,8 +14,8 @@ import { Journal } from './journal.js'
 import { type Claim, type Evict, type Evicted, isLater, type Manner, type Outdated } from './messages.js'
 import { Notes } from './notes.js'
 
-/** A release waits this long for what it publishes, and then leaves that to the next holder. */
-const settleMs = 5 * second
+/** A release waits this long for what it publishes, and then leaves that to the next holder, in the record. */
+const settleMs = keptWithinMs + second
 /** A client that is made to reconnect has this long before its will is published. */
 const reconnectMs = 10 * second
 
