@@ -99,7 +99,7 @@ export class Retention {
   }
 
   #forget(record: TrackRecord): Promise<void> {
-    return this.#trim(record, 'forgotten', ({ bornMs }) => bornMs <= record.newestMs)
+    return this.#trim(record, 'forgotten', ({ run }) => run.first <= highest(record.held))
   }
 
   async #shrink(topic: Topic, allowance: number): Promise<void> {
