@@ -1,8 +1,11 @@
-import { generate, type Packet } from 'mqtt-packet'
+import { generate, type Packet, writeToStream } from 'mqtt-packet'
 import { Alarm, type Clock } from '../../overlay/runtime.js'
 import type { Version } from './decoder.js'
 import { limits } from './limits.js'
 import type { Traffic } from './system-topics.js'
+
+// Otherwise the first client waits while the library makes a buffer for each of 65,536 numbers, which take 15 MB.
+writeToStream.cacheNumbers = false
 
 /** All that a connection needs of TCP, or of what stands in for it. */
 export interface Socket {
