@@ -4,7 +4,9 @@ import type { Content, Gateway, Properties, Publisher } from '../broker/gateway.
 import { StoppedError } from './errors.js'
 
 export interface PublishOptions {
-  /** MQTT's flag, which travels with the message. */
+  /** The highest at which MQTT clients get the message: 1 by default. It is stored as safely with any. */
+  readonly qos?: 0 | 1 | 2 | undefined
+  /** Makes the message the topic's retained value. With an empty payload, it clears that. */
   readonly retain?: boolean | undefined
   readonly properties?: Properties | undefined
 }
@@ -37,7 +39,7 @@ export class PublishQueue {
     this.#publisher = gateway.publisher()
   }
 
-  publish(topic: string, payload: string | Uint8Array, { retain, properties }: PublishOptions = {}): Promise<void> {
+  publish(topic: string, payload: string | Uint8Array, options: PublishOptions = {}): Promise<void> {
     return new Promise((resolve, reject) => {
       if (this.#closed) throw new StoppedError('The node has stopped. Start it again to publish.')
       if (this.#waitingBytes >= waitingBytesLimit) {
@@ -45,13 +47,7 @@ export class PublishQueue {
           `${waitingBytesLimit / mebibyte} MiB of messages wait for the mesh. Await some publishes first.`,
         )
       }
-      const content: Content = {
-        payload: copyOf(payload),
-        qos: 1,
-        retain,
-        properties: properties && structuredClone(properties),
-      }
-      const pending = { topic, content, resolve, reject }
+      const pending = { topic, content: contentOf(payload, options), resolve, reject }
       this.#unsettled.add(pending)
       this.#waiting.add(pending)
       this.#waitingBytes += costOf(pending)
@@ -98,6 +94,12 @@ export class PublishQueue {
       pending.reject(error)
     }
   }
+}
+
+function contentOf(payload: string | Uint8Array, { qos = 1, retain = false, properties }: PublishOptions): Content {
+  if (![0, 1, 2].includes(qos)) throw new InputError('A message\'s "qos" is 0, 1 or 2.')
+  if (typeof retain !== 'boolean') throw new InputError('A message\'s "retain" is true or false.')
+  return { payload: copyOf(payload), qos, retain, properties: properties && structuredClone(properties) }
 }
 
 /** A copy, so that the caller may reuse its buffer while the message waits. */

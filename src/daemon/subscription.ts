@@ -9,6 +9,8 @@ export interface SubscribeOptions {
   readonly until?: 'now' | Date | undefined
   /** Skips to the newest of each origin's waiting messages on a topic, and waits for no older one. */
   readonly latest?: boolean | undefined
+  /** Begins with each matching topic's retained value. It does not go with `from` or `until`. */
+  readonly retained?: boolean | undefined
   /** Closes the subscription. */
   readonly signal?: AbortSignal | undefined
   /** Told of messages that had to be passed over, at the place in the iteration where they are missing. */
@@ -27,7 +29,11 @@ export interface Message {
   readonly sequence: number
   /** It was out of reach when its turn came, so later ones have gone before it. */
   readonly late: boolean
+  /** As it was published. */
+  readonly qos: 0 | 1 | 2
   readonly retain: boolean
+  /** It comes as its topic's retained value, because the subscription asked for those. */
+  readonly retained: boolean
   readonly properties: Properties
 }
 
@@ -64,7 +70,7 @@ export class BufferedSubscription implements Subscription {
     this.started = new Promise((resolve) => (started = resolve))
     this.#reader = gateway.subscribe(
       filter,
-      { ...windowOf(options), latestOnly: isLatestOnly(options) },
+      { ...windowOf(options), latestOnly: isSet(options, 'latest'), retained: isSet(options, 'retained') },
       {
         started,
         deliver: (deliveries) => this.#take(deliveries),
@@ -138,16 +144,22 @@ export class BufferedSubscription implements Subscription {
   }
 }
 
-function windowOf({ from, until }: SubscribeOptions): HistoryWindow {
+function windowOf({ from, until, retained }: SubscribeOptions): HistoryWindow {
   if (from === undefined && until === undefined) return {}
+  if (retained) {
+    throw new InputError(
+      'A subscription begins with history or with retained values. Leave out "retained", or "from" and "until".',
+    )
+  }
   const fromMs = from === undefined || from === 'start' ? 0 : timeOf(from, '"from" is "start" or a valid Date.')
   if (until === undefined) return { fromMs }
   return { fromMs, untilMs: until === 'now' ? until : timeOf(until, '"until" is "now" or a valid Date.') }
 }
 
-function isLatestOnly({ latest = false }: SubscribeOptions): boolean {
-  if (typeof latest === 'boolean') return latest
-  throw new InputError('A subscription\'s "latest" is true or false.')
+function isSet(options: SubscribeOptions, name: 'latest' | 'retained'): boolean {
+  const value = options[name] ?? false
+  if (typeof value === 'boolean') return value
+  throw new InputError(`A subscription's "${name}" is true or false.`)
 }
 
 function timeOf(date: Date, rule: string): number {
@@ -155,9 +167,10 @@ function timeOf(date: Date, rule: string): number {
   throw new InputError(`A subscription's ${rule}`)
 }
 
-function toMessage({ topic, payload: shared, timeMs, origin, sequence, late, retain, properties }: Delivery): Message {
+function toMessage(delivery: Delivery): Message {
+  const { topic, timeMs, origin, sequence, late, qos, retain = false, retained, properties } = delivery
   // The gateway's bytes are shared with other subscribers and with the store.
-  const payload = new Uint8Array(shared)
+  const payload = new Uint8Array(delivery.payload)
   return {
     topic,
     payload,
@@ -166,7 +179,9 @@ function toMessage({ topic, payload: shared, timeMs, origin, sequence, late, ret
     origin,
     sequence,
     late,
-    retain: retain ?? false,
+    qos,
+    retain,
+    retained: retained !== undefined,
     properties: properties ? structuredClone(properties) : {},
   }
 }
