@@ -45,7 +45,7 @@ async function runCluster(flags: ClusterFlags, signal: AbortSignal): Promise<voi
   const placement = await placementOf(flags)
   const { withLocalMesh } = await import('./local-mesh.js')
   await withLocalMesh({ placement, level, data, port, config, signal }, async ({ nodes }) => {
-    const listed = nodes.map(({ id, name, pid, data, mqtt, http }) => ({ id, name, pid, data, mqtt, http }))
+    const listed = nodes.map(({ id, name, pid, data, mqtt, ws, http }) => ({ id, name, pid, data, mqtt, ws, http }))
     printResult(flags.json, { nodes: listed }, describe(nodes))
     for (const node of nodes) void reportEnd(node, signal)
     await whenStopped(signal)
@@ -69,8 +69,8 @@ function describe(nodes: readonly LocalNode[]): string[] {
   if (!first || !last) return []
   return [
     ...table([
-      ['NAME', 'PID', 'MQTT', 'HTTP', 'FOLDER'],
-      ...nodes.map((node) => [node.name, node.pid, node.mqtt, node.http, node.data]),
+      ['NAME', 'PID', 'MQTT', 'WEBSOCKET', 'HTTP', 'FOLDER'],
+      ...nodes.map((node) => [node.name, node.pid, node.mqtt, node.ws ?? '', node.http, node.data]),
     ]),
     '',
     `The mesh of ${counted(nodes.length, 'node')} has converged. Ctrl-C stops it. In another terminal, try:`,

@@ -46,7 +46,9 @@ interface Seat {
 const bytesPerNode = 80 * mebibyte
 const convergenceMs = 2 * minute
 const pollMs = 100
-const loopbackOnly = ['--mesh-host', '--mqtt-host', '--http-host', '--advertise'].flatMap((flag) => [flag, loopback])
+const loopbackOnly = ['--mesh-host', '--mqtt-host', '--websocket-host', '--http-host', '--advertise'].flatMap(
+  (flag) => [flag, loopback],
+)
 
 /** Runs a converged mesh on loopback, one process a node, for as long as `use` takes. It leaves no process behind. */
 export async function withLocalMesh<Result>(
@@ -108,7 +110,8 @@ class Launcher {
     await checkPort(port, site)
     const freePorts = last === undefined || port === 0 ? ['--mesh-port', '0', '--http-port', '0'] : []
     const file = config === undefined ? [] : ['--config', resolve(config)]
-    return { site, folder, flags: [...loopbackOnly, '--mqtt-port', String(port), ...freePorts, ...file] }
+    const ports = ['--mqtt-port', String(port), '--websocket-port', '0', ...freePorts]
+    return { site, folder, flags: [...loopbackOnly, ...ports, ...file] }
   }
 
   async #found({ site, folder }: Seat, layout: Layout): Promise<void> {

@@ -1,5 +1,7 @@
 import { resolve } from 'node:path'
 import { Command } from 'commander'
+import { InputError } from '../overlay/errors.js'
+import type { WebSocketOptions } from '../src/daemon/options.js'
 import { addMeshOptions, examples, type JsonFlag, jsonOption, type MeshFlags, meshOptions, parsePort } from './flags.js'
 import { printResult } from './output.js'
 import { untilStopped, whenStopped } from './stop-signal.js'
@@ -10,6 +12,9 @@ interface NodeFlags extends JsonFlag, MeshFlags {
   readonly config?: string
   readonly mqttHost?: string
   readonly mqttPort?: number
+  readonly websocket?: boolean
+  readonly websocketHost?: string
+  readonly websocketPort?: number
   readonly httpHost?: string
   readonly httpPort?: number
 }
@@ -21,6 +26,8 @@ export interface ReadyNode {
   readonly pid: number
   readonly data: string
   readonly mqtt: string
+  /** Only if it serves WebSocket. */
+  readonly ws?: string | undefined
   readonly http: string
 }
 
@@ -32,6 +39,10 @@ export function nodeCommand(): Command {
     .option('--config <file>', 'a TOML file of settings')
     .option('--mqtt-host <host>', 'the address on which to serve MQTT (default: 127.0.0.1)')
     .option('--mqtt-port <port>', 'its port, or 0 for a free one (default: 1883)', parsePort)
+    .option('--websocket', 'serve MQTT over WebSocket too, as the next two imply')
+    .option('--websocket-host <host>', 'the address on which to do so (default: 127.0.0.1)')
+    .option('--websocket-port <port>', 'its port, or 0 for a free one (default: 9001)', parsePort)
+    .option('--no-websocket', 'serve it no longer')
     .option('--http-host <host>', 'the address on which to serve HTTP (default: 127.0.0.1)')
     .option('--http-port <port>', 'its port, or 0 for a free one (default: 7880)', parsePort)
   return addMeshOptions(command)
@@ -61,13 +72,20 @@ async function runNode(flags: NodeFlags, signal: AbortSignal): Promise<void> {
     config: flags.config,
     mesh: meshOptions(flags),
     mqtt: { host: flags.mqttHost, port: flags.mqttPort },
+    websocket: websocketOptions(flags),
     http: { host: flags.httpHost, port: flags.httpPort },
     log,
     signal,
   })
-  const { id, name, mqttUrl: mqtt = '', httpUrl: http = '' } = node
-  const ready: ReadyNode = { id, name, pid: process.pid, data: resolve(flags.data), mqtt, http }
-  printResult(flags.json, ready, [`${name} is ready, at ${mqtt} and ${http}. Ctrl-C stops it.`])
+  const { id, name, mqttUrl: mqtt = '', websocketUrl: ws, httpUrl: http = '' } = node
+  const ready: ReadyNode = { id, name, pid: process.pid, data: resolve(flags.data), mqtt, ws, http }
+  printResult(flags.json, ready, [`${name} is ready, at ${ws ? `${mqtt}, ${ws}` : mqtt} and ${http}. Ctrl-C stops it.`])
   await whenStopped(signal)
   await node.stop()
+}
+
+function websocketOptions({ websocket, websocketHost: host, websocketPort: port }: NodeFlags): WebSocketOptions {
+  if (host === undefined && port === undefined) return { enabled: websocket }
+  if (websocket !== false) return { enabled: true, host, port }
+  throw new InputError('Give either --no-websocket or an address for WebSocket, not both.')
 }

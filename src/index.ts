@@ -16,6 +16,7 @@ export type {
   NodeIdentity,
   NodeOptions,
   NodeSettings,
+  WebSocketOptions,
 } from './daemon/options.js'
 export type { PublishOptions } from './daemon/publishing.js'
 export type { Message, SubscribeOptions, Subscription } from './daemon/subscription.js'

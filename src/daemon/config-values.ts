@@ -3,6 +3,7 @@ import { z } from 'zod'
 import { kibibyte } from '../../overlay/runtime.js'
 import type { Metric } from '../broker/settings.js'
 import { isFilter } from '../broker/topics.js'
+import { anyOrigin, originIn } from '../mqtt/web-origins.js'
 import { splitAddress } from './listeners.js'
 import { bytesOf, bytesPerSecondOf, millisecondsOf } from './quantities.js'
 import { isInterfaceName, mostInList } from './settings-check.js'
@@ -17,6 +18,10 @@ export const address = text('a host with or without a port, such as "gateway-7.e
   const { host, port = 1 } = splitAddress(value)
   return isHost(host) && port >= 1 && port <= 65_535 ? value : undefined
 })
+export const origin = text(
+  '"*" or the origin of a web page, without a path, such as "https://scada.example.net"',
+  (value) => (value === anyOrigin ? value : originIn(value)),
+)
 export const duration = text('a duration above zero with its unit, such as "500ms", "10s", "12h" or "7d"', (value) =>
   atLeast(1, millisecondsOf(value)),
 )

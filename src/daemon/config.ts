@@ -4,8 +4,8 @@ import { strategyNames } from '../../balancer/strategies.js'
 import { InputError } from '../../overlay/errors.js'
 import { second } from '../../overlay/runtime.js'
 import { defaultSettings, metrics } from '../broker/settings.js'
-import { defaultMqttSettings, type MqttSettings } from '../mqtt/settings.js'
 import { readText } from '../formats/text.js'
+import { defaultMqttSettings, type MqttSettings } from '../mqtt/settings.js'
 import {
   address,
   capacities,
@@ -15,6 +15,7 @@ import {
   interfaceName,
   listOf,
   oneOf,
+  origin,
   port,
   size,
   sizeOrZero,
@@ -42,7 +43,7 @@ const sections = {
     /** Whoever reaches this address may publish and subscribe. */
     host: host.optional(),
     port: port.optional(),
-    /** Further clients are refused. */
+    /** Further clients are refused. Those on WebSocket count too. */
     max_connections: wholeNumber(1, 1_000_000).default(10_000),
     /** An MQTT 5 client that asks for a longer keep-alive, or for none, is given this. */
     max_keep_alive: duration.optional(),
@@ -50,6 +51,14 @@ const sections = {
     max_session_expiry: duration.default(defaultMqttSettings.maxSessionExpiryMs),
     /** Filters of the topics that no client may read. */
     deny_subscribe: listOf(filter).default([]),
+  },
+  websocket: {
+    /** Whether MQTT is served over WebSocket too. By default, whether a host or a port is given. */
+    enabled: truth.optional(),
+    host: host.optional(),
+    port: port.optional(),
+    /** The foreign web pages that may connect. */
+    origins: listOf(origin).optional(),
   },
   http: {
     /** Serves the health checks to anyone, and the admin API to whoever has the token. */
@@ -131,6 +140,7 @@ const balancing = z.strictObject(sections.balancing, section).transform(({ capac
 const schema = z.strictObject({
   mesh: z.strictObject(sections.mesh, section).prefault({}),
   mqtt: z.strictObject(sections.mqtt, section).prefault({}),
+  websocket: z.strictObject(sections.websocket, section).prefault({}),
   http: z.strictObject(sections.http, section).prefault({}),
   retention: z.strictObject(sections.retention, section).prefault({}),
   storage: z.strictObject(sections.storage, section).prefault({}),
@@ -149,7 +159,8 @@ export async function readConfig(path: string): Promise<Config> {
   const source = normalizedOutsideQuotes(await readText(path, { warn: (doubt) => doubts.push(doubt) }))
   const config = check(parseToml(source, path), `In ${path}, `)
   // A filter that was read in the wrong code page would silently match nothing.
-  const unsure = doubts.length > 0 ? config.delay_tolerance.carry.find((each) => /\P{ASCII}/u.test(each)) : undefined
+  const filters = [...config.delay_tolerance.carry, ...config.mqtt.deny_subscribe]
+  const unsure = doubts.length > 0 ? filters.find((each) => /\P{ASCII}/u.test(each)) : undefined
   if (unsure === undefined) return config
   throw new InputError(`${path} is not valid UTF-8, so the filter "${unsure}" may be misread. Save the file as UTF-8.`)
 }
@@ -168,9 +179,9 @@ function parseToml(source: string, path: string): object {
 }
 
 /** Holds flags and a program's options to the rules of the file. */
-export function checkListeners({ mesh, mqtt, http }: ListenerChoices): ListenerChoices {
-  check({ mesh, mqtt, http }, 'The option ')
-  return { mesh, mqtt, http }
+export function checkListeners({ mesh, mqtt, websocket, http }: ListenerChoices): ListenerChoices {
+  const checked = check({ mesh, mqtt, websocket, http }, 'The option ')
+  return { mesh, mqtt, websocket: checked.websocket, http }
 }
 
 /** What the file says, overruled by a program's `settings`. */

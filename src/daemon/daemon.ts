@@ -4,7 +4,7 @@ import type { Member } from '../../overlay/member.js'
 import { type Runtime, second } from '../../overlay/runtime.js'
 import { Broker } from '../broker/broker.js'
 import { Clients } from '../mqtt/clients.js'
-import { listenMqtt } from '../mqtt/server.js'
+import { MqttServer } from '../mqtt/server.js'
 import { type MeshListener, type NetworkTransport, startTransport } from '../network/libp2p-transport.js'
 import { Mdns } from '../network/mdns.js'
 import { type Health, listenAdmin } from './admin-server.js'
@@ -27,6 +27,7 @@ import { finishesWithin, unlessAborted } from './waiting.js'
 export interface Daemon extends NodeIdentity {
   readonly broker: Broker
   readonly mqttUrl: string | undefined
+  readonly websocketUrl: string | undefined
   readonly httpUrl: string | undefined
   stop(): Promise<void>
 }
@@ -99,8 +100,10 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
       log.warn({ err: error }, "The node's ports and options could not be saved")
     })
 
-  // The MQTT port opens only when the node is ready, which is too late to learn that it is taken.
+  // The MQTT ports open only when the node is ready, which is too late to learn that one is taken.
+  const servesWebSocket = options.websocket !== undefined && plans.websocket.enabled
   if (options.mqtt) await listen(plans.mqtt, probe)
+  if (servesWebSocket) await listen(plans.websocket, probe)
 
   const joining = new Joining(peers, config.mesh.join_timeout)
   const transport = await openTransport(setup, runtime, joining)
@@ -152,30 +155,37 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
   await saveMemory()
   await unlessAborted(broker.whenReady(), options.signal)
 
-  const maxConnections = config.mqtt.max_connections
-  const clients = new Clients(broker, runtime, mqttSettings(config), version)
-  const mqtt = options.mqtt && (await listen(plans.mqtt, (at) => listenMqtt({ ...at, clients, maxConnections })))
-  teardown.add(() => mqtt?.close())
-  const mqttUrl = mqtt && urlOf('mqtt', bound('mqtt', mqtt.port))
+  const mqtt = new MqttServer(new Clients(broker, runtime, mqttSettings(config), version), config.mqtt.max_connections)
+  teardown.add(() => mqtt.close())
+  const mqttUrl = options.mqtt && urlOf('mqtt', bound('mqtt', await listen(plans.mqtt, (at) => mqtt.listen(at))))
+  let websocketUrl: string | undefined
+  if (servesWebSocket) {
+    const { overWebSocket } = await import('../mqtt/websocket.js')
+    const webSocket = overWebSocket(runtime, plans.websocket.origins)
+    websocketUrl = urlOf('ws', bound('websocket', await listen(plans.websocket, (at) => mqtt.listen(at, webSocket))))
+  }
   await saveMemory()
   isReady = true
-  log.info({ id, node: name, mesh: memory.addresses, mqtt: mqttUrl, http: httpUrl }, 'The node is ready')
+  log.info(
+    { id, node: name, mesh: memory.addresses, mqtt: mqttUrl, ws: websocketUrl, http: httpUrl },
+    'The node is ready',
+  )
 
   async function stop(): Promise<void> {
     isReady = false
-    mqtt?.stopReading()
+    mqtt.stopReading()
     if (!(await finishesWithin(broker.whenAcknowledged(), lastAcknowledgementsMs))) {
       const { published, acknowledged } = broker.counters
       log.warn({ published, acknowledged }, 'Stopping with messages that are not yet acknowledged')
     }
-    await mqtt?.close()
+    await mqtt.close()
     if (!(await finishesWithin(broker.whenReleased(), lastAcknowledgementsMs))) {
       log.warn({}, 'Stopping with sessions that are not yet written. Their replicas will publish their wills')
     }
     await teardown.run()
     log.info({}, 'The node has stopped')
   }
-  return { id, name, broker, mqttUrl, httpUrl, stop }
+  return { id, name, broker, mqttUrl, websocketUrl, httpUrl, stop }
 }
 
 function openTransport({ identity, plans }: Setup, runtime: Runtime, joining: Joining): Promise<NetworkTransport> {

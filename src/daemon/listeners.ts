@@ -2,9 +2,9 @@ import { once } from 'node:events'
 import { type AddressInfo, createServer, isIPv6 } from 'node:net'
 import { InputError } from '../../overlay/errors.js'
 import { codeOf } from './errors.js'
-import type { ListenerOptions, MeshListenerOptions } from './options.js'
+import type { ListenerOptions, MeshListenerOptions, WebSocketOptions } from './options.js'
 
-export type ListenerName = 'mesh' | 'mqtt' | 'http'
+export type ListenerName = 'mesh' | 'mqtt' | 'websocket' | 'http'
 
 export interface Endpoint {
   readonly host: string
@@ -14,6 +14,7 @@ export interface Endpoint {
 export interface ListenerChoices {
   readonly mesh?: MeshListenerOptions | undefined
   readonly mqtt?: ListenerOptions | undefined
+  readonly websocket?: WebSocketOptions | undefined
   readonly http?: ListenerOptions | undefined
 }
 
@@ -27,9 +28,15 @@ export interface MeshPlan extends Plan {
   readonly advertise: readonly string[]
 }
 
+export interface WebSocketPlan extends Plan {
+  readonly enabled: boolean
+  readonly origins: readonly string[]
+}
+
 export interface Plans {
   readonly mesh: MeshPlan
   readonly mqtt: Plan
+  readonly websocket: WebSocketPlan
   readonly http: Plan
   /** The choices to remember for the next start. */
   readonly chosen: ListenerChoices
@@ -40,8 +47,11 @@ export const loopback = '127.0.0.1'
 export const defaultEndpoints: Record<ListenerName, Endpoint> = {
   mesh: { host: '0.0.0.0', port: 7883 },
   mqtt: { host: loopback, port: 1883 },
+  websocket: { host: loopback, port: 9001 },
   http: { host: loopback, port: 7880 },
 }
+
+const labels: Record<ListenerName, string> = { mesh: 'mesh', mqtt: 'MQTT', websocket: 'WebSocket', http: 'HTTP' }
 
 interface Past {
   readonly chosen: ListenerChoices
@@ -55,12 +65,12 @@ interface Past {
  * that is named anew is the later word, and so goes before what was asked before.
  */
 export function planListeners(asked: ListenerChoices, file: ListenerChoices, past: Past, fileIsNew = false): Plans {
-  const choose = (name: ListenerName): MeshListenerOptions => {
+  const choose = (name: ListenerName): MeshListenerOptions & WebSocketOptions => {
     const overruled = fileIsNew ? Object.keys(stated(file[name])) : []
     const kept = Object.entries(past.chosen[name] ?? {}).filter(([key]) => !overruled.includes(key))
     return { ...Object.fromEntries(kept), ...stated(asked[name]) }
   }
-  const chosen = { mesh: choose('mesh'), mqtt: choose('mqtt'), http: choose('http') }
+  const chosen = { mesh: choose('mesh'), mqtt: choose('mqtt'), websocket: choose('websocket'), http: choose('http') }
 
   const plan = (name: ListenerName): Plan => {
     const host = chosen[name].host ?? file[name]?.host ?? defaultEndpoints[name].host
@@ -69,12 +79,19 @@ export function planListeners(asked: ListenerChoices, file: ListenerChoices, pas
     const mayMove = last === undefined || past.unannounced === true
     // Others may rely on the port that an earlier 0 led to, so only a 0 that is asked for now may move it.
     if (port === 0) return { name, host, port: last ?? 0, givesWay: mayMove || asked[name]?.port === 0 }
-    // Devices expect MQTT on its usual port, whereas the other two are looked up.
-    const givesWay = port === undefined && mayMove && name !== 'mqtt'
+    // Devices expect MQTT on its usual ports, whereas the other two are looked up.
+    const givesWay = port === undefined && mayMove && (name === 'mesh' || name === 'http')
     return { name, host, port: port ?? last ?? defaultEndpoints[name].port, givesWay }
   }
   const advertise = chosen.mesh.advertise ?? file.mesh?.advertise ?? []
-  return { mesh: { ...plan('mesh'), advertise }, mqtt: plan('mqtt'), http: plan('http'), chosen }
+  const {
+    host,
+    port,
+    enabled = (host ?? port) !== undefined,
+    origins = [],
+  } = { ...file.websocket, ...chosen.websocket }
+  const websocket = { ...plan('websocket'), enabled, origins }
+  return { mesh: { ...plan('mesh'), advertise }, mqtt: plan('mqtt'), websocket, http: plan('http'), chosen }
 }
 
 /** Opens a listener as planned, and explains why if it cannot. */
@@ -98,7 +115,7 @@ export async function probe({ host, port }: Endpoint): Promise<Endpoint> {
 }
 
 /** How a client on this machine reaches the endpoint. */
-export function urlOf(scheme: 'mqtt' | 'http', { host, port }: Endpoint): string {
+export function urlOf(scheme: 'mqtt' | 'ws' | 'http', { host, port }: Endpoint): string {
   const reachable = host === '0.0.0.0' ? loopback : host === '::' ? '::1' : host
   return `${scheme}://${isIPv6(reachable) ? `[${reachable}]` : reachable}:${port}`
 }
@@ -114,7 +131,7 @@ function stated(options: ListenerOptions = {}): MeshListenerOptions {
 }
 
 function explain({ name, host, port }: Plan, code: string | undefined): string | undefined {
-  const label = name === 'mesh' ? name : name.toUpperCase()
+  const label = labels[name]
   const another = (key: string): string => `another with --${name}-${key} or the setting ${name}.${key}`
   switch (code) {
     case 'EADDRINUSE':

@@ -11,6 +11,7 @@ import { unlessAborted } from './waiting.js'
 export interface MeshNode extends NodeIdentity, Administration {
   /** Where its listeners are reached from this machine, if they were asked for. */
   readonly mqttUrl: string | undefined
+  readonly websocketUrl: string | undefined
   readonly httpUrl: string | undefined
   /**
    * Resolves once the message is synced on the topic's replicas, and waits while the gateway is full. Messages on one
@@ -20,7 +21,7 @@ export interface MeshNode extends NodeIdentity, Administration {
   publish(topic: string, payload: string | Uint8Array, options?: PublishOptions): Promise<void>
   /** Resolves once every message published from then on will be delivered. The filter may have `+` and `#`. */
   subscribe(filter: string, options?: SubscribeOptions): Promise<Subscription>
-  /** Ends the subscriptions, waits briefly for acknowledgements, and rejects what is pending with `StoppedError`. */
+  /** Ends the subscriptions, waits briefly for acknowledgements and clients' wills, and rejects what is pending with `StoppedError`. */
   stop(): Promise<void>
 }
 
@@ -62,6 +63,7 @@ export async function startNode(options: NodeOptions): Promise<MeshNode> {
     id: daemon.id,
     name: daemon.name,
     mqttUrl: daemon.mqttUrl,
+    websocketUrl: daemon.websocketUrl,
     httpUrl: daemon.httpUrl,
     publish: (topic, payload, options) => queue.publish(topic, payload, options),
     subscribe: (filter, options = {}) => whileRunning(() => subscribe(filter, options)),

@@ -21,6 +21,13 @@ export interface MeshListenerOptions extends ListenerOptions {
   readonly advertise?: readonly string[] | undefined
 }
 
+export interface WebSocketOptions extends ListenerOptions {
+  /** By default, whether a host or a port is given, here or in the configuration file. */
+  readonly enabled?: boolean | undefined
+  /** The foreign web pages that may connect, each as `https://HOST` or `https://HOST:PORT`, or `*` for all. */
+  readonly origins?: readonly string[] | undefined
+}
+
 export interface CreateMeshOptions {
   /** The founder's folder, which must be new or empty. */
   readonly data: string
@@ -58,6 +65,8 @@ export interface NodeOptions {
   readonly mesh?: MeshListenerOptions | undefined
   /** Serves MQTT clients, if given. `{}` means the configured address, or 127.0.0.1:1883. */
   readonly mqtt?: ListenerOptions | undefined
+  /** Serves MQTT over WebSocket, if given and enabled. The address is 127.0.0.1:9001 by default. */
+  readonly websocket?: WebSocketOptions | undefined
   /** Serves the health checks and the admin API, if given. `{}` means the configured address, or 127.0.0.1:7880. */
   readonly http?: ListenerOptions | undefined
   /** Nothing is logged by default. A pino logger fits. */

@@ -1,90 +1,88 @@
 import { once } from 'node:events'
-import { createServer, type AddressInfo, type Socket as TcpSocket } from 'node:net'
+import { createServer, type AddressInfo, type Server, type Socket as TcpSocket } from 'node:net'
 import { minute, second } from '../../overlay/runtime.js'
 import type { Clients } from './clients.js'
 import { Connection } from './connection.js'
-import type { Socket } from './output.js'
-
-export interface MqttOptions {
-  readonly host: string
-  /** 0 takes a free one. */
-  readonly port: number
-  readonly clients: Clients
-  /** A further connection is closed at once. */
-  readonly maxConnections: number
-}
-
-export interface MqttServer {
-  readonly port: number
-  readonly connections: number
-  /** Takes no more connections or work, but goes on sending acknowledgements and deliveries. */
-  stopReading(): void
-  /** Tells MQTT 5 clients that the node is shutting down, and gives every client a moment to read what is left. */
-  close(): Promise<void>
-}
+import { peerOf, plainTcp, type Transport } from './transport.js'
 
 const lingerMs = second
 
-/** Rejects with Node's own error if the address cannot be bound. */
-export async function listenMqtt({ host, port, clients, maxConnections }: MqttOptions): Promise<MqttServer> {
-  const { clock, log } = clients.runtime
-  const connections = new Set<Connection>()
-  // TCP's keep-alive finds the dead among clients that have turned off MQTT's.
-  const options = { noDelay: true, allowHalfOpen: true, keepAlive: true, keepAliveInitialDelay: minute }
-  const server = createServer(options, (tcp) => {
-    const connection = new Connection(clients, socketOf(tcp), `${tcp.remoteAddress ?? '?'}:${tcp.remotePort ?? '?'}`)
-    connections.add(connection)
-    tcp.on('data', (bytes) => connection.received(bytes))
-    tcp.on('drain', () => connection.drained())
-    tcp.on('end', () => connection.inputEnded())
+/** A gateway's MQTT listeners, and the connections of them all. */
+export class MqttServer {
+  readonly #listeners: Server[] = []
+  readonly #closings: Promise<unknown>[] = []
+  /** Each stays until both have ended. There is no `Connection` yet during a WebSocket's handshake. */
+  readonly #connections = new Map<TcpSocket, Connection | undefined>()
+  #warnedMs = -Infinity
+
+  /** Beyond `maxConnections`, a connection is closed at once. */
+  constructor(
+    private readonly clients: Clients,
+    private readonly maxConnections: number,
+  ) {}
+
+  get connections(): number {
+    return this.#connections.size
+  }
+
+  /** Resolves with the port, since 0 takes a free one. Rejects with Node's own error if the address cannot be bound. */
+  async listen(at: { readonly host: string; readonly port: number }, transport = plainTcp): Promise<number> {
+    const { log } = this.clients.runtime
+    // TCP's keep-alive finds the dead among clients that have turned off MQTT's.
+    const options = { noDelay: true, allowHalfOpen: true, keepAlive: true, keepAliveInitialDelay: minute }
+    const listener = createServer(options, (tcp) => this.#admit(tcp, transport))
+    await once(listener.listen(at), 'listening')
+    listener.on('error', (error) => log.error({ cause: error.message }, 'An MQTT connection could not be accepted.'))
+    this.#listeners.push(listener)
+    this.#closings.push(new Promise((resolve) => listener.once('close', resolve)))
+    return (listener.address() as AddressInfo).port
+  }
+
+  /** Takes no more connections or work, but goes on sending acknowledgements and deliveries. */
+  stopReading(): void {
+    for (const listener of this.#listeners.splice(0)) listener.close()
+    for (const [tcp, connection] of this.#connections) {
+      if (connection) connection.stopReading()
+      else tcp.destroy()
+    }
+  }
+
+  /** Tells MQTT 5 clients that the node is shutting down, and gives every client a moment to read what is left. */
+  async close(): Promise<void> {
+    this.stopReading()
+    for (const connection of this.#connections.values()) connection?.shutDown()
+    await Promise.all(this.#closings)
+  }
+
+  #admit(tcp: TcpSocket, transport: Transport): void {
+    if (this.#connections.size >= this.maxConnections) return this.#refuse(tcp)
+    const { log } = this.clients.runtime
+    let isServed = false
+    const forget = (): void => void (tcp.closed && !isServed && this.#connections.delete(tcp))
+    this.#connections.set(tcp, undefined)
     tcp.on('error', (error) => log.debug({ cause: error.message }, 'An MQTT connection broke.'))
-    tcp.on('close', () => {
-      connections.delete(connection)
-      connection.broke()
+    tcp.on('close', forget)
+    transport(tcp, (socket) => {
+      const end = (): void => {
+        isServed = false
+        if (tcp.destroyed) return forget()
+        socket.end()
+        const timer = setTimeout(() => tcp.destroy(), lingerMs)
+        tcp.once('close', () => clearTimeout(timer))
+      }
+      const connection = new Connection(this.clients, { ...socket, end }, peerOf(tcp))
+      isServed = true
+      this.#connections.set(tcp, connection)
+      return connection
     })
-  })
+  }
 
-  let warnedMs = -Infinity
-  server.maxConnections = maxConnections
-  server.on('drop', () => {
-    if (clock.nowMs() - warnedMs < minute) return
-    warnedMs = clock.nowMs()
+  #refuse(tcp: TcpSocket): void {
+    const { clients, maxConnections } = this
+    const { clock, log } = clients.runtime
+    tcp.destroy()
+    if (clock.nowMs() - this.#warnedMs < minute) return
+    this.#warnedMs = clock.nowMs()
     log.warn({ maxConnections }, 'Refusing MQTT connections, because this gateway has as many as it may take.')
-  })
-
-  await once(server.listen({ host, port }), 'listening')
-  server.on('error', (error) => log.error({ cause: error.message }, 'An MQTT connection could not be accepted.'))
-  const closed = new Promise((resolve) => server.once('close', resolve))
-
-  const stopReading = (): void => {
-    if (server.listening) server.close()
-    for (const connection of connections) connection.stopReading()
-  }
-  return {
-    port: (server.address() as AddressInfo).port,
-    get connections() {
-      return connections.size
-    },
-    stopReading,
-    async close() {
-      stopReading()
-      for (const connection of connections) connection.shutDown()
-      await closed
-    },
-  }
-}
-
-function socketOf(tcp: TcpSocket): Socket {
-  return {
-    write: (bytes) => tcp.writable && tcp.write(bytes),
-    pause: () => tcp.pause(),
-    resume: () => tcp.resume(),
-    end() {
-      if (tcp.destroyed) return
-      // Closing with input unread would reset the connection, and the client could lose our last packets.
-      tcp.resume().end()
-      const timer = setTimeout(() => tcp.destroy(), lingerMs)
-      tcp.once('close', () => clearTimeout(timer))
-    },
   }
 }
