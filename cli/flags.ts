@@ -35,7 +35,7 @@ export function addMeshOptions(command: Command): Command {
     .option(
       '--advertise <host[:port]>',
       'where other nodes dial this one; may be repeated (default: what it binds)',
-      (address, earlier: string[] | undefined) => [...(earlier ?? []), address],
+      repeated,
     )
 }
 
@@ -45,6 +45,10 @@ export function meshOptions({ meshHost, meshPort, advertise }: MeshFlags): MeshL
 
 export function examples(...commands: string[]): string {
   return `\nExample${commands.length > 1 ? 's' : ''}:\n${commands.map((command) => `  ${command}`).join('\n')}`
+}
+
+export function repeated(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value]
 }
 
 export function wholeNumber(least: number, most = Infinity): (text: string) => number {

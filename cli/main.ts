@@ -1,7 +1,7 @@
 #!/usr/bin/env node
-import { createRequire } from 'node:module'
 import { Command } from 'commander'
 import { SedaxError } from '../overlay/errors.js'
+import { description, version } from '../src/daemon/version.js'
 import { balancerCommand } from './balancer.js'
 import { clusterCommand } from './cluster.js'
 import { demoCommand } from './demo.js'
@@ -13,6 +13,7 @@ import { locateCommand } from './locate.js'
 import { moveCommand } from './move.js'
 import { nodeCommand } from './node.js'
 import { printable } from './output.js'
+import { TimeoutError } from './printer.js'
 import { pubCommand } from './pub.js'
 import { simCommand } from './sim.js'
 import { statusCommand } from './status.js'
@@ -20,14 +21,11 @@ import { subCommand } from './sub.js'
 import { topicsCommand } from './topics.js'
 import { unpinCommand } from './unpin.js'
 
-const { version, description } = createRequire(import.meta.url)('../../package.json') as Record<
-  'version' | 'description',
-  string
->
-
 const program = new Command('sedax')
   .description(`${description}.`)
   .version(version)
+  // After `pub` or `sub`, -V is the version of MQTT.
+  .enablePositionalOptions()
   .addCommand(demoCommand())
   .addCommand(clusterCommand())
   .addCommand(initCommand())
@@ -51,5 +49,5 @@ try {
 } catch (error) {
   if (!(error instanceof SedaxError)) throw error
   process.stderr.write(`error: ${printable(error.message)}\n`)
-  process.exitCode = 1
+  process.exitCode = error instanceof TimeoutError ? error.exitCode : 1
 }

@@ -1,9 +1,7 @@
 import { Socket } from 'node:net'
-import { unescape } from 'node:querystring'
 import type { Readable, Writable } from 'node:stream'
-import { Option } from 'commander'
-import type { IConnackPacket, MqttClient } from 'mqtt'
-import { InputError, SedaxError } from '../overlay/errors.js'
+import type { IClientOptions, IConnackPacket, IPublishPacket, MqttClient } from 'mqtt'
+import { SedaxError } from '../overlay/errors.js'
 import { second } from '../overlay/runtime.js'
 
 export interface Streams {
@@ -12,44 +10,65 @@ export interface Streams {
   readonly stderr: Writable
 }
 
-/** One MQTT 5 connection. It never reconnects, because that could lose or repeat messages unseen. */
+/** One MQTT connection. It never reconnects, because that could lose or repeat messages unseen. */
 export interface GatewayLink {
   readonly client: MqttClient
   readonly offer: NonNullable<IConnackPacket['properties']>
   /** Resolves with the cause, as a sentence, when the connection has closed. */
   readonly lost: Promise<string>
+  /** Resolves once the gateway has read all that was sent. */
+  whenHeard(): Promise<void>
   close(): Promise<void>
 }
 
-const defaultUrl = 'mqtt://127.0.0.1:1883'
+/** Until it calls `accept`, the message is not acknowledged and no other is read. */
+export type Receiver = (packet: IPublishPacket, accept: () => void) => void
+
 const patienceMs = 10 * second
 
-export function urlOption(): Option {
-  return new Option('--url <url>', 'the MQTT address of any gateway').default(defaultUrl)
-}
-
-export async function connectTo(url: string): Promise<GatewayLink> {
-  const address = parseUrl(url)
+/** `receive` is needed from the start, as a resumed session's messages follow the CONNACK at once. */
+export async function connectTo(options: IClientOptions, receive?: Receiver): Promise<GatewayLink> {
   const { connect } = await import('mqtt')
-  // A ping would go unanswered whenever either side holds the other back, so TCP's keep-alive watches instead.
-  const client = connect({
-    ...address,
-    protocolVersion: 5,
-    keepalive: 0,
-    reconnectPeriod: 0,
-    connectTimeout: patienceMs,
-  })
+  const client = connect({ ...options, reconnectPeriod: 0, connectTimeout: patienceMs })
   if (client.stream instanceof Socket) client.stream.setNoDelay(true).setKeepAlive(true, patienceMs)
+  if (receive) handMessages(client, receive)
   const lost = whenLost(client)
   const accepted = new Promise<IConnackPacket>((resolve) => client.once('connect', resolve))
   const outcome = await Promise.race([accepted, lost])
   if (typeof outcome === 'string') {
     client.end(true)
+    const address = `${String(options.host)}:${String(options.port)}`
     throw new SedaxError(
-      `Cannot connect to ${address.host}:${address.port}. ${outcome} Check that a node runs there, or give --url.`,
+      `Cannot connect to ${address}. ${outcome} Check that a node runs there, or give --url, or -h and -p.`,
     )
   }
-  return { client, offer: outcome.properties ?? {}, lost, close: () => disconnect(client) }
+  const offer = outcome.properties ?? {}
+  // MQTT.js heeds the gateway's keep-alive only if it has asked for one itself.
+  if (offer.serverKeepAlive && !options.keepalive) {
+    const timer = setInterval(() => client.sendPing(), offer.serverKeepAlive * second)
+    void lost.then(() => clearInterval(timer))
+  }
+  return { client, offer, lost, whenHeard: echoOf(client), close: () => disconnect(client) }
+}
+
+function handMessages(client: MqttClient, receive: Receiver): void {
+  // MQTT.js would keep a message of QoS 2 in memory from its PUBREC to its PUBREL, and lose it if we end in between.
+  client.options.customHandleAcks = (_topic, _payload, packet: IPublishPacket, done) =>
+    packet.qos === 2 ? receive(packet, () => done(0)) : done(0)
+  client.handleMessage = (packet, done) => (packet.qos === 2 ? done() : receive(packet, done))
+}
+
+/** A gateway handles packets in order, so the answer to a ping vouches for all before it. */
+function echoOf(client: MqttClient): () => Promise<void> {
+  let unanswered = 0
+  let heard = (): void => undefined
+  client.on('packetsend', ({ cmd }) => void (cmd === 'pingreq' && unanswered++))
+  client.on('packetreceive', ({ cmd }) => void (cmd === 'pingresp' && --unanswered === 0 && heard()))
+  return () =>
+    new Promise((resolve) => {
+      heard = resolve
+      client.sendPing()
+    })
 }
 
 function whenLost(client: MqttClient): Promise<string> {
@@ -68,29 +87,10 @@ async function disconnect(client: MqttClient): Promise<void> {
   const { stream } = client
   if (stream.destroyed || Object.keys(client.outgoing).length > 0) return void client.end(true)
   const timer = setTimeout(() => stream.destroy(), second)
+  // The gateway's close may lie behind messages that nobody will accept any more.
+  stream.unpipe().resume()
   await client.endAsync()
   clearTimeout(timer)
-}
-
-function parseUrl(text: string): {
-  protocol: 'mqtt'
-  host: string
-  port: number
-  username?: string
-  password?: string
-} {
-  const full = text.includes('://') ? text : `mqtt://${text}`
-  const url = URL.canParse(full) ? new URL(full) : undefined
-  if (!url?.hostname || !['mqtt:', 'tcp:'].includes(url.protocol)) {
-    throw new InputError(`--url ${JSON.stringify(text)} is not an MQTT address. Write it like ${defaultUrl}.`)
-  }
-  return {
-    protocol: 'mqtt',
-    host: url.hostname.replace(/^\[|\]$/g, ''),
-    port: Number(url.port || 1883),
-    username: unescape(url.username) || undefined,
-    password: unescape(url.password) || undefined,
-  }
 }
 
 function capitalise(letter: string): string {

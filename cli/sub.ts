@@ -1,31 +1,27 @@
-import { isUtf8 } from 'node:buffer'
 import { Command } from 'commander'
-import type { IPublishPacket, MqttClient } from 'mqtt'
+import type { MqttClient } from 'mqtt'
 import { InputError, SedaxError } from '../overlay/errors.js'
-import type { Gap, HistoryWindow } from '../src/broker/gateway.js'
+import { day, second } from '../overlay/runtime.js'
+import type { HistoryWindow } from '../src/broker/gateway.js'
 import { checkFilter } from '../src/broker/topics.js'
-import {
-  endTopic,
-  fromProperty,
-  lateProperty,
-  latestProperty,
-  missedTopic,
-  untilProperty,
-} from '../src/mqtt/extensions.js'
-import { connectTo, urlOption, type Streams } from './mqtt-client.js'
+import { fromProperty, latestProperty, missedTopic, untilProperty } from '../src/mqtt/extensions.js'
+import { addClientOptions, type ClientFlags, clientOptions, type Qos } from './client-options.js'
+import { repeated, wholeNumber } from './flags.js'
+import { connectTo, type Streams } from './mqtt-client.js'
+import { Printer, type PrintFlags } from './printer.js'
 import { parseWindow } from './times.js'
 
-interface Options {
-  readonly url: string
+interface SubFlags extends ClientFlags, PrintFlags {
+  readonly topic?: string[]
   readonly from?: string
   readonly until?: string
   readonly latest?: boolean
-  readonly count?: number
-  readonly verbose?: boolean
-  readonly json?: boolean
+  readonly timeout?: number
+  readonly subscribeOnly?: boolean
 }
 
-const newline = Buffer.from('\n')
+/** Node's timers go no further. */
+const longestTimeoutSeconds = (24 * day) / second
 const help = `
 A time is ISO 8601, such as 2025-03-14T09:30:00+01:00. Without a zone it is UTC.
 A duration, such as 90s, 5m, 2h or 1d, means that long ago.
@@ -33,45 +29,77 @@ A duration, such as 90s, 5m, 2h or 1d, means that long ago.
 Examples:
   sedax sub 'feeder/#' -v
   sedax sub pmu/B90 --from 5m --until now > last-five-minutes.csv
-  sedax sub 'feeder/+/breaker' --latest --until now -v`
+  sedax sub 'feeder/+/breaker' --latest --until now -v
+  sedax sub -h gateway-7 -t 'feeder/#' -t alarms -q 2 -c -i control-room`
 
 export function subCommand(streams: Streams = process): Command {
-  return new Command('sub')
+  const command = new Command('sub')
     .description('print the messages of the topics that match a filter, one a line')
-    .argument('<filter>', 'a topic, in which + stands for one level and # for all the rest')
-    .addOption(urlOption())
+    .argument('[filter...]', 'a topic, in which + stands for one level and # for all the rest')
+    .option('-t, --topic <filter>', 'a filter, as a flag; may be repeated', repeated)
+    .option('-T, --filter-out <filter>', 'print nothing that matches this; may be repeated', repeated)
     .option('--from <when>', 'begin with history: "start", a time or a duration')
     .option('--until <when>', 'end at "now", a time or a duration; without --from, read from the start')
     .option('--latest', "skip to the newest of each origin's waiting messages on a topic")
-    .option('--count <n>', 'end after this many messages', parseCount)
+    .option('-R, --skip-retained', 'print no retained messages')
+    .option('--retained-only', 'print only those, and end at the first other message')
+    .option('-C, --count <n>', 'end after this many messages', parseCount)
+    .option(
+      '-W, --timeout <seconds>',
+      'give up after this long, with exit code 27',
+      wholeNumber(1, longestTimeoutSeconds),
+    )
+    .option('-E, --subscribe-only', 'end once subscribed, which with -c sets up a session')
     .option('-v, --verbose', 'print the topic before each payload')
+    .option('-N, --no-newline', 'print no newline after it')
     .option('--json', 'print each message as one line of JSON')
+  return addClientOptions(command)
     .addHelpText('after', help)
-    .action((filter: string, options: Options) => sub(filter, options, streams))
+    .action((filters: string[], flags: SubFlags) =>
+      sub([...new Set([...filters, ...(flags.topic ?? [])])], flags, streams),
+    )
 }
 
-async function sub(filter: string, options: Options, streams: Streams): Promise<void> {
-  checkFilter(filter)
-  const window = { ...parseWindow(options, Date.now()), latestOnly: options.latest }
-  if (filter.startsWith('$') && window.fromMs !== undefined) {
-    throw new InputError('Topics that start with $ have no history. Leave out --from and --until.')
-  }
-  const link = await connectTo(options.url)
+async function sub(filters: readonly string[], flags: SubFlags, streams: Streams): Promise<void> {
+  const window = { ...parseWindow(flags, Date.now()), latestOnly: flags.latest }
+  checkRequest(filters, window, flags)
+  const printer = new Printer(filters, flags, streams)
+  const link = await connectTo(clientOptions(flags), (packet, accept) => printer.receive(packet, accept))
+  const timer = flags.timeout && setTimeout(() => printer.timeOut(), flags.timeout * second)
   try {
-    const printer = new Printer(link.client, options, streams)
     const broken = link.lost.then((cause) => {
-      throw new SedaxError(`The connection broke after ${printer.count} messages. ${cause} Use --from to catch up.`)
+      const remedy = flags.disableCleanSession ? 'Run it again to go on.' : 'Use --from to catch up.'
+      throw new SedaxError(`The connection broke after ${printer.count} messages. ${cause} ${remedy}`)
     })
-    const subscribed = subscribe(link.client, filter, window).then(() => {
-      streams.stderr.write(`Subscribed to ${filter}${describe(window)}${options.latest ? ', latest only' : ''}.\n`)
+    const subscribed = subscribe(link.client, filters, flags.qos, window).then(() => {
+      const latest = flags.latest ? ', latest only' : ''
+      streams.stderr.write(`Subscribed to ${filters.join(', ')}${describe(window)}${latest}.\n`)
+      if (flags.subscribeOnly) printer.end()
     })
-    await Promise.race([Promise.all([subscribed, printer.finished]), broken])
+    // What a resumed session has kept can make up the count before the SUBACK is read.
+    await Promise.race([subscribed.then(() => printer.finished), printer.finished, broken])
   } finally {
+    clearTimeout(timer)
     await link.close()
   }
 }
 
-function subscribe(client: MqttClient, filter: string, { fromMs, untilMs, latestOnly }: HistoryWindow): Promise<void> {
+function checkRequest(filters: readonly string[], { fromMs, latestOnly }: HistoryWindow, flags: SubFlags): void {
+  if (filters.length === 0) throw new InputError("There is nothing to subscribe to. Give a filter, such as 'feeder/#'.")
+  for (const filter of [...filters, ...(flags.filterOut ?? [])]) checkFilter(filter)
+  if (flags.skipRetained && flags.retainedOnly) throw new InputError('Give either -R or --retained-only, not both.')
+  if (flags.json && !flags.newline) throw new InputError('Give either --json or -N, not both.')
+  if ((fromMs !== undefined || latestOnly) && (flags.protocolVersion ?? 5) < 5) {
+    throw new InputError('--from, --until and --latest need MQTT 5. Leave out -V.')
+  }
+  if (fromMs === undefined) return
+  if (flags.retainedOnly) throw new InputError('Give either --retained-only or --from and --until, not both.')
+  const timeless = filters.find((filter) => /^\$(SYS|share|sedax)\//.test(filter))
+  if (timeless !== undefined) throw new InputError(`${timeless} has no history. Leave out --from and --until.`)
+}
+
+function subscribe(client: MqttClient, filters: readonly string[], qos: Qos, window: HistoryWindow): Promise<void> {
+  const { fromMs, untilMs, latestOnly } = window
   const userProperties = {
     ...(fromMs !== undefined && { [fromProperty]: String(fromMs) }),
     ...(untilMs !== undefined && { [untilProperty]: String(untilMs) }),
@@ -79,76 +107,14 @@ function subscribe(client: MqttClient, filter: string, { fromMs, untilMs, latest
   }
   const properties = Object.keys(userProperties).length > 0 ? { userProperties } : undefined
   return new Promise((resolve, reject) => {
-    client.subscribe([filter, missedTopic], { qos: 1, properties }, (error, _granted, suback) => {
-      if (!error) return resolve()
+    client.subscribe([...filters, missedTopic], { qos, properties }, (error, _granted, suback) => {
+      // The notices of gaps are a courtesy, which another broker may refuse.
+      const refused = filters.filter((_, index) => Number(suback?.granted[index] ?? 0x80) >= 0x80)
+      if (!error || refused.length === 0) return resolve()
       const cause = suback?.properties?.reasonString ?? `${error.message}.`
-      reject(new SedaxError(`Cannot subscribe to ${filter}. ${cause}`))
+      reject(new SedaxError(`Cannot subscribe to ${refused.join(', ')}. ${cause}`))
     })
   })
-}
-
-/** Writes out what arrives. The next message is not read until standard output has room for it. */
-class Printer {
-  count = 0
-  /** Resolves when all that was asked for has been written, or when nobody reads the output any more. */
-  readonly finished: Promise<void>
-  #isDone = false
-  #finish: (error?: Error | null) => void = () => undefined
-  #readOn: (() => void) | undefined
-
-  constructor(
-    client: MqttClient,
-    private readonly options: Options,
-    private readonly streams: Streams,
-  ) {
-    this.finished = new Promise((resolve, reject) => {
-      this.#finish = (error) => {
-        this.#isDone = true
-        this.#release()
-        if (!error || ('code' in error && error.code === 'EPIPE')) resolve()
-        else reject(new SedaxError(`Cannot write to standard output: ${error.message}.`))
-      }
-    })
-    streams.stdout.on('error', this.#finish).on('drain', () => this.#release())
-    client.handleMessage = (packet, done) => {
-      if (this.#isDone || this.#handle(packet)) done()
-      else this.#readOn = done
-    }
-  }
-
-  #handle(packet: IPublishPacket): boolean {
-    const { stdout, stderr } = this.streams
-    if (packet.topic === endTopic) return this.#end()
-    if (packet.topic === missedTopic) {
-      const { count, topic, reason } = JSON.parse(packet.payload.toString()) as Gap
-      if (reason === 'superseded') return true
-      const fate = reason === 'expired' ? 'expired' : 'out of reach, and will follow late if found'
-      stderr.write(`Missed ${count} of the messages on ${topic}: ${fate}.\n`)
-      return true
-    }
-    const hasRoom = stdout.write(format(packet, this.options))
-    return ++this.count === this.options.count ? this.#end() : hasRoom
-  }
-
-  #end(): true {
-    this.#isDone = true
-    this.streams.stdout.write('', (error) => this.#finish(this.streams.stdout.errored ?? error))
-    return true
-  }
-
-  #release(): void {
-    const readOn = this.#readOn
-    this.#readOn = undefined
-    readOn?.()
-  }
-}
-
-function format({ topic, payload, properties }: IPublishPacket, { json, verbose }: Options): Buffer | string {
-  const bytes = typeof payload === 'string' ? Buffer.from(payload) : payload
-  if (!json) return Buffer.concat(verbose ? [Buffer.from(`${topic} `), bytes, newline] : [bytes, newline])
-  const content = isUtf8(bytes) ? { payload: bytes.toString() } : { payloadBase64: bytes.toString('base64') }
-  const late = properties?.userProperties?.[lateProperty] === undefined ? undefined : true
-  return `${JSON.stringify({ topic, ...content, late })}\n`
 }
 
 function describe({ fromMs, untilMs }: HistoryWindow): string {

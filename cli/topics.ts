@@ -1,5 +1,6 @@
 import { Command } from 'commander'
 import type { MeshStatus, TopicStatus } from '../src/broker/inspection.js'
+import { describeRecord, isRecord } from '../src/broker/records/names.js'
 import { defaultTopicLimit, mostTopics } from '../src/daemon/administration.js'
 import { addAdminOptions, adminClient, type AdminFlags } from './admin-options.js'
 import { amount, size } from './amounts.js'
@@ -26,7 +27,7 @@ function describe(topics: readonly TopicStatus[], status: MeshStatus): string[] 
   if (topics.length === 0) return ['The mesh holds no topics.']
   const metric = status.nodes[0]?.metric ?? 'bytes'
   const rows = topics.map((topic) => [
-    topic.topic,
+    labelOf(topic.topic),
     amount(topic.load, metric),
     size(topic.bytes),
     nameOf(topic.primary, status),
@@ -34,4 +35,8 @@ function describe(topics: readonly TopicStatus[], status: MeshStatus): string[] 
     topic.pinned ? 'pinned' : isAtHome(topic) ? 'home' : 'away',
   ])
   return table([['TOPIC', 'LOAD', 'STORED', 'PRIMARY', 'SECONDARY', 'PLACE'], ...rows])
+}
+
+function labelOf(topic: string): string {
+  return isRecord(topic) ? `(${describeRecord(topic)})` : topic
 }

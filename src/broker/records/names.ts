@@ -19,3 +19,9 @@ export function filterOfGroup(record: string): string {
 export function isRecord(topic: string): boolean {
   return topic.startsWith(sessionPrefix) || topic.startsWith(groupPrefix)
 }
+
+/** For people. */
+export function describeRecord(record: string): string {
+  if (record.startsWith(sessionPrefix)) return `session of ${record.slice(sessionPrefix.length)}`
+  return `group $share/${record.slice(groupPrefix.length)}`
+}
