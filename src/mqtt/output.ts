@@ -2,6 +2,7 @@ import { generate, type Packet, writeToStream } from 'mqtt-packet'
 import { Alarm, type Clock } from '../../overlay/runtime.js'
 import type { Version } from './decoder.js'
 import { limits } from './limits.js'
+import { reasons } from './reasons.js'
 import type { Traffic } from './system-topics.js'
 
 // Otherwise the first client waits while the library makes a buffer for each of 65,536 numbers, which take 15 MB.
@@ -56,6 +57,8 @@ export class Output {
   }
 
   reply(packet: Packet): void {
+    // Only an explicit success gets the short form, and Paho 1.6 can read no other PUBREL.
+    if (packet.cmd === 'pubrel') packet = { reasonCode: reasons.success, ...packet }
     let bytes = this.#encode(packet)
     if (bytes.length > this.packetBytes && 'properties' in packet) {
       bytes = this.#encode({ ...packet, properties: { ...packet.properties, reasonString: undefined } } as Packet)
