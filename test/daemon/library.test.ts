@@ -114,6 +114,11 @@ test('bad input is rejected, and harms nothing', async () => {
   const node = await start({ data: await found() })
   await expect(node.publish('a/#', '')).rejects.toThrow(sedax.InputError)
   await expect(node.publish('a', 7 as never)).rejects.toThrow(sedax.InputError)
+  await expect(node.publish('a', '', { qos: 3 as never })).rejects.toThrow(sedax.InputError)
+  await expect(node.publish('a', '', { retain: 'no' as never })).rejects.toThrow(sedax.InputError)
+  await expect(node.publish('$sedax/session/meter', '')).rejects.toThrow(sedax.InputError)
+  await expect(node.subscribe('$sedax/#')).rejects.toThrow(sedax.InputError)
+  await expect(node.subscribe('a', { retained: true, from: 'start' })).rejects.toThrow(sedax.InputError)
   await expect(node.subscribe('a/#/b')).rejects.toThrow(sedax.InputError)
   await expect(node.subscribe('a', { from: new Date(NaN) })).rejects.toThrow(sedax.InputError)
   await expect(node.subscribe('a', { latest: 'no' as never })).rejects.toThrow(sedax.InputError)
@@ -169,7 +174,7 @@ test('the admin API turns away what it cannot take', async () => {
 test('a program is silent, and exits once its node has stopped', async () => {
   const program = `
     import { startNode } from 'sedax'
-    const node = await startNode({ data: process.argv[1], mqtt: { port: 0 }, http: { port: 0 } })
+    const node = await startNode({ data: process.argv[1], mqtt: { port: 0 }, websocket: { port: 0 }, http: { port: 0 } })
     await node.subscribe('#')
     await node.publish('a', 'b')
     await node.stop()`

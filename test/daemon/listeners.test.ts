@@ -5,10 +5,11 @@ import { occupyPort } from '../support/processes.js'
 const host = '127.0.0.1'
 const firstRun = { chosen: {}, bound: {} }
 
-test('only the mesh listens beyond loopback by default, and only MQTT insists on its port', () => {
+test('only the mesh listens beyond loopback by default, and only MQTT insists on its ports', () => {
   expect(planListeners({}, {}, firstRun)).toMatchObject({
     mesh: { host: '0.0.0.0', port: 7883, givesWay: true },
     mqtt: { host, port: 1883, givesWay: false },
+    websocket: { host, port: 9001, givesWay: false, enabled: false },
     http: { host, port: 7880, givesWay: true },
   })
 })

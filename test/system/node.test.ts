@@ -76,7 +76,7 @@ test('a running node keeps its folder to itself, and its API to whoever has the 
 
 test('a port in use is named with its flag, and is not remembered', async () => {
   const [data, port] = [await init(), String(await occupyPort())]
-  for (const flag of ['--mqtt-port', '--mesh-port', '--http-port']) {
+  for (const flag of ['--mqtt-port', '--websocket-port', '--mesh-port', '--http-port']) {
     const ending = await sedax(['node', '--data', data, ...onLoopback, flag, port])
     expectOneMessage(ending, new RegExp(`port ${port} .* in use.*${flag}`))
   }
