@@ -10,6 +10,7 @@ import type { Content, Publisher } from './gateway.js'
 import type { Rewind, Stored } from './messages.js'
 import { OutgoingTrack, type Parcel } from './outgoing-track.js'
 import { Patience } from './patience.js'
+import { checkProperties } from './properties.js'
 import { bytesOf, type Origin, runBytesLimit } from './run.js'
 import { messageBytesLimit } from './settings.js'
 import { checkTopic } from './topics.js'
@@ -209,8 +210,5 @@ function checkContent({ payload, properties }: Content, packed: Uint8Array): voi
   if (bytes > messageBytesLimit) {
     throw new InputError(`A message may have ${messageBytesLimit} bytes, but this has ${bytes}. Split it.`)
   }
-  const expirySeconds = properties?.expirySeconds ?? 0
-  if (expirySeconds >>> 0 !== expirySeconds) {
-    throw new InputError(`A message's expiry is a whole number of seconds below 2^32, not ${expirySeconds}.`)
-  }
+  if (properties !== undefined) checkProperties(properties)
 }
