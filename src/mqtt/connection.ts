@@ -2,10 +2,11 @@ import { LimitError } from '../../overlay/errors.js'
 import { Alarm, second, type Cancel } from '../../overlay/runtime.js'
 import type { Loss, Tenure } from '../broker/records/tenure.js'
 import type { Clients } from './clients.js'
-import { Decoder, type ClientPacket, type Connect } from './decoder.js'
+import { Decoder } from './decoder.js'
 import { acceptance, negotiate, rejection, type Terms } from './handshake.js'
 import { limits } from './limits.js'
 import { Output, type Socket } from './output.js'
+import type { ClientPacket, Connect } from './packets.js'
 import { reasons, Refusal } from './reasons.js'
 import { Session } from './session.js'
 
@@ -41,6 +42,7 @@ export class Connection {
   #waiting: ClientPacket | undefined
   #obstacle: Obstacle | undefined
   #cancelWhenRoom: Cancel | undefined
+  #failure: Refusal | undefined
   #heardMs = 0
   #hasInputEnded = false
   #isStopping = false
@@ -102,16 +104,21 @@ export class Connection {
 
   #advance(first?: () => void): void {
     try {
+      if (this.#failure) throw this.#failure
       first?.()
       this.#handleInput()
       if (!this.#isClosed) this.#session?.flow()
     } catch (error) {
-      if (error instanceof Refusal) return this.close(error)
-      if (error instanceof LimitError) return this.close(new Refusal('quotaExceeded', error.message))
-      // A fault in serving one client must not take the node down for the others.
-      this.clients.runtime.log.error({ peer: this.peer, err: error }, 'An MQTT connection met an internal error.')
-      this.close(new Refusal('unspecified', 'The gateway met an internal error.'))
+      this.close(this.#refusalOf(error))
     }
+  }
+
+  #refusalOf(error: unknown): Refusal {
+    if (error instanceof Refusal) return error
+    if (error instanceof LimitError) return new Refusal('quotaExceeded', error.message)
+    // A fault in serving one client must not take the node down for the others.
+    this.clients.runtime.log.error({ peer: this.peer, err: error }, 'An MQTT connection met an internal error.')
+    return new Refusal('unspecified', 'The gateway met an internal error.')
   }
 
   #handleInput(): void {
@@ -149,17 +156,15 @@ export class Connection {
 
   #handle(packet: ClientPacket): void {
     this.clients.traffic['messages/received']++
-    if (packet.cmd === 'disconnect') {
-      this.#session?.leave(packet)
-      this.#end({ withWill: (packet.reasonCode ?? reasons.success) !== reasons.success })
-    } else if (this.#session) this.#session.handle(packet)
-    else if (packet.cmd === 'connect') this.#claimSession(packet)
+    if (packet.cmd === 'connect') return this.#claimSession(packet)
+    if (packet.cmd !== 'disconnect') return this.#session?.handle(packet)
+    this.#session?.leave(packet)
+    this.#end({ withWill: packet.reasonCode !== reasons.success })
   }
 
   #claimSession(connect: Connect): void {
     const { gateway, settings, runtime } = this.clients
-    // 0 is a protocol error, which the client must still get to hear.
-    this.#output.packetBytes = connect.properties?.maximumPacketSize || Infinity
+    this.#output.packetBytes = connect.labels.maximumPacketSize ?? Infinity
     const terms = negotiate(connect, settings, runtime.random)
     const tenure: Tenure = gateway.claim(terms.clientId, terms, {
       held: () => this.#advance(() => this.#accept(connect, terms, tenure)),
@@ -167,16 +172,24 @@ export class Connection {
     })
     this.#claim = { terms, tenure }
     this.#deadline.cancel()
-    this.#deadline.within(limits.claimMs)
+    this.#deadline.within(limits.meshMs)
   }
 
   #accept(connect: Connect, terms: Terms, tenure: Tenure): void {
     const { clients, peer } = this
     const { clientId, version } = terms
     this.#output.version = version
-    this.#output.reply(acceptance(connect, terms, tenure.isResumed))
-    const onReady = (): void => void (this.#isClosed || this.#retry.within(0))
-    this.#session = new Session({ clients, terms, tenure, output: this.#output, onReady })
+    if (!this.#output.reply(acceptance(connect, terms, tenure.isResumed))) {
+      throw new Refusal('packetTooLarge', "The client's Maximum Packet Size leaves no room for the CONNACK.")
+    }
+    const onReady = (): void => {
+      if (!this.#isClosed) this.#retry.within(0)
+    }
+    const fail = (error: unknown): void => {
+      this.#failure ??= this.#refusalOf(error)
+      onReady()
+    }
+    this.#session = new Session({ clients, terms, tenure, output: this.#output, onReady, fail })
     this.#session.resume()
     this.#heardMs = clients.runtime.clock.nowMs()
     this.#deadline.cancel()
@@ -185,11 +198,12 @@ export class Connection {
   }
 
   #checkSilence(): void {
-    if (!this.#claim)
+    if (!this.#claim) {
       return this.close(new Refusal('unspecified', `No CONNECT came within ${limits.connectMs / second} s.`))
+    }
     if (!this.#session) {
       return this.close(
-        new Refusal('serverUnavailable', `The session was not free within ${limits.claimMs / second} s.`),
+        new Refusal('serverUnavailable', `The session was not free within ${limits.meshMs / second} s.`),
       )
     }
     // [MQTT-3.1.2-22]
@@ -205,9 +219,7 @@ export class Connection {
     const { version } = this.#decoder
     this.#output.version = version ?? 4
     if (!this.#session) {
-      // A CONNACK has no code for a session that was taken over while it was being claimed.
-      const cause = refusal.reason === 'takenOver' ? new Refusal('serverUnavailable', refusal.message) : refusal
-      const connack = rejection(cause, version)
+      const connack = rejection(refusal, version)
       if (connack) this.#output.reply(connack)
     } else if (version === 5) {
       this.#output.reply({ cmd: 'disconnect', reasonCode: refusal.code, properties: { reasonString: refusal.message } })

@@ -16,15 +16,16 @@ interface Served {
 /** One session's filters, each with the source of its messages. A persistent session's record has them too. */
 export class Filters {
   readonly #served = new Map<string, Served>()
+  /** Those that could still miss a message that is published now. */
+  readonly #starting = new Set<string>()
+  /** For all filters without a window. */
   #plain: Reading | undefined
-  readonly #windowed = new Set<Reading>()
+  readonly #readings = new Set<Reading>()
   /** How many of them do not want the client's own messages. */
   #noLocals = 0
-  #owesValues = false
   #bytes = 0
-  readonly #tellOfSystem = (messages: readonly Message[]): void => {
-    if (this.#plain && this.outbound.hasRoom) this.outbound.push(messages, this.#plain)
-  }
+  #owesValues = false
+  #hasLostMessages = false
 
   constructor(
     private readonly parts: SessionParts,
@@ -43,6 +44,10 @@ export class Filters {
     return this.#noLocals > 0
   }
 
+  get areStarting(): boolean {
+    return this.#starting.size > 0
+  }
+
   has(filter: string): boolean {
     return this.#served.has(filter)
   }
@@ -50,118 +55,138 @@ export class Filters {
   /** Takes up the filters of the session's last connection, and leaves the groups of a session that has ended. */
   resume(): void {
     const { tenure } = this.parts
-    const ignore = (): void => undefined
     for (const { filter, options } of tenure.endedFilters) {
       const shared = sharedIn(filter)
-      if (shared) new Share(this.parts, this.outbound, shared, options as Options, ignore).leave({ isAway: false })
+      if (shared) new Share(this.parts, this.outbound, shared, options as Options).leave({ isAway: false })
     }
-    for (const { filter, sinceMs, options } of tenure.filters) this.#serve(filter, options as Options, ignore, sinceMs)
+    for (const { filter, sinceMs, options } of tenure.filters) this.#serve(filter, options as Options, sinceMs)
+    this.#abandonLostRepeats()
   }
 
-  /** Throws if the gateway cannot serve it. `started` may be called at once. */
-  add(filter: string, options: Options, started: () => void): void {
+  /** Throws if the gateway cannot serve it. */
+  add(filter: string, options: Options): void {
     const known = this.#served.get(filter)
     // Where the flow can go on, it is not interrupted [MQTT-3.8.4-4].
     const { untilMs, latestOnly } = known?.options.window ?? {}
     const goesOn = known !== undefined && options.window === undefined && untilMs === undefined && !latestOnly
     if (!goesOn) this.remove(filter)
     const window = goesOn ? known.options.window : options.window
-    this.#serve(filter, { ...options, window, owesValues: options.owesValues && window?.fromMs === undefined }, started)
+    this.#serve(filter, { ...options, window, owesValues: options.owesValues && window?.fromMs === undefined })
     this.#keep(filter)
   }
 
   remove(filter: string): boolean {
     const { source } = this.#served.get(filter) ?? {}
+    if (source === undefined) return false
     if (source instanceof Share) source.leave({ isAway: false })
-    else source?.remove(filter)
-    if (source instanceof Reading && source !== this.#plain) source.close()
-    return this.#forget(filter)
+    else source.remove(filter)
+    this.#forget(filter)
+    this.#hasLostMessages = true
+    return true
+  }
+
+  /** Deliveries that have begun are completed [MQTT-3.10.4-3], also where no source would give their messages again. */
+  reviewFlights(): void {
+    if (!this.#hasLostMessages) return
+    this.#hasLostMessages = false
+    this.outbound.flights.noteAll(2)
+    this.#abandonLostRepeats()
   }
 
   /** Asks the gateway for more if there is room, and notes the retained messages as sent once they are. */
   flow(): void {
-    if (this.#owesValues) this.#reviewValues()
-    if (!this.outbound.hasRoom) return
-    this.#plain?.resume()
-    for (const reading of this.#windowed) reading.resume()
+    this.reviewFlights()
+    this.#reviewValues()
+    if (this.outbound.hasRoom) for (const reading of this.#readings) reading.resume()
   }
 
   close(): void {
     const { clients, tenure } = this.parts
-    if (this.#owesValues) this.#reviewValues()
+    this.#reviewValues()
+    for (const reading of this.#readings) reading.close()
     for (const { source } of this.#served.values()) {
       if (source instanceof Share) source.leave({ isAway: tenure.isPersistent })
-      else source.close()
     }
     clients.traffic['subscriptions/count'] -= this.#served.size
     clients.systemTopics.forget(this.#tellOfSystem)
   }
 
-  #serve(filter: string, options: Options, started: () => void, sinceMs?: number): void {
+  #serve(filter: string, options: Options, sinceMs?: number): void {
     const known = this.#served.get(filter)
-    const shared = sharedIn(filter)
-    let source = known?.source
-    if (source instanceof Share) {
-      source.options = options
-      started()
-    } else if (shared) source = new Share(this.parts, this.outbound, shared, options, started)
-    else source = this.#read(source, filter, options, started, sinceMs)
+    const source = known?.source ?? this.#sourceFor(filter, options)
+    if (source instanceof Share) source.options = options
+    else this.#read(source, filter, options, sinceMs)
     if (known === undefined) this.#count(filter, 1)
     this.#noLocals += Number(options.noLocal) - Number(known?.options.noLocal ?? false)
     this.#owesValues ||= options.owesValues && this.parts.tenure.isPersistent
     this.#served.set(filter, { options, source })
   }
 
-  #read(known: Reading | undefined, filter: string, options: Options, started: () => void, sinceMs?: number): Reading {
-    const { systemTopics } = this.parts.clients
-    const isForNotices = filter.startsWith('$sedax/')
-    const { window, owesValues: withValues } = options
-    const isPlain = window === undefined || isForNotices
-    const reading =
-      known ?? (isPlain ? (this.#plain ??= this.#newReading('', options)) : this.#newReading(filter, options))
-    // A survey is only worth its while for a filter that is new, or for its values.
-    const needsGateway = !isForNotices && (known === undefined || withValues)
-    reading.add(filter, options, needsGateway ? { withValues, sinceMs, started } : undefined)
-    if (!isPlain) this.#windowed.add(reading)
-    if (isPlain && filter.startsWith('$SYS/')) {
-      systemTopics.listen(this.#tellOfSystem)
-      if (withValues)
-        this.outbound.push(
-          systemTopics.values.filter(({ topic }) => matches(filter, topic)),
-          reading,
-        )
+  #sourceFor(filter: string, options: Options): Reading | Share {
+    const { parts, outbound } = this
+    const shared = sharedIn(filter)
+    if (shared) {
+      const share = new Share(parts, outbound, shared, options, () => this.#started(filter))
+      this.#starting.add(filter)
+      return share
     }
-    if (!needsGateway) started()
-    return reading
+    const missed = (gap: Gap, from: string): void => this.#tellOfGap(gap, from)
+    if (options.window === undefined || isForNotices(filter)) {
+      return (this.#plain ??= new Reading(parts, outbound, '', {}, { missed }))
+    }
+    return new Reading(parts, outbound, filter, options.window, { missed, ended: () => this.#end(filter, options) })
   }
 
-  /** The plain one has no name. */
-  #newReading(filter: string, options: Options): Reading {
-    return new Reading(this.parts, this.outbound, filter, filter === '' ? {} : (options.window ?? {}), {
-      missed: (gap, from) => this.#tellOfGap(gap, from),
-      ended: () => {
-        const grantFor: Source['grantFor'] = (message) => grantOf(message, [options], '')
-        this.outbound.push([notice(endTopic, { filter })], {
-          grantFor,
-          settle: () => undefined,
-          nameOf: () => undefined,
-        })
-        this.#forget(filter)
-      },
-    })
+  #read(reading: Reading, filter: string, options: Options, sinceMs?: number): void {
+    const { systemTopics } = this.parts.clients
+    const withValues = options.owesValues
+    // A survey is only worth its while for a filter that is new, or for its values.
+    const needsGateway = !isForNotices(filter) && (!this.has(filter) || withValues)
+    const start = { withValues, sinceMs, started: () => this.#started(filter) }
+    reading.add(filter, options, needsGateway ? start : undefined)
+    this.#readings.add(reading)
+    if (needsGateway) this.#starting.add(filter)
+    if (reading !== this.#plain || !isForSystem(filter)) return
+    systemTopics.listen(this.#tellOfSystem)
+    const values = withValues ? systemTopics.values.filter(({ topic }) => matches(filter, topic)) : []
+    this.outbound.push(values, reading)
+  }
+
+  #started(filter: string): void {
+    if (this.#starting.delete(filter) && !this.areStarting) this.parts.onReady()
+  }
+
+  #end(filter: string, options: Options): void {
+    const source: Source = { grantFor: (message) => grantOf(message, [options], this.parts.terms.clientId) }
+    this.outbound.push([notice(endTopic, { filter })], source)
+    this.#forget(filter)
+  }
+
+  readonly #tellOfSystem = (messages: readonly Message[]): boolean => {
+    if (this.#plain === undefined || !this.outbound.hasRoom) return false
+    this.outbound.push(messages, this.#plain)
+    return true
   }
 
   #tellOfGap({ topic, origin, count, reason }: Gap, filter: string): void {
     const message = notice(missedTopic, { filter, topic, origin, count, reason })
     if (this.#plain?.grantFor(message)) this.outbound.push([message], this.#plain)
+    if (reason === 'unreachable' || !this.outbound.flights.hasReserved) return
+    this.#hasLostMessages = true
+    this.parts.onReady()
+  }
+
+  /** Or the client would hold their packet identifiers for ever. */
+  #abandonLostRepeats(): void {
+    const readings = [...this.#readings]
+    this.outbound.flights.abandonUnless((name) => readings.some((reading) => reading.owes(name)))
   }
 
   #reviewValues(): void {
-    const owing = [...this.#served].filter(([, { options }]) => options.owesValues)
-    const readings = new Set(owing.map(([, { source }]) => source))
-    this.#owesValues = [...readings].some((source) => source instanceof Reading && source.owesValues)
-    if (this.#owesValues) return
-    for (const [filter, served] of owing) {
+    if (!this.#owesValues || [...this.#readings].some((reading) => reading.owesValues)) return
+    this.#owesValues = false
+    for (const [filter, served] of this.#served) {
+      if (!served.options.owesValues) continue
       served.options = { ...served.options, owesValues: false }
       this.#keep(filter)
     }
@@ -174,19 +199,31 @@ export class Filters {
     if (tenure.isPersistent && options?.window?.untilMs === undefined) tenure.keepFilter(filter, options)
   }
 
-  #forget(filter: string): boolean {
-    const served = this.#served.get(filter)
-    if (served === undefined) return false
+  #forget(filter: string): void {
+    const { clients, tenure } = this.parts
+    const { source, options } = this.#served.get(filter) ?? {}
+    if (options === undefined) return
     this.#served.delete(filter)
-    if (served.source instanceof Reading) this.#windowed.delete(served.source)
-    this.#noLocals -= Number(served.options.noLocal)
+    this.#started(filter)
+    if (source instanceof Reading && source !== this.#plain && this.#readings.delete(source)) source.close()
+    if (isForSystem(filter) && ![...this.#served.keys()].some(isForSystem)) {
+      clients.systemTopics.forget(this.#tellOfSystem)
+    }
+    this.#noLocals -= Number(options.noLocal)
     this.#count(filter, -1)
-    this.parts.tenure.dropFilter(filter)
-    return true
+    tenure.dropFilter(filter)
   }
 
   #count(filter: string, change: 1 | -1): void {
     this.#bytes += change * Buffer.byteLength(filter)
     this.parts.clients.traffic['subscriptions/count'] += change
   }
+}
+
+function isForNotices(filter: string): boolean {
+  return filter.startsWith('$sedax/')
+}
+
+function isForSystem(filter: string): boolean {
+  return filter.startsWith('$SYS/')
 }

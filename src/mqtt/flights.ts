@@ -1,5 +1,5 @@
 import { limits } from './limits.js'
-import type { Grant, Message, Source } from './message.js'
+import { type Grant, type Message, sizeOf, type Source } from './message.js'
 import { reasons } from './reasons.js'
 import type { SessionParts } from './session.js'
 
@@ -11,8 +11,8 @@ export interface Flight {
   readonly messageId: number
   readonly message: Message
   readonly grant: Grant
-  /** It has none if it has come whole from the session's record. */
-  readonly source: Source | undefined
+  /** It has none once it is whole in the session's record. */
+  source: Source | undefined
   readonly isRepeat: boolean
 }
 
@@ -36,6 +36,7 @@ export class Flights {
   /** Those, and the ones whose whole messages wait to be sent again. */
   readonly #reservedIds = new Set<number>()
   #messageId: number
+  #bytes = 0
 
   constructor(private readonly parts: SessionParts) {
     // Should the record be out of date, the client is unlikely to be waiting for the PUBREL of these.
@@ -43,7 +44,11 @@ export class Flights {
   }
 
   get isFull(): boolean {
-    return this.#flying.size >= this.parts.terms.deliveriesInFlight
+    return this.#flying.size >= this.parts.terms.deliveriesInFlight || this.#bytes >= limits.bytesInFlight
+  }
+
+  get hasReserved(): boolean {
+    return this.#reserved.size > 0
   }
 
   /** Repeats the PUBRELs of the earlier connection, and returns the deliveries that must be repeated first [MQTT-4.4.0-1]. */
@@ -51,7 +56,7 @@ export class Flights {
     const repeats: Flight[] = []
     for (const [key, note] of this.parts.tenure.notes.under<Note>(prefix)) {
       const messageId = Number(key)
-      if (note.stage === 'released') this.#release(messageId)
+      if (note.stage === 'released') this.#sendRelease(messageId)
       else this.#reservedIds.add(messageId)
       if (note.stage === 'named') this.#reserved.set(note.name, { messageId, qos: note.qos })
       if (note.stage === 'whole') repeats.push({ ...note, messageId, source: undefined, isRepeat: true })
@@ -61,14 +66,10 @@ export class Flights {
     return repeats
   }
 
-  /** Whether the message has an identifier from an earlier connection. */
-  isReserved(name: string | undefined): boolean {
-    return name !== undefined && this.#reserved.has(name)
-  }
-
-  /** The name of a message, if any identifier is waiting for one. */
-  nameOf(message: Message, source: Source): string | undefined {
-    return this.#reserved.size > 0 ? source.nameOf(message) : undefined
+  /** The message's name, if it has an identifier from an earlier connection. */
+  reservedName(message: Message, source: Source): string | undefined {
+    const name = this.hasReserved ? source.nameOf?.(message) : undefined
+    return name !== undefined && this.#reserved.has(name) ? name : undefined
   }
 
   begin(message: Message, grant: Grant, source: Source, name: string | undefined): Flight {
@@ -83,6 +84,7 @@ export class Flights {
   launch(flight: Flight): boolean {
     this.#reservedIds.delete(flight.messageId)
     this.#flying.set(flight.messageId, flight)
+    this.#bytes += sizeOf(flight.message)
     const mustWait = flight.grant.qos === 2 && this.parts.tenure.isPersistent && !flight.isRepeat
     if (mustWait) this.#note(flight)
     return mustWait
@@ -98,21 +100,24 @@ export class Flights {
     else this.end(earlier.messageId)
   }
 
+  abandonUnless(isComing: (name: string) => boolean): void {
+    for (const name of this.#reserved.keys()) if (!isComing(name)) this.abandon(name)
+  }
+
   acknowledged(messageId: number): void {
     const flight = this.#flying.get(messageId)
     if (typeof flight === 'object' && flight.grant.qos === 1) this.end(messageId)
   }
 
   received(messageId: number, isAccepted: boolean): void {
+    const { output } = this.parts
     const flight = this.#flying.get(messageId)
-    if (flight === 'released') this.parts.output.reply({ cmd: 'pubrel', messageId })
+    if (typeof flight === 'object' && flight.grant.qos === 2) {
+      if (isAccepted) this.#release(messageId)
+      else this.end(messageId)
+    } else if (flight === 'released') this.#sendRelease(messageId)
     else if (flight === undefined && isAccepted && !this.#reservedIds.has(messageId)) {
-      this.parts.output.reply({ cmd: 'pubrel', messageId, reasonCode: reasons.messageIdNotFound })
-    } else if (typeof flight !== 'object' || flight.grant.qos !== 2) return
-    else if (!isAccepted) this.end(messageId)
-    else {
-      flight.source?.settle(flight.message)
-      this.#release(messageId)
+      output.reply({ cmd: 'pubrel', messageId, reasonCode: reasons.messageIdNotFound })
     }
   }
 
@@ -121,8 +126,7 @@ export class Flights {
   }
 
   end(messageId: number): void {
-    const flight = this.#flying.get(messageId)
-    if (typeof flight === 'object') flight.source?.settle(flight.message)
+    this.#land(messageId)
     this.#flying.delete(messageId)
     if (this.parts.tenure.isPersistent) this.parts.tenure.notes.delete(prefix + String(messageId))
   }
@@ -130,30 +134,44 @@ export class Flights {
   /** Notes those of this QoS afresh, as their sources may have changed. */
   noteAll(qos: 1 | 2): void {
     if (!this.parts.tenure.isPersistent) return
-    for (const flight of this.#flying.values())
+    for (const flight of this.#flying.values()) {
       if (typeof flight === 'object' && flight.grant.qos === qos) this.#note(flight)
+    }
+  }
+
+  /** The message is done with, though its identifier may not be. */
+  #land(messageId: number): void {
+    const flight = this.#flying.get(messageId)
+    if (typeof flight !== 'object') return
+    this.#bytes -= sizeOf(flight.message)
+    flight.source?.settle?.(flight.message)
   }
 
   #release(messageId: number): void {
-    const { tenure, output } = this.parts
-    const send = (): void => {
-      this.#flying.set(messageId, 'released')
-      output.reply({ cmd: 'pubrel', messageId })
-    }
-    if (!tenure.isPersistent) return send()
+    const { tenure } = this.parts
+    this.#land(messageId)
+    if (!tenure.isPersistent) return this.#sendRelease(messageId)
     this.#flying.set(messageId, 'releasing')
     this.#keep(messageId, { stage: 'released' })
-    tenure.whenSaved(send)
+    tenure.whenSaved(() => this.#sendRelease(messageId))
   }
 
-  #note({ messageId, message, grant, source }: Flight): void {
-    const name = source?.nameOf(message)
+  #sendRelease(messageId: number): void {
+    this.#flying.set(messageId, 'released')
+    // Only an explicit success gets the short form, and Paho 1.6 can read no other PUBREL.
+    this.parts.output.reply({ cmd: 'pubrel', messageId, reasonCode: reasons.success })
+  }
+
+  #note(flight: Flight): void {
+    const { messageId, message, grant, source } = flight
     // A shared subscription gives what is unacknowledged to another member.
     if (source?.isShared) return
-    this.#keep(
-      messageId,
-      name === undefined ? { stage: 'whole', message, grant } : { stage: 'named', name, qos: grant.qos },
-    )
+    const name = source?.nameOf?.(message)
+    if (name !== undefined) return this.#keep(messageId, { stage: 'named', name, qos: grant.qos })
+    this.#keep(messageId, { stage: 'whole', message, grant })
+    // Or a retained message would come twice to the next connection: as a repeat, and as still owed.
+    source?.settle?.(message)
+    flight.source = undefined
   }
 
   #keep(messageId: number, note: Note): void {

@@ -3,8 +3,8 @@ import { messageOf } from '../../overlay/errors.js'
 import { second } from '../../overlay/runtime.js'
 import type { Will } from '../broker/records/format.js'
 import { checkTopic } from '../broker/topics.js'
-import type { Connect, Version } from './decoder.js'
 import { limits } from './limits.js'
+import type { Connect, Version } from './packets.js'
 import { reasons, Refusal, type Reason } from './reasons.js'
 import type { MqttSettings } from './settings.js'
 
@@ -13,7 +13,9 @@ export interface Terms {
   readonly version: Version
   readonly clientId: string
   readonly isClean: boolean
-  /** How long the session outlasts the connection. */
+  /** Whether the client has asked that the session outlast the connection. */
+  readonly wantsToLast: boolean
+  /** How long it does. */
   readonly expiryMs: number
   readonly will?: Will | undefined
   /** 0 for none. */
@@ -28,27 +30,31 @@ export interface Terms {
 }
 
 /** The only causes that a CONNACK of MQTT 3 can name. For any other, the connection just closes. */
-const returnCodes: Partial<Record<Reason, number>> = { unsupportedVersion: 1, clientIdInvalid: 2, serverUnavailable: 3 }
+const returnCodes: Partial<Record<Reason, number>> = {
+  unsupportedVersion: 1,
+  clientIdInvalid: 2,
+  serverUnavailable: 3,
+  serverBusy: 3,
+  quotaExceeded: 3,
+}
 
 /** Throws a `Refusal` if the client cannot be served. */
 export function negotiate(connect: Connect, settings: MqttSettings, random: () => number): Terms {
-  const { protocolVersion: version = 4, keepalive = 0, clean = true, properties = {} } = connect
-  if (version === 5) checkVersion5(connect)
-  else checkVersion3(connect)
-  const expirySeconds = version === 5 ? (properties.sessionExpiryInterval ?? 0) : clean ? 0 : Infinity
-  const isCapped = version === 5 && settings.maxKeepAliveMs < Infinity
-  const longestSeconds = isCapped ? Math.min(0xffff, Math.ceil(settings.maxKeepAliveMs / second)) : Infinity
+  checkConnect(connect)
+  const { version, isClean, isBridge, labels, will } = connect
+  const expirySeconds = version < 5 && !isClean ? Infinity : (labels.sessionExpirySeconds ?? 0)
   return {
     version,
     clientId: connect.clientId || `sedax${Math.floor(random() * 2 ** 53).toString(36)}`,
-    isClean: clean,
+    isClean,
+    wantsToLast: expirySeconds > 0,
     expiryMs: grantedExpiryMs(expirySeconds, settings),
-    will: willOf(connect),
-    keepAliveSeconds: (keepalive || Infinity) > longestSeconds ? longestSeconds : keepalive,
-    deliveriesInFlight: Math.min(properties.receiveMaximum ?? Infinity, limits.deliveriesInFlight),
-    topicAliases: Math.min(properties.topicAliasMaximum ?? 0, limits.topicAliases),
-    wantsExplanations: properties.requestProblemInformation ?? true,
-    isBridge: connect.bridgeMode ?? false,
+    will,
+    keepAliveSeconds: grantedKeepAliveSeconds(connect, settings),
+    deliveriesInFlight: Math.min(labels.receiveMaximum ?? Infinity, limits.deliveriesInFlight),
+    topicAliases: Math.min(labels.topicAliasMaximum ?? 0, limits.topicAliases),
+    wantsExplanations: labels.wantsExplanations ?? true,
+    isBridge,
   }
 }
 
@@ -70,8 +76,8 @@ export function acceptance(connect: Connect, terms: Terms, isResumed: boolean): 
       receiveMaximum: limits.publishesInFlight,
       maximumPacketSize: limits.packetBytes,
       topicAliasMaximum: limits.topicAliases,
-      sessionExpiryInterval: unlessAsked(terms.expiryMs / second, connect.properties?.sessionExpiryInterval),
-      serverKeepAlive: unlessAsked(terms.keepAliveSeconds, connect.keepalive),
+      sessionExpiryInterval: unlessAsked(terms.expiryMs / second, connect.labels.sessionExpirySeconds),
+      serverKeepAlive: unlessAsked(terms.keepAliveSeconds, connect.keepAliveSeconds),
       assignedClientIdentifier: connect.clientId === '' ? terms.clientId : undefined,
     },
   }
@@ -80,44 +86,34 @@ export function acceptance(connect: Connect, terms: Terms, isResumed: boolean): 
 /** The CONNACK that turns a client away, if its version has one for the cause. */
 export function rejection(refusal: Refusal, version: Version | undefined): IConnackPacket | undefined {
   const connack = { cmd: 'connack', sessionPresent: false } as const
-  if (version === 5) return { ...connack, reasonCode: refusal.code, properties: { reasonString: refusal.message } }
-  const returnCode = returnCodes[refusal.reason]
+  // No CONNACK has a code for a session that was taken over while it was being claimed.
+  const reason = refusal.reason === 'takenOver' ? 'serverUnavailable' : refusal.reason
+  if (version === 5) return { ...connack, reasonCode: reasons[reason], properties: { reasonString: refusal.message } }
+  const returnCode = returnCodes[reason]
   return returnCode === undefined ? undefined : { ...connack, returnCode }
 }
 
-function checkVersion5({ properties = {} }: Connect): void {
-  if (properties.receiveMaximum === 0 || properties.maximumPacketSize === 0) {
-    throw new Refusal('protocolError', 'Neither Receive Maximum nor Maximum Packet Size can be 0.')
-  }
-  if (properties.authenticationMethod !== undefined) {
+function grantedKeepAliveSeconds({ version, keepAliveSeconds }: Connect, { maxKeepAliveMs }: MqttSettings): number {
+  if (version < 5 || maxKeepAliveMs === Infinity) return keepAliveSeconds
+  return Math.min(keepAliveSeconds || 0xffff, Math.ceil(maxKeepAliveMs / second))
+}
+
+function checkConnect({ version, clientId, isClean, labels, will }: Connect): void {
+  if (labels.authenticationMethod !== undefined) {
     throw new Refusal('badAuthenticationMethod', 'Enhanced authentication is not offered.')
   }
-  if (properties.authenticationData !== undefined) {
+  if (labels.authenticationData !== undefined) {
     throw new Refusal('protocolError', 'The CONNECT has authentication data but no method.')
   }
-}
-
-function checkVersion3({ clientId, clean, username, password, protocolVersion }: Connect): void {
-  if (password !== undefined && username === undefined) {
-    throw new Refusal('malformedPacket', 'The CONNECT has a password but no user name.')
+  if (clientId === '' && (version === 3 || (version === 4 && !isClean))) {
+    throw new Refusal('clientIdInvalid', 'An empty client id needs MQTT 5, or MQTT 3.1.1 and a clean session.')
   }
-  if (clientId === '' && (!clean || protocolVersion === 3)) {
-    throw new Refusal('clientIdInvalid', 'An empty client id needs MQTT 3.1.1 or later, and a clean session.')
+  if (Buffer.byteLength(clientId) > limits.clientIdBytes) {
+    throw new Refusal('clientIdInvalid', `A client id can have at most ${limits.clientIdBytes} bytes.`)
   }
-}
-
-function willOf({ will, willLabels: { properties, willDelaySeconds = 0 } }: Connect): Will | undefined {
-  if (!will) return undefined
-  const { topic, payload, qos = 0, retain } = will
-  if (qos > 2) throw new Refusal('malformedPacket', 'The will has both QoS bits set.')
   try {
-    checkTopic(topic)
+    if (will) checkTopic(will.topic)
   } catch (error) {
     throw new Refusal('topicInvalid', `The will cannot be published. ${messageOf(error)}`)
-  }
-  return {
-    topic,
-    content: { payload: Buffer.from(payload), qos, retain, properties },
-    delayMs: willDelaySeconds * second,
   }
 }

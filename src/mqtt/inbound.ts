@@ -2,8 +2,8 @@ import { InputError, LimitError, SedaxError } from '../../overlay/errors.js'
 import type { Content } from '../broker/gateway.js'
 import { checkTopic } from '../broker/topics.js'
 import { InboundAliases } from './aliases.js'
-import type { Publish } from './decoder.js'
 import { limits } from './limits.js'
+import type { Publish } from './packets.js'
 import { Queue } from './queue.js'
 import { reasons, Refusal } from './reasons.js'
 import type { SessionParts } from './session.js'
@@ -21,6 +21,8 @@ export class Inbound {
   #receipts = new Queue<Receipt>()
   readonly #unreleased: Unreleased
   readonly #aliases = new InboundAliases()
+  /** PUBRELs whose PUBCOMP waits for the session's record. */
+  #releases = 0
   /** A refusal that no PUBACK can carry, and that will therefore end the connection. */
   #lastWord: Refusal | undefined
 
@@ -28,8 +30,12 @@ export class Inbound {
     this.#unreleased = new Unreleased(parts.tenure)
   }
 
-  get isReady(): boolean {
+  get takesPublishes(): boolean {
     return this.#receipts.length < limits.publishesInFlight && !this.#lastWord
+  }
+
+  get takesReleases(): boolean {
+    return this.#releases < limits.publishesInFlight
   }
 
   /** With `isSigned`, the message names its client, who does not want it back. */
@@ -47,7 +53,7 @@ export class Inbound {
     }
     const receipt: Receipt = { cmd: qos === 1 ? 'puback' : 'pubrec', messageId, isSettled: false }
     const settle = (): void => {
-      const wasBlocked = !this.isReady
+      const wasBlocked = !this.takesPublishes
       this.#settle(receipt)
       if (wasBlocked) this.parts.onReady()
     }
@@ -75,7 +81,13 @@ export class Inbound {
 
   /** An unknown identifier is no error: the PUBCOMP of an earlier connection may have been lost. */
   released(messageId: number): void {
-    this.#unreleased.release(messageId, () => this.parts.output.reply({ cmd: 'pubcomp', messageId }))
+    const { output, onReady } = this.parts
+    this.#releases++
+    this.#unreleased.release(messageId, () => {
+      if (!this.takesReleases) onReady()
+      this.#releases--
+      output.reply({ cmd: 'pubcomp', messageId, reasonCode: reasons.success })
+    })
   }
 
   close(): void {
@@ -92,8 +104,9 @@ export class Inbound {
       return undefined
     } catch (error) {
       if (!(error instanceof SedaxError)) throw error
-      if (!(error instanceof LimitError))
+      if (!(error instanceof LimitError)) {
         throw new Refusal(isTopic(topic) ? 'quotaExceeded' : 'topicInvalid', error.message)
+      }
       const refusal = new Refusal('replicasFull', error.message)
       clients.publishRefused(refusal, terms.clientId)
       return refusal

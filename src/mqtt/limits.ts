@@ -1,20 +1,29 @@
-import { kibibyte, second } from '../../overlay/runtime.js'
+import { kibibyte, mebibyte, second } from '../../overlay/runtime.js'
 import { messageBytesLimit } from '../broker/settings.js'
 
 /** What one connection may cost. */
 export const limits = {
   /** A connection that has sent no whole CONNECT by then is closed. */
   connectMs: 10 * second,
-  /** One whose session cannot be taken over in this time is turned away. */
-  claimMs: 30 * second,
+  /** One that the mesh leaves waiting this long for its CONNACK, SUBACK or UNSUBACK is closed. */
+  meshMs: 30 * second,
   /** A longer CONNECT closes the connection. It is lower than `packetBytes` because the sender is still unknown. */
   connectBytes: 256 * kibibyte,
+  /** It names the session's record, in every write. A longer one is refused. */
+  clientIdBytes: kibibyte,
   /** The largest message, with room for the longest topic. A longer packet closes the connection. */
   packetBytes: messageBytesLimit + 65 * kibibyte,
-  /** Publishes that wait for their acknowledgement. The next one is not read. Under MQTT 5, it also bounds those that wait for a PUBREL. */
+  /**
+   * Publishes that wait for their acknowledgement, and likewise PUBRELs. The next one is not read. Under MQTT 5, it also
+   * bounds the publishes that wait for a PUBREL.
+   */
   publishesInFlight: 8192,
   /** Deliveries that wait for a PUBACK or PUBCOMP, unless the client asks for fewer. The next one waits. */
   deliveriesInFlight: 8192,
+  /** The messages of those deliveries, which are kept until then. The next one waits. */
+  bytesInFlight: 8 * mebibyte,
+  /** Messages that were fetched before their subscriptions could be paused. A further filter is refused. */
+  queuedBytes: 16 * mebibyte,
   /** Messages of one shared subscription that the client has not acknowledged. The next goes to another member. */
   sharedInFlight: 256,
   /** Deliveries that wait for their packet identifiers to be in the session's record. The next one waits. */
@@ -28,5 +37,5 @@ export const limits = {
   /** A further filter is refused. */
   subscriptions: 1024,
   /** All filters together, since a session's header holds them. A further one is refused. */
-  filterBytes: 1024 * kibibyte,
+  filterBytes: mebibyte,
 } as const

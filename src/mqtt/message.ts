@@ -1,5 +1,7 @@
 import type { Content, Delivery } from '../broker/gateway.js'
 
+const overheadBytes = 64
+
 /** A delivery, or something that the gateway itself has to say. */
 export interface Message extends Content, Pick<Delivery, 'topic' | 'retained'> {
   readonly late?: boolean
@@ -23,9 +25,17 @@ export interface Source {
   /** Undefined if the client does not want it, or no longer does. */
   grantFor(message: Message): Grant | undefined
   /** The client has it, or will never get it. */
-  settle(message: Message): void
+  settle?(message: Message): void
   /** If the session's next connection will get the message from it again: a name by which to know it then. */
-  nameOf(message: Message): string | undefined
+  nameOf?(message: Message): string | undefined
+}
+
+/** About what it takes to keep it. */
+export function sizeOf({ topic, payload, properties }: Message): number {
+  const { contentType = '', responseTopic = '', correlationData, user = [] } = properties ?? {}
+  const labels = contentType.length + responseTopic.length + (correlationData?.length ?? 0)
+  const userBytes = user.reduce((sum, [name, value]) => sum + overheadBytes + name.length + value.length, 0)
+  return overheadBytes + topic.length + payload.length + labels + userBytes
 }
 
 export function notice(topic: string, fields: object): Message {

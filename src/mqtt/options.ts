@@ -1,8 +1,8 @@
-import type { ISubscription } from 'mqtt-packet'
 import type { HistoryWindow } from '../broker/gateway.js'
 import { checkFilter } from '../broker/topics.js'
 import type { Terms } from './handshake.js'
 import type { Grant, Message } from './message.js'
+import type { Request } from './packets.js'
 import { Refusal } from './reasons.js'
 
 /** What a SUBSCRIBE has asked for with one filter. A persistent session's record has it, so it is part of the stored format. */
@@ -25,16 +25,16 @@ export function sharedIn(text: string): { readonly group: string; readonly filte
 
 /** `isNew` says that the session does not have the filter yet. Throws if it is not valid. */
 export function optionsOf(
-  { topic: filter, qos, nl = false, rap = false, rh = 0 }: ISubscription,
+  { filter, qos, values, ...request }: Request,
   { identifier, window }: Pick<Options, 'identifier' | 'window'>,
   { isBridge }: Terms,
   isNew: boolean,
 ): Options {
   checkFilter(filter)
-  const keepsRetain = rap || isBridge
+  const keepsRetain = request.keepsRetain || isBridge
   if (sharedIn(filter) === undefined) {
-    const owesValues = (rh === 0 || (rh === 1 && isNew)) && window?.fromMs === undefined
-    return { qos, identifier, noLocal: nl || isBridge, keepsRetain, window, owesValues }
+    const owesValues = (values === 'always' || (values === 'ifNew' && isNew)) && window?.fromMs === undefined
+    return { qos, identifier, noLocal: request.noLocal || isBridge, keepsRetain, window, owesValues }
   }
   if (window) throw new Refusal('implementationSpecific', 'A shared subscription takes no sedax- properties.')
   // What a member has not acknowledged goes to another, which QoS 2 forbids [MQTT-4.8.2-5].

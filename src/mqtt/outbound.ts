@@ -4,12 +4,10 @@ import { OutboundAliases } from './aliases.js'
 import { lateProperty } from './extensions.js'
 import { type Flight, Flights } from './flights.js'
 import { limits } from './limits.js'
-import type { Grant, Message, Source } from './message.js'
+import { type Grant, type Message, sizeOf, type Source } from './message.js'
 import { asBuffer, packetProperties } from './properties.js'
 import { Queue } from './queue.js'
 import type { SessionParts } from './session.js'
-
-const packetOverheadBytes = 64
 
 interface Waiting {
   readonly message: Message
@@ -32,6 +30,7 @@ export class Outbound {
   readonly flights: Flights
   /** While a SUBACK is due, so that nothing overtakes it. */
   isHeld = false
+  queuedBytes = 0
   readonly #repeats: Flight[]
   readonly #queue = new Queue<Waiting>()
   readonly #staged = new Queue<Staged>()
@@ -51,10 +50,18 @@ export class Outbound {
     return this.#queue.length === 0 && this.parts.output.hasRoomForDeliveries
   }
 
+  /** It never throws, since the gateway calls it amid other clients' deliveries. */
   push(messages: readonly Message[], source: Source): void {
     const queuedMs = this.parts.clients.runtime.clock.nowMs()
-    for (const message of messages) this.#queue.push({ message, source, queuedMs })
-    this.send()
+    for (const message of messages) {
+      this.#queue.push({ message, source, queuedMs })
+      this.queuedBytes += sizeOf(message)
+    }
+    try {
+      this.send()
+    } catch (error) {
+      this.parts.fail(error)
+    }
   }
 
   send(): void {
@@ -78,35 +85,43 @@ export class Outbound {
 
   /** Returns whether it got any further. */
   #stageNext(nowMs: number): boolean {
-    const { flights } = this
-    const repeat = flights.isFull ? undefined : this.#repeats.pop()
-    if (repeat !== undefined) this.#stage({ ...repeat, flight: repeat, waitedSeconds: 0, isReady: true })
-    if (repeat !== undefined || this.#queue.first === undefined) return repeat !== undefined
+    const repeat = this.flights.isFull ? undefined : this.#repeats.pop()
+    if (repeat !== undefined) {
+      this.#stage({ ...repeat, flight: repeat, waitedSeconds: 0, isReady: true })
+      return true
+    }
+    const waiting = this.#queue.first
+    if (waiting === undefined || !this.#stageOrDrop(waiting, nowMs)) return false
+    this.#queue.dropFirst()
+    this.queuedBytes -= sizeOf(waiting.message)
+    return true
+  }
 
-    const { message, source, queuedMs } = this.#queue.first
-    const name = flights.nameOf(message, source)
-    const isBegun = flights.isReserved(name)
+  /** Returns false if the message must wait for an acknowledgement. */
+  #stageOrDrop({ message, source, queuedMs }: Waiting, nowMs: number): boolean {
+    const { flights } = this
+    const name = flights.reservedName(message, source)
+    const isBegun = name !== undefined
     const waitedSeconds = Math.floor((nowMs - queuedMs) / second)
     // Only a message whose delivery has not begun can expire [MQTT-3.3.2-5].
-    const hasExpired = (message.properties?.expirySeconds ?? Infinity) <= waitedSeconds && !isBegun
-    const grant = hasExpired ? undefined : source.grantFor(message)
-    if (grant === undefined) {
-      if (hasExpired) this.parts.clients.traffic['publish/messages/dropped']++
-      if (name !== undefined) flights.abandon(name)
-      source.settle(message)
-    } else {
-      const isAcknowledged = grant.qos > 0 || isBegun
-      if (isAcknowledged && flights.isFull) return false
-      const flight = isAcknowledged ? flights.begin(message, grant, source, name) : undefined
-      this.#stage({ message, grant: flight?.grant ?? grant, source, flight, waitedSeconds, isReady: true })
+    const hasExpired = !isBegun && (message.properties?.expirySeconds ?? Infinity) <= waitedSeconds
+    const grant = source.grantFor(message)
+    if (grant === undefined || hasExpired) {
+      if (grant !== undefined) this.parts.clients.traffic['publish/messages/dropped']++
+      if (isBegun) flights.abandon(name)
+      source.settle?.(message)
+      return true
     }
-    this.#queue.dropFirst()
+    const needsFlight = grant.qos > 0 || isBegun
+    if (needsFlight && flights.isFull) return false
+    const flight = needsFlight ? flights.begin(message, grant, source, name) : undefined
+    this.#stage({ message, grant: flight?.grant ?? grant, source, flight, waitedSeconds, isReady: true })
     return true
   }
 
   #stage(staged: Staged): void {
     this.#staged.push(staged)
-    this.#stagedBytes += staged.message.payload.length + packetOverheadBytes
+    this.#stagedBytes += sizeOf(staged.message)
     if (staged.flight === undefined || !this.flights.launch(staged.flight)) return
     staged.isReady = false
     this.parts.tenure.whenSaved(() => {
@@ -118,7 +133,7 @@ export class Outbound {
   #transmit({ message, grant, source, flight, waitedSeconds }: Staged): void {
     const { output, terms, clients } = this.parts
     this.#staged.dropFirst()
-    this.#stagedBytes -= message.payload.length + packetOverheadBytes
+    this.#stagedBytes -= sizeOf(message)
     const { qos, identifiers, keepsRetain } = grant
     const payload = asBuffer(message.payload)
     const retain = (message.retained !== undefined && payload.length > 0) || (keepsRetain && message.retain === true)
@@ -131,7 +146,7 @@ export class Outbound {
     clients.traffic[isSent ? 'publish/messages/sent' : 'publish/messages/dropped']++
     if (isSent) clients.traffic['publish/bytes/sent'] += payload.length
     else this.#noteOversized(message)
-    if (flight === undefined) source?.settle(message)
+    if (flight === undefined) source?.settle?.(message)
     else if (!isSent) this.flights.end(flight.messageId)
   }
 
@@ -146,8 +161,10 @@ export class Outbound {
 }
 
 function propertiesOf({ properties, late }: Message, waitedSeconds: number): Properties | undefined {
-  let changed = properties
-  if (properties?.expirySeconds !== undefined)
-    changed = { ...changed, expirySeconds: Math.max(1, properties.expirySeconds - waitedSeconds) }
+  const expirySeconds = properties?.expirySeconds
+  const changed =
+    expirySeconds === undefined
+      ? properties
+      : { ...properties, expirySeconds: Math.max(1, expirySeconds - waitedSeconds) }
   return late ? { ...changed, user: [...(changed?.user ?? []), [lateProperty, 'true']] } : changed
 }

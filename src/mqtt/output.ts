@@ -1,8 +1,7 @@
 import { generate, type Packet, writeToStream } from 'mqtt-packet'
 import { Alarm, type Clock } from '../../overlay/runtime.js'
-import type { Version } from './decoder.js'
 import { limits } from './limits.js'
-import { reasons } from './reasons.js'
+import type { Version } from './packets.js'
 import type { Traffic } from './system-topics.js'
 
 // Otherwise the first client waits while the library makes a buffer for each of 65,536 numbers, which take 15 MB.
@@ -56,14 +55,15 @@ export class Output {
     return this.#add(this.#encode(packet))
   }
 
-  reply(packet: Packet): void {
-    // Only an explicit success gets the short form, and Paho 1.6 can read no other PUBREL.
-    if (packet.cmd === 'pubrel') packet = { reasonCode: reasons.success, ...packet }
+  /** As `deliver`, but a reason string is left out where that makes the packet fit. */
+  reply(packet: Packet): boolean {
     let bytes = this.#encode(packet)
     if (bytes.length > this.packetBytes && 'properties' in packet) {
       bytes = this.#encode({ ...packet, properties: { ...packet.properties, reasonString: undefined } } as Packet)
     }
-    if (this.#add(bytes)) this.#unreadReplyBytes += bytes.length
+    const isSent = this.#add(bytes)
+    if (isSent) this.#unreadReplyBytes += bytes.length
+    return isSent
   }
 
   drained(): void {

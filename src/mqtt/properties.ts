@@ -1,84 +1,80 @@
-import { isUtf8 } from 'node:buffer'
 import type { IPublishPacket, UserProperties } from 'mqtt-packet'
 import type { Properties } from '../broker/gateway.js'
 import { isWildcard } from '../broker/topics.js'
-import { readVariableInteger } from './framer.js'
+import { Fields } from './fields.js'
 import { Refusal } from './reasons.js'
 
-/** Those that travel with the message, and the one that does not. */
-export interface Labels {
-  readonly properties?: Properties
+/** All the properties that a client may send. Those of `Properties` travel with a message. */
+export interface Labels extends Properties {
   readonly topicAlias?: number
   readonly willDelaySeconds?: number
+  readonly subscriptionId?: number
+  readonly sessionExpirySeconds?: number
+  readonly receiveMaximum?: number
+  readonly maximumPacketSize?: number
+  readonly topicAliasMaximum?: number
+  readonly wantsExplanations?: boolean
+  readonly wantsResponseInformation?: boolean
+  readonly authenticationMethod?: string
+  readonly authenticationData?: Uint8Array
+  readonly serverReference?: string
+  readonly reasonString?: string
 }
 
-/** MQTT 5, section 3.3.2.3. */
-const ids = {
-  payloadFormat: 0x01,
-  expiry: 0x02,
-  contentType: 0x03,
-  responseTopic: 0x08,
-  correlationData: 0x09,
-  subscriptionId: 0x0b,
-  willDelay: 0x18,
-  topicAlias: 0x23,
-  user: 0x26,
+export type Place = 'CONNECT' | 'will' | 'PUBLISH' | 'acknowledgement' | 'SUBSCRIBE' | 'UNSUBSCRIBE' | 'DISCONNECT'
+
+type Rule = readonly [places: readonly Place[], read: (fields: Fields) => Labels]
+
+const userId = 0x26
+const message: readonly Place[] = ['PUBLISH', 'will']
+
+/** By identifier, as in MQTT 5, section 2.2.2.2. User properties may stand anywhere, and any number of times. */
+const rules: Partial<Record<number, Rule>> = {
+  0x01: [message, (fields) => ({ payloadIsText: flag(fields, 'Payload Format Indicator') })],
+  0x02: [message, (fields) => expiry(fields.integer(4))],
+  0x03: [message, (fields) => ({ contentType: fields.text() })],
+  0x08: [message, (fields) => ({ responseTopic: responseTopic(fields.text()) })],
+  0x09: [message, (fields) => ({ correlationData: new Uint8Array(fields.binary()) })],
+  0x0b: [
+    ['SUBSCRIBE', 'PUBLISH'],
+    (fields) => ({ subscriptionId: positive(fields.variableInteger(), 'Subscription Identifier') }),
+  ],
+  0x11: [['CONNECT', 'DISCONNECT'], (fields) => ({ sessionExpirySeconds: fields.integer(4) })],
+  0x15: [['CONNECT'], (fields) => ({ authenticationMethod: fields.text() })],
+  0x16: [['CONNECT'], (fields) => ({ authenticationData: fields.binary() })],
+  0x17: [['CONNECT'], (fields) => ({ wantsExplanations: flag(fields, 'Request Problem Information') })],
+  0x18: [['will'], (fields) => ({ willDelaySeconds: fields.integer(4) })],
+  0x19: [['CONNECT'], (fields) => ({ wantsResponseInformation: flag(fields, 'Request Response Information') })],
+  0x1c: [['DISCONNECT'], (fields) => ({ serverReference: fields.text() })],
+  0x1f: [['acknowledgement', 'DISCONNECT'], (fields) => ({ reasonString: fields.text() })],
+  0x21: [['CONNECT'], (fields) => ({ receiveMaximum: positive(fields.integer(2), 'Receive Maximum') })],
+  0x22: [['CONNECT'], (fields) => ({ topicAliasMaximum: fields.integer(2) })],
+  0x23: [['PUBLISH'], (fields) => ({ topicAlias: fields.integer(2) })],
+  0x27: [['CONNECT'], (fields) => ({ maximumPacketSize: positive(fields.integer(4), 'Maximum Packet Size') })],
 }
 
-/**
- * Reads the properties of a PUBLISH or a will, which start at `at`. mqtt-packet groups user properties by name, but a server
- * must keep their order [MQTT-3.3.2-18]. It also lets through values that would break a subscriber's parser.
- */
-export function readProperties(packet: Buffer, at: number, of: 'PUBLISH' | 'will'): Labels {
-  const length = readVariableInteger(packet, at, packet.length)
-  if (!length) throw cutShort()
-  if (length.value === 0) return {}
-  const fields = new Fields(new Fields(packet.subarray(at + length.bytes)).take(length.value))
-  const properties: Properties = {}
+export const noLabels: Labels = {}
+
+export function readProperties(packet: Fields, place: Place): Labels {
+  const length = packet.variableInteger()
+  if (length === 0) return noLabels
+  const fields = new Fields(packet.take(length))
   const labels: Labels = {}
   const user: [string, string][] = []
   const seen = new Set<number>()
   while (!fields.isEmpty) {
-    const id = fields.take(1).readUInt8()
-    if (id === ids.user) user.push([fields.text(), fields.text()])
-    else if (seen.has(id)) throw new Refusal('protocolError', `A ${of} has property ${id} twice.`)
-    else if (id === ids.topicAlias && of === 'PUBLISH')
-      Object.assign(labels, { topicAlias: fields.take(2).readUInt16BE() })
-    else if (id === ids.willDelay && of === 'will')
-      Object.assign(labels, { willDelaySeconds: fields.take(4).readUInt32BE() })
-    else Object.assign(properties, readProperty(id, fields))
+    const id = fields.integer(1)
+    if (id === userId) {
+      user.push([fields.text(), fields.text()])
+      continue
+    }
+    const [places, read] = rules[id] ?? []
+    if (!read || !places?.includes(place)) throw new Refusal('malformedPacket', `No ${place} has property ${id}.`)
+    if (seen.has(id)) throw new Refusal('protocolError', `The ${place} has property ${id} twice.`)
     seen.add(id)
+    Object.assign(labels, read(fields))
   }
-  if (user.length > 0) Object.assign(properties, { user })
-  return Object.keys(properties).length > 0 ? { ...labels, properties } : labels
-}
-
-function readProperty(id: number, fields: Fields): Properties {
-  switch (id) {
-    case ids.payloadFormat: {
-      const format = fields.take(1).readUInt8()
-      if (format > 1) throw new Refusal('protocolError', 'The payload format indicator must be 0 or 1.')
-      return { payloadIsText: format === 1 }
-    }
-    case ids.expiry: {
-      // Clients send 0 to mean no expiry, which is how Mosquitto reads it.
-      const expirySeconds = fields.take(4).readUInt32BE()
-      return expirySeconds === 0 ? {} : { expirySeconds }
-    }
-    case ids.contentType:
-      return { contentType: fields.text() }
-    case ids.responseTopic: {
-      const responseTopic = fields.text()
-      if (responseTopic !== '' && !isWildcard(responseTopic)) return { responseTopic }
-      throw new Refusal('protocolError', 'A response topic cannot be empty, or have + or #.')
-    }
-    case ids.correlationData:
-      return { correlationData: fields.binary() }
-    case ids.subscriptionId:
-      throw new Refusal('protocolError', 'Only a server may put a subscription identifier in a PUBLISH.')
-    default:
-      throw new Refusal('malformedPacket', `Property ${id} does not belong to this message.`)
-  }
+  return user.length > 0 ? { ...labels, user } : labels
 }
 
 /** The properties of a delivery, as mqtt-packet writes them. */
@@ -107,32 +103,23 @@ export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
 }
 
-class Fields {
-  #at = 0
-
-  constructor(private readonly bytes: Buffer) {}
-
-  get isEmpty(): boolean {
-    return this.#at === this.bytes.length
-  }
-
-  take(count: number): Buffer {
-    if (this.#at + count > this.bytes.length) throw cutShort()
-    this.#at += count
-    return this.bytes.subarray(this.#at - count, this.#at)
-  }
-
-  binary(): Buffer {
-    return this.take(this.take(2).readUInt16BE())
-  }
-
-  text(): string {
-    const bytes = this.binary()
-    if (isUtf8(bytes) && !bytes.includes(0)) return bytes.toString()
-    throw new Refusal('malformedPacket', 'A property has a null character or is not valid UTF-8.')
-  }
+function flag(fields: Fields, name: string): boolean {
+  const value = fields.integer(1)
+  if (value > 1) throw new Refusal('protocolError', `The ${name} must be 0 or 1.`)
+  return value === 1
 }
 
-function cutShort(): Refusal {
-  return new Refusal('malformedPacket', 'The properties of a message are cut short.')
+function positive(value: number, name: string): number {
+  if (value === 0) throw new Refusal('protocolError', `The ${name} cannot be 0.`)
+  return value
+}
+
+/** Clients send 0 to mean no expiry, which is how Mosquitto reads it. */
+function expiry(expirySeconds: number): Labels {
+  return expirySeconds === 0 ? noLabels : { expirySeconds }
+}
+
+function responseTopic(topic: string): string {
+  if (topic !== '' && !isWildcard(topic)) return topic
+  throw new Refusal('protocolError', 'A response topic cannot be empty, or have + or #.')
 }

@@ -8,7 +8,7 @@ import type { SessionParts } from './session.js'
 
 export interface ReadingEvents {
   missed(gap: Gap, filter: string): void
-  ended(): void
+  ended?(): void
 }
 
 interface Entry {
@@ -41,7 +41,7 @@ export class Reading implements Source {
     const sink = {
       deliver: (messages: readonly Delivery[]) => this.#take(messages),
       missed: (gap: Gap) => events.missed(gap, this.#index.match(gap.topic)[0]?.filter ?? gap.topic),
-      ended: () => events.ended(),
+      ended: () => events.ended?.(),
     }
     this.#following = clients.gateway.follow(window, sink, this.#progress)
   }
@@ -88,6 +88,13 @@ export class Reading implements Source {
     return this.#isFollowed(message) ? `${this.name}\0${nameOf(message)}` : undefined
   }
 
+  /** Whether the message that `nameOf` gave this name has yet to be settled. */
+  owes(name: string): boolean {
+    const [reading, topic = '', origin = '', sequence] = name.split('\0')
+    if (reading !== this.name || !this.#progress || !this.#isFollowed({ topic })) return false
+    return this.#progress.isOwed({ topic, origin, sequence: Number(sequence) })
+  }
+
   #take(messages: readonly Delivery[]): boolean {
     for (const { retained } of messages) if (retained === 'value') this.#unsettledValues++
     this.outbound.push(messages, this)
@@ -95,7 +102,8 @@ export class Reading implements Source {
     return !this.#isPaused
   }
 
-  #isFollowed({ topic }: Message): boolean {
+  /** A denied topic is followed too, though no filter wants it. */
+  #isFollowed({ topic }: Pick<Message, 'topic'>): boolean {
     return this.#matching(topic).length > 0 || this.#index.match(topic).length > 0
   }
 

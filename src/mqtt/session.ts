@@ -1,12 +1,11 @@
-import type { IDisconnectPacket } from 'mqtt-packet'
 import type { Tenure } from '../broker/records/tenure.js'
 import type { Clients } from './clients.js'
-import type { ClientPacket } from './decoder.js'
 import { Filters } from './filters.js'
 import { grantedExpiryMs, type Terms } from './handshake.js'
 import { Inbound } from './inbound.js'
 import { Outbound } from './outbound.js'
 import type { Output } from './output.js'
+import type { ClientPacket, Connect, Disconnect } from './packets.js'
 import { reasons, Refusal } from './reasons.js'
 import { Subscriptions } from './subscriptions.js'
 
@@ -18,6 +17,8 @@ export interface SessionParts {
   readonly output: Output
   /** Something that had to wait may be able to go on. */
   readonly onReady: () => void
+  /** Ends the connection, in a later turn. For code that the gateway or a timer has called, and that must not throw. */
+  readonly fail: (error: unknown) => void
 }
 
 /** An accepted client's state, for as long as this connection holds it. What outlasts the connection is in the tenure's record. */
@@ -42,39 +43,39 @@ export class Session {
   }
 
   isReadyFor({ cmd }: ClientPacket): boolean {
-    return !this.#subscriptions.isBusy && !(cmd === 'publish' && !this.#inbound.isReady)
+    if (this.#subscriptions.isBusy) return false
+    if (cmd === 'pubrel') return this.#inbound.takesReleases
+    return cmd !== 'publish' || this.#inbound.takesPublishes
   }
 
-  handle(packet: ClientPacket): void {
+  handle(packet: Exclude<ClientPacket, Connect | Disconnect>): void {
     const { flights } = this.#outbound
     switch (packet.cmd) {
       case 'publish':
         return this.#inbound.published(packet, this.parts.terms.isBridge || this.#filters.hasNoLocal)
       case 'pubrel':
-        return this.#inbound.released(packet.messageId ?? 0)
+        return this.#inbound.released(packet.messageId)
       case 'puback':
-        return flights.acknowledged(packet.messageId ?? 0)
+        return flights.acknowledged(packet.messageId)
       case 'pubrec':
-        return flights.received(packet.messageId ?? 0, (packet.reasonCode ?? 0) < reasons.unspecified)
+        return flights.received(packet.messageId, packet.reasonCode < reasons.unspecified)
       case 'pubcomp':
-        return flights.completed(packet.messageId ?? 0)
+        return flights.completed(packet.messageId)
       case 'subscribe':
         return this.#subscriptions.subscribe(packet)
       case 'unsubscribe':
         return this.#subscriptions.unsubscribe(packet)
       case 'pingreq':
-        return this.parts.output.reply({ cmd: 'pingresp' })
-      default:
-        throw new Refusal('protocolError', `A ${packet.cmd.toUpperCase()} is out of place here.`)
+        this.parts.output.reply({ cmd: 'pingresp' })
     }
   }
 
   /** A DISCONNECT may change how long the session lasts. */
-  leave({ properties }: IDisconnectPacket): void {
-    const { clients, tenure } = this.parts
-    const seconds = properties?.sessionExpiryInterval
+  leave({ labels }: Disconnect): void {
+    const { clients, terms, tenure } = this.parts
+    const seconds = labels.sessionExpirySeconds
     if (seconds === undefined) return
-    if (seconds > 0 && !tenure.isPersistent) {
+    if (seconds > 0 && !terms.wantsToLast) {
       throw new Refusal('protocolError', 'A session that was to end with its connection cannot be made to last.')
     }
     tenure.setExpiry(grantedExpiryMs(seconds, clients.settings))
@@ -84,9 +85,11 @@ export class Session {
     this.#inbound.throwIfRefused()
     this.#outbound.send()
     this.#filters.flow()
+    this.#subscriptions.flow()
   }
 
   close(): void {
+    this.#subscriptions.close()
     this.#outbound.close()
     this.#filters.close()
     this.#inbound.close()

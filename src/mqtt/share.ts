@@ -16,7 +16,7 @@ export class Share implements Source {
     outbound: Outbound,
     { group, filter }: { readonly group: string; readonly filter: string },
     public options: Options,
-    started: () => void,
+    started: () => void = () => undefined,
   ) {
     const { clientId, expiryMs, deliveriesInFlight } = parts.terms
     const applicant = { clientId, lingerMs: expiryMs, window: Math.min(deliveriesInFlight, limits.sharedInFlight) }
@@ -35,10 +35,6 @@ export class Share implements Source {
 
   settle(message: Message): void {
     if (isDelivery(message)) this.#membership.settle(message)
-  }
-
-  nameOf(): undefined {
-    return undefined
   }
 
   leave({ isAway }: { readonly isAway: boolean }): void {

@@ -1,105 +1,119 @@
-import type { ISubscribePacket, ISubscription, IUnsubscribePacket } from 'mqtt-packet'
+import type { Packet } from 'mqtt-packet'
 import { InputError, LimitError } from '../../overlay/errors.js'
+import { Alarm, second } from '../../overlay/runtime.js'
 import type { Filters } from './filters.js'
 import { windowOf } from './history.js'
 import { limits } from './limits.js'
 import { type Options, optionsOf, sharedIn } from './options.js'
 import type { Outbound } from './outbound.js'
+import type { Request, Subscribe, Unsubscribe } from './packets.js'
 import { reasons, Refusal } from './reasons.js'
 import type { SessionParts } from './session.js'
+
+type Extras = Pick<Options, 'identifier' | 'window'>
 
 /** Answers one client's SUBSCRIBEs and UNSUBSCRIBEs, each once its effect is certain to last. */
 export class Subscriptions {
   /** While this holds, the client's later packets must wait, or it could miss what it publishes next. */
   isBusy = false
+  /** It waits for its filters to start. */
+  #suback: Packet | undefined
+  /** Keep-alive does not run while the client waits for us, so nothing else would end the wait. */
+  readonly #giveUp: Alarm
 
   constructor(
     private readonly parts: SessionParts,
     private readonly filters: Filters,
     private readonly outbound: Outbound,
-  ) {}
+  ) {
+    this.#giveUp = new Alarm(parts.clients.runtime.clock, () =>
+      parts.fail(new Refusal('serverBusy', `A change of filters was not safe within ${limits.meshMs / second} s.`)),
+    )
+  }
 
-  subscribe(packet: ISubscribePacket): void {
-    checkSubscribe(packet)
-    const { clients, terms, output } = this.parts
-    const { messageId, subscriptions, properties = {} } = packet
-    const granted: number[] = []
-    let explanation: string | undefined
-    // By filter, as a SUBSCRIBE that names one twice may replace it before it has started.
-    const starting = new Map<string, unknown>([['', packet]])
-    const started = (filter: string, request: unknown): void => {
-      if (starting.get(filter) !== request || !starting.delete(filter) || starting.size > 0) return
-      this.filters.flow()
-      this.#answer(() => {
-        if (explanation)
-          clients.runtime.log.info({ clientId: terms.clientId }, `Refused an MQTT subscription. ${explanation}`)
-        const reasonString = terms.wantsExplanations ? explanation : undefined
-        output.reply({ cmd: 'suback', messageId, granted, properties: { reasonString } })
-      })
+  subscribe({ messageId, labels, requests }: Subscribe): void {
+    if (requests.some(({ filter, noLocal }) => noLocal && sharedIn(filter))) {
+      throw new Refusal('protocolError', 'A shared subscription cannot have No Local.')
     }
-    this.isBusy = this.outbound.isHeld = true
-    for (const wanted of subscriptions) {
+    const { clients, terms } = this.parts
+    this.#begin()
+    this.outbound.isHeld = true
+    let extras: Extras | undefined
+    let explanation: string | undefined
+    const granted = requests.map((request) => {
       try {
-        const extras = { identifier: properties.subscriptionIdentifier, window: windowOf(properties.userProperties) }
-        const options = this.#admit(wanted, extras)
-        starting.set(wanted.topic, wanted)
-        this.filters.add(wanted.topic, options, () => started(wanted.topic, wanted))
-        granted.push(options.qos)
+        extras ??= { identifier: labels.subscriptionId, window: windowOf(labels.user) }
+        return this.#add(request, extras)
       } catch (error) {
         const refusal = refusalOf(error)
-        if (starting.get(wanted.topic) === wanted) starting.delete(wanted.topic)
-        granted.push(terms.version === 5 ? refusal.code : reasons.unspecified)
         explanation ??= refusal.message
+        return terms.version === 5 ? refusal.code : reasons.unspecified
       }
+    })
+    if (explanation !== undefined) {
+      clients.runtime.log.info({ clientId: terms.clientId }, `Refused an MQTT subscription. ${explanation}`)
     }
-    started('', packet)
+    const reasonString = terms.wantsExplanations ? explanation : undefined
+    this.#suback = { cmd: 'suback', messageId, granted, properties: { reasonString } }
   }
 
-  unsubscribe({ messageId, unsubscriptions }: IUnsubscribePacket): void {
-    if (unsubscriptions.length === 0) throw new Refusal('protocolError', 'An UNSUBSCRIBE has no filter.')
-    const granted = unsubscriptions.map((filter) =>
+  unsubscribe({ messageId, filters }: Unsubscribe): void {
+    this.#begin()
+    const granted = filters.map((filter) =>
       this.filters.remove(filter) ? reasons.success : reasons.noSubscriptionExisted,
     )
-    // Deliveries that have begun are completed [MQTT-3.10.4-3], though nothing would give their messages again.
-    this.outbound.flights.noteAll(2)
-    this.isBusy = true
-    this.#answer(() => this.parts.output.reply({ cmd: 'unsuback', messageId, granted }))
+    this.#answer({ cmd: 'unsuback', messageId, granted })
   }
 
-  #admit(wanted: ISubscription, extras: Pick<Options, 'identifier' | 'window'>): Options {
+  flow(): void {
+    const suback = this.#suback
+    if (suback === undefined || this.filters.areStarting) return
+    this.#suback = undefined
+    this.#answer(suback)
+  }
+
+  close(): void {
+    this.#giveUp.cancel()
+  }
+
+  /** Returns the QoS that is granted. */
+  #add(request: Request, extras: Extras): number {
     const { filters, parts } = this
-    const filter = wanted.topic
+    const { filter } = request
     const isNew = !filters.has(filter)
-    const options = optionsOf(wanted, extras, parts.terms, isNew)
+    const options = optionsOf(request, extras, parts.terms, isNew)
     if (parts.clients.isDenied(sharedIn(filter)?.filter ?? filter)) {
       throw new Refusal('unspecified', 'This gateway is set to deny that filter.')
     }
-    if (isNew && (filters.size >= limits.subscriptions || filters.bytes + filter.length > limits.filterBytes)) {
+    const fits = filters.size < limits.subscriptions && filters.bytes + Buffer.byteLength(filter) <= limits.filterBytes
+    if (isNew && !fits) {
       const most = `${limits.subscriptions} filters, of ${limits.filterBytes} bytes in all`
       throw new Refusal('quotaExceeded', `A session can have at most ${most}.`)
     }
-    return options
+    // Each request may add to the queue before its subscription can be paused.
+    if (this.outbound.queuedBytes >= limits.queuedBytes) {
+      throw new Refusal('quotaExceeded', 'Too many messages are waiting for this client. Take them first.')
+    }
+    filters.add(filter, options)
+    return options.qos
   }
 
-  #answer(reply: () => void): void {
-    const { tenure, onReady } = this.parts
+  #begin(): void {
+    this.isBusy = true
+    this.#giveUp.within(limits.meshMs)
+  }
+
+  #answer(packet: Packet): void {
+    const { tenure, output, onReady } = this.parts
     const answer = (): void => {
-      reply()
+      this.#giveUp.cancel()
+      output.reply(packet)
       this.isBusy = this.outbound.isHeld = false
       onReady()
     }
-    if (tenure.isPersistent) tenure.whenSaved(answer)
-    else answer()
-  }
-}
-
-function checkSubscribe({ subscriptions, properties = {} }: ISubscribePacket): void {
-  const identifier = properties.subscriptionIdentifier
-  if (subscriptions.length === 0) throw new Refusal('protocolError', 'A SUBSCRIBE has no filter.')
-  if (identifier !== undefined && !identifier)
-    throw new Refusal('protocolError', 'A subscription identifier cannot be 0.')
-  if (subscriptions.some(({ topic, nl }) => nl && sharedIn(topic))) {
-    throw new Refusal('protocolError', 'A shared subscription cannot have No Local.')
+    if (!tenure.isPersistent) return answer()
+    this.filters.reviewFlights()
+    tenure.whenSaved(answer)
   }
 }
 

@@ -25,14 +25,17 @@ const names = [
   'publish/messages/dropped',
 ] as const
 
-type Listener = (messages: readonly Message[]) => void
+type Texts = Readonly<Record<string, string>>
+
+/** Returns false if it has no room for them. */
+type Listener = (messages: readonly Message[]) => boolean
 
 /** The `$SYS` topics of this gateway. They never enter the mesh. */
 export class SystemTopics {
-  readonly #listeners = new Set<Listener>()
+  /** With what each has last been told. */
+  readonly #listeners = new Map<Listener, Texts>()
   readonly #startMs: number
   readonly #update: Alarm
-  #last: Record<string, string> = {}
 
   constructor(
     private readonly clock: Clock,
@@ -41,10 +44,12 @@ export class SystemTopics {
   ) {
     this.#startMs = clock.nowMs()
     this.#update = new Alarm(clock, () => {
-      const before = this.#last
-      const changed = Object.entries((this.#last = this.#texts())).filter(([name, text]) => before[name] !== text)
-      for (const listener of this.#listeners) listener(changed.map(messageOf))
-      if (this.#listeners.size > 0) this.#update.within(intervalMs)
+      const texts = this.#texts()
+      this.#update.within(intervalMs)
+      for (const [listener, known] of this.#listeners) {
+        const changed = Object.entries(texts).filter(([name, text]) => known[name] !== text)
+        if (listener(changed.map(messageOf))) this.#listeners.set(listener, texts)
+      }
     })
   }
 
@@ -54,16 +59,19 @@ export class SystemTopics {
 
   /** From time to time, it gets those that have changed. */
   listen(listener: Listener): void {
-    if (this.#listeners.size === 0) this.#last = this.#texts()
-    this.#listeners.add(listener)
+    const texts = this.#texts()
+    const known = Object.entries(this.#listeners.get(listener) ?? texts)
+    // Its filters may each have had another value of a topic that has changed in between.
+    this.#listeners.set(listener, Object.fromEntries(known.filter(([name, text]) => texts[name] === text)))
     this.#update.within(intervalMs)
   }
 
   forget(listener: Listener): void {
     this.#listeners.delete(listener)
+    if (this.#listeners.size === 0) this.#update.cancel()
   }
 
-  #texts(): Record<string, string> {
+  #texts(): Texts {
     return {
       version: `sedax version ${this.version}`,
       uptime: `${Math.floor((this.clock.nowMs() - this.#startMs) / second)} seconds`,
