@@ -1,35 +1,17 @@
-import { generate, parser, type IConnectPacket, type IPublishPacket, type Packet } from 'mqtt-packet'
-import type { Cancel, Clock, Log } from '../../overlay/runtime.js'
+import { generate, type IConnectPacket, type IPublishPacket, type Packet, parser } from 'mqtt-packet'
+import { expect, onTestFinished, vi } from 'vitest'
+import type { Log } from '../../overlay/runtime.js'
+import { type SimulatedMesh, simulatedMesh } from '../../sims/mesh/mesh.js'
+import type { SimulatedNode } from '../../sims/mesh/node.js'
+import { Process } from '../../sims/world/process.js'
+import type { BrokerSettings } from '../../src/broker/settings.js'
 import { Clients } from '../../src/mqtt/clients.js'
 import { Connection } from '../../src/mqtt/connection.js'
-import type { Version } from '../../src/mqtt/decoder.js'
-import { MemoryGateway } from './memory-gateway.js'
+import type { Version } from '../../src/mqtt/packets.js'
+import { defaultMqttSettings, type MqttSettings } from '../../src/mqtt/settings.js'
 
-export class ManualClock implements Clock {
-  readonly timers = new Set<{ dueMs: number; action: () => void }>()
-  #nowMs = 0
-
-  nowMs = (): number => this.#nowMs
-  wallMs = (): number => this.#nowMs
-
-  after(delayMs: number, action: () => void): Cancel {
-    const timer = { dueMs: this.#nowMs + delayMs, action }
-    this.timers.add(timer)
-    return () => void this.timers.delete(timer)
-  }
-
-  /** Runs all that falls due, in order. With no argument, all that is due now. */
-  advance(byMs = 0): void {
-    const endMs = this.#nowMs + byMs
-    for (;;) {
-      for (const timer of this.timers) if (timer.dueMs <= this.#nowMs && this.timers.delete(timer)) timer.action()
-      const nextMs = Math.min(...[...this.timers].map(({ dueMs }) => dueMs))
-      if (nextMs > endMs) break
-      this.#nowMs = nextMs
-    }
-    this.#nowMs = endMs
-  }
-}
+/** In this much virtual time, a sound mesh of nodes that stand side by side has said all that it will. */
+export const restMs = 300
 
 export function recordingLog(): Log & { warnings: string[]; errors: object[] } {
   const warnings: string[] = []
@@ -45,67 +27,162 @@ export function recordingLog(): Log & { warnings: string[]; errors: object[] } {
   }
 }
 
-/** Connections on a manual clock, with no sockets. */
-export class Bench {
-  readonly clock = new ManualClock()
-  readonly log = recordingLog()
-  readonly gateway = new MemoryGateway(this.clock)
-  #draws = 0
-  readonly clients = new Clients(this.gateway, {
-    clock: this.clock,
-    log: this.log,
-    random: () => 1 / (++this.#draws + 1),
-  })
+interface BenchOptions {
+  readonly nodes?: number
+  readonly mqtt?: Partial<MqttSettings>
+  readonly broker?: Partial<BrokerSettings>
+}
 
-  open(version: Version = 5): Peer {
-    return new Peer(this, version)
+export interface PeerOptions extends Partial<IConnectPacket> {
+  readonly version?: Version
+  /** The index of its gateway. */
+  readonly at?: number
+}
+
+/** The real MQTT state machine and broker in the simulator, with clients that a test speaks for packet by packet. */
+export class Bench {
+  /** Of the MQTT servers alone. An error in it fails the test. */
+  readonly log = recordingLog()
+  readonly gateways: { node: SimulatedNode; process: Process; clients: Clients }[]
+
+  static async start({ nodes = 1, mqtt, broker }: BenchOptions = {}): Promise<Bench> {
+    const places = Array.from({ length: nodes }, (_, n) => ({ x: 100 + n, y: 100 + n * n }))
+    const mesh = await simulatedMesh({ nodes: places, settings: { strategy: 'none', ...broker } })
+    return new Bench(mesh, { ...defaultMqttSettings, ...mqtt })
   }
 
-  /** A client that is past its CONNACK. */
-  connect(version: Version = 5, fields: Partial<IConnectPacket> = {}): Peer {
-    const peer = this.open(version)
-    peer.send(connect(version, fields))
-    peer.take()
+  private constructor(
+    readonly mesh: SimulatedMesh,
+    settings: MqttSettings,
+  ) {
+    this.gateways = mesh.nodes.map((node) => {
+      const process = new Process(mesh.world.timeline, () => mesh.wallMs)
+      const runtime = { clock: process, log: this.log, random: mesh.random.fork().next }
+      return { node, process, clients: new Clients(node.broker, runtime, settings, 'test') }
+    })
+    onTestFinished(() => {
+      vi.restoreAllMocks()
+      expect(this.log.errors).toEqual([])
+    })
+  }
+
+  get node(): SimulatedNode {
+    return this.gateways[0].node
+  }
+
+  advance(durationMs = restMs): Promise<void> {
+    return this.mesh.advance(durationMs)
+  }
+
+  open({ version = 5, at = 0 }: PeerOptions = {}): Peer {
+    return new Peer(this, this.gateways[at].clients, version)
+  }
+
+  /** A client that has had its CONNACK. What came after that is still to be taken. */
+  async connect({ version = 5, at = 0, ...fields }: PeerOptions = {}): Promise<Peer> {
+    const peer = this.open({ version, at })
+    peer.write(connect(version, fields))
+    await this.mesh.until(() => peer.packets.length > 0)
+    await this.advance()
+    peer.connack = peer.packets.shift()
     return peer
+  }
+
+  /** One that has had its SUBACK too. */
+  async subscriber(filters: Filter[], qos: Qos = 0, options: PeerOptions = {}): Promise<Peer> {
+    const peer = await this.connect(options)
+    await peer.send(subscribe(filters, qos))
+    expect(peer.packets.shift()).toMatchObject({ cmd: 'suback' })
+    return peer
+  }
+
+  /** From a client of its own. */
+  async publish(...packets: Packet[]): Promise<void> {
+    const peer = await this.connect()
+    await peer.send(...packets, { cmd: 'disconnect' })
+  }
+
+  /** Its MQTT server gets no chance to say or write anything more. */
+  async kill(at: number): Promise<void> {
+    this.gateways[at].process.end()
+    this.gateways[at].node.kill()
+    await this.mesh.settle()
+  }
+
+  /** For later connections to the first node. The test gives the acknowledgements, in any order. */
+  withholdAcknowledgements(): (() => void)[] {
+    const withheld: (() => void)[] = []
+    const { broker } = this.node
+    const claim = broker.claim.bind(broker)
+    vi.spyOn(broker, 'claim').mockImplementation((...request) => {
+      const tenure = claim(...request)
+      const { publish } = tenure.publisher
+      tenure.publisher.publish = (topic, content, acknowledged) => {
+        publish(topic, content)
+        if (acknowledged) withheld.push(acknowledged)
+      }
+      return tenure
+    })
+    return withheld
   }
 }
 
-/** The client's end of a connection. */
+/** The client's end of a connection. It acknowledges nothing by itself. */
 export class Peer {
   readonly connection: Connection
   readonly writes: Buffer[] = []
+  /** Those that have not been taken. */
+  readonly packets: Packet[] = []
+  connack: Packet | undefined
+  isParsing = true
   isReading = true
   isPaused = false
   isEnded = false
-  readonly #packets: Packet[] = []
 
   constructor(
     private readonly bench: Bench,
+    clients: Clients,
     private readonly version: Version,
   ) {
-    const reader = parser({ protocolVersion: version }).on('packet', (packet) => this.#packets.push(packet))
+    const reader = parser({ protocolVersion: version }).on('packet', (packet) => this.packets.push(packet))
     const socket = {
       write: (bytes: Buffer) => {
         this.writes.push(bytes)
-        reader.parse(bytes)
+        if (this.isParsing) reader.parse(bytes)
         return this.isReading
       },
       pause: () => void (this.isPaused = true),
       resume: () => void (this.isPaused = false),
       end: () => void (this.isEnded = true),
     }
-    this.connection = new Connection(bench.clients, socket, 'test')
+    this.connection = new Connection(clients, socket, 'test')
   }
 
-  send(...packets: (Packet | Buffer)[]): void {
+  /** No time passes. */
+  write(...packets: (Packet | Buffer)[]): void {
     this.connection.received(Buffer.concat(packets.map((packet) => encode(packet, this.version))))
-    this.bench.clock.advance()
+  }
+
+  send(...packets: (Packet | Buffer)[]): Promise<void> {
+    this.write(...packets)
+    return this.bench.advance()
+  }
+
+  /** Sends, and takes what has arrived by the time that the mesh is at rest. */
+  async ask(...packets: (Packet | Buffer)[]): Promise<Packet[]> {
+    await this.send(...packets)
+    return this.take()
+  }
+
+  /** The network connection breaks. */
+  drop(): Promise<void> {
+    this.connection.broke()
+    return this.bench.advance()
   }
 
   /** What has arrived since the last call. */
   take(): Packet[] {
-    this.bench.clock.advance()
-    return this.#packets.splice(0)
+    return this.packets.splice(0)
   }
 
   /** The same in brief: a payload for each PUBLISH, and the type of any other packet. */
@@ -113,10 +190,19 @@ export class Peer {
     return this.take().map((packet) => (packet.cmd === 'publish' ? packet.payload.toString() : packet.cmd))
   }
 
-  readAgain(): void {
+  readAgain(): Promise<void> {
     this.isReading = true
     this.connection.drained()
+    return this.bench.advance()
   }
+}
+
+type Qos = 0 | 1 | 2
+type Filter = string | { topic: string; qos?: Qos; nl?: boolean; rap?: boolean; rh?: number }
+
+/** A client whose session lasts: for an hour under MQTT 5, unless `properties` say otherwise. */
+export function lasting({ properties, ...options }: PeerOptions = {}): PeerOptions {
+  return { clientId: 'relay', clean: false, properties: { sessionExpiryInterval: 3600, ...properties }, ...options }
 }
 
 export function encode(packet: Packet | Buffer, protocolVersion: Version): Buffer {
@@ -128,12 +214,33 @@ export function connect(version: Version, fields: Partial<IConnectPacket> = {}):
   return { cmd: 'connect', protocolId, protocolVersion: version, clientId: '', clean: true, keepalive: 0, ...fields }
 }
 
+/** At QoS 1 if it has a `messageId`. */
 export function publish(topic: string, payload: string | Buffer, fields: Partial<IPublishPacket> = {}): Packet {
   return { cmd: 'publish', topic, payload, qos: fields.messageId ? 1 : 0, dup: false, retain: false, ...fields }
 }
 
-export function subscribe(filters: string[], qos: 0 | 1 | 2 = 1, properties?: object): Packet {
-  return { cmd: 'subscribe', messageId: 1, subscriptions: filters.map((topic) => ({ topic, qos })), properties }
+/** One PUBLISH for each payload, with the identifiers 1, 2 and so on. */
+export function series(topic: string, payloads: Iterable<string | Buffer>, fields: Partial<IPublishPacket> = {}) {
+  return [...payloads].map((payload, index) => publish(topic, payload, { messageId: index + 1, ...fields }))
+}
+
+export function subscribe(filters: Filter[], qos: Qos = 1, properties?: object): Packet {
+  const subscriptions = filters.map((filter) => ({ qos, ...(typeof filter === 'string' ? { topic: filter } : filter) }))
+  return { cmd: 'subscribe', messageId: 1, subscriptions, properties }
+}
+
+export function unsubscribe(...filters: string[]): Packet {
+  return { cmd: 'unsubscribe', messageId: 2, unsubscriptions: filters }
+}
+
+/** The answer to a packet, or to a packet identifier. */
+export function ack(cmd: 'puback' | 'pubrec' | 'pubrel' | 'pubcomp', to: Packet | number, reasonCode = 0): Packet {
+  return { cmd, messageId: typeof to === 'number' ? to : to.messageId, reasonCode }
+}
+
+/** Matches a PUBLISH. */
+export function message(payload: string, fields: object = {}): object {
+  return { cmd: 'publish', payload: Buffer.from(payload), ...fields }
 }
 
 export function hex(text: string): Buffer {
