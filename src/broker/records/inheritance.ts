@@ -28,7 +28,7 @@ export interface Inheritance {
 
 /**
  * A record has several lines when it was begun anew on an island that had no copy of it. They merge so that nothing is lost:
- * all their filters, and the positions of the oldest. `lines` come oldest first.
+ * all their filters, and the positions of the one that began first. `lines` come in the order of their last writes.
  */
 export function inherit(lines: readonly Line[], isClean: boolean): Inheritance {
   const cleanTerm = Math.max(0, ...lines.map(({ header }) => header.cleanTerm))
@@ -36,7 +36,8 @@ export function inherit(lines: readonly Line[], isClean: boolean): Inheritance {
   const goesOn = (line: Line): boolean =>
     !isClean && line.value.stamp >= cleanTerm && leftOf(line, line.header.expiryMs) > 0 && !isOutlived(line)
   const heirs = lines.filter(goesOn)
-  const [oldest, newest] = [heirs[0], heirs.at(-1)]
+  // A line that began later has passed over what came before its start, though an earlier one may still be owed that.
+  const [oldest, newest] = [heirs.toSorted((a, b) => startOf(a) - startOf(b))[0], heirs.at(-1)]
 
   const filters = new Map<string, KeptFilter>()
   for (const kept of heirs.flatMap(({ header }) => header.filters)) {
@@ -63,6 +64,10 @@ export function inherit(lines: readonly Line[], isClean: boolean): Inheritance {
     ],
     dispatches: lines.flatMap(dispatchesIn),
   }
+}
+
+function startOf({ header }: Line): number {
+  return Math.min(Number.MAX_SAFE_INTEGER, ...header.filters.map(({ sinceMs }) => sinceMs))
 }
 
 /** A holder that never released the record is taken to have gone just now. */
