@@ -14,8 +14,6 @@ import {
 } from './packets.js'
 import { Refusal } from './reasons.js'
 
-export type { Version }
-
 const connectByte = 0x10
 const publishType = 3
 const duplicateFlag = 0b1000
