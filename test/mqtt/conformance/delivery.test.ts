@@ -97,7 +97,8 @@ describe('to a client', () => {
     await bench.publish(...series('a', '123', { qos: 2 }))
     const messages = peer.take().reverse()
     const releases = await peer.ask(...messages.map((packet) => ack('pubrec', packet)))
-    expect(releases).toMatchObject(messages.map((packet) => ack('pubrel', packet)))
+    // In the short form, which is the only one that Paho 1.6 can read.
+    expect(releases).toMatchObject(messages.map((packet) => ({ ...ack('pubrel', packet), length: 2 })))
   })
 
   test('a PUBREC for nothing is told so, and other stray acknowledgements are ignored [v5 §3.6.2.1]', async () => {
