@@ -62,8 +62,12 @@ function handMessages(client: MqttClient, receive: Receiver): void {
 function echoOf(client: MqttClient): () => Promise<void> {
   let unanswered = 0
   let heard = (): void => undefined
-  client.on('packetsend', ({ cmd }) => void (cmd === 'pingreq' && unanswered++))
-  client.on('packetreceive', ({ cmd }) => void (cmd === 'pingresp' && --unanswered === 0 && heard()))
+  client.on('packetsend', ({ cmd }) => {
+    if (cmd === 'pingreq') unanswered++
+  })
+  client.on('packetreceive', ({ cmd }) => {
+    if (cmd === 'pingresp' && --unanswered === 0) heard()
+  })
   return () =>
     new Promise((resolve) => {
       heard = resolve

@@ -58,7 +58,9 @@ export class MqttServer {
     if (this.#connections.size >= this.maxConnections) return this.#refuse(tcp)
     const { log } = this.clients.runtime
     let isServed = false
-    const forget = (): void => void (tcp.closed && !isServed && this.#connections.delete(tcp))
+    const forget = (): void => {
+      if (tcp.closed && !isServed) this.#connections.delete(tcp)
+    }
     this.#connections.set(tcp, undefined)
     tcp.on('error', (error) => log.debug({ cause: error.message }, 'An MQTT connection broke.'))
     tcp.on('close', forget)

@@ -83,7 +83,9 @@ function carry(webSocket: WebSocket, tcp: TcpSocket, open: Open): void {
     else connection.close(new Refusal('protocolError', 'MQTT travels in binary frames, but a text frame came.'))
   })
   // Pongs would pile up for a client that pings and never reads.
-  webSocket.on('ping', (bytes) => void (tcp.writableNeedDrain || webSocket.pong(bytes)))
+  webSocket.on('ping', (bytes) => {
+    if (!tcp.writableNeedDrain) webSocket.pong(bytes)
+  })
   webSocket.on('error', ({ message }) => connection.close(new Refusal('malformedPacket', `${message}.`)))
   // A WebSocket cannot be half closed, so a DISCONNECT may still wait its turn when the client has gone.
   webSocket.on('close', () => {
