@@ -5,7 +5,10 @@ import type { Clients } from './clients.js'
 import { Connection } from './connection.js'
 import { peerOf, plainTcp, type Transport } from './transport.js'
 
+/** A connection that we have ended is destroyed once its client has sent nothing for this long. */
 const lingerMs = second
+/** One that still answers our earlier packets is on its way to the last, and gets this many such spells. */
+const maxLingers = 10
 
 /** A gateway's MQTT listeners, and the connections of them all. */
 export class MqttServer {
@@ -69,14 +72,24 @@ export class MqttServer {
         isServed = false
         if (tcp.destroyed) return forget()
         socket.end()
-        const timer = setTimeout(() => tcp.destroy(), lingerMs)
-        tcp.once('close', () => clearTimeout(timer))
+        this.#linger(tcp)
       }
       const connection = new Connection(this.clients, { ...socket, end }, peerOf(tcp))
       isServed = true
       this.#connections.set(tcp, connection)
       return connection
     })
+  }
+
+  #linger(tcp: TcpSocket): void {
+    let { bytesRead } = tcp
+    let lingers = 0
+    const timer = setInterval(() => {
+      const isStopping = this.#listeners.length === 0
+      if (tcp.bytesRead === bytesRead || ++lingers === maxLingers || isStopping) tcp.destroy()
+      bytesRead = tcp.bytesRead
+    }, lingerMs)
+    tcp.once('close', () => clearInterval(timer))
   }
 
   #refuse(tcp: TcpSocket): void {
