@@ -119,13 +119,14 @@ export class Subscription implements Following {
     if (this.#phase !== 'closed') this.progress?.forget((topic) => matches(text, topic) && !this.#follow(topic))
   }
 
-  holdingsArrived(summaries: readonly Summary[]): void {
+  /** Only the answers to a survey's first question are prompt. Later ones show what was published while it followed a move. */
+  holdingsArrived(summaries: readonly Summary[], isPrompt: boolean): void {
     if (this.#phase === 'complete' || this.#phase === 'closed') return
     for (const { topic, tracks } of summaries) {
       const followed = this.#follow(topic)
       followed?.reader.surveyed(tracks, (cursor, track) => {
         if (!this.#knowsHistory) cursor.startWithin(track)
-        else if (hasStarted(followed)) cursor.learn(track)
+        else if (hasStarted(followed) || !isPrompt) cursor.learn(track)
         else cursor.startAfter(track)
       })
     }
