@@ -1,4 +1,5 @@
 import { resolve } from 'node:path'
+import { setFlagsFromString } from 'node:v8'
 import { Command } from 'commander'
 import { InputError } from '../overlay/errors.js'
 import type { WebSocketOptions } from '../src/daemon/options.js'
@@ -55,6 +56,8 @@ export function nodeCommand(): Command {
 }
 
 async function runNode(flags: NodeFlags, signal: AbortSignal): Promise<void> {
+  // Left alone, V8 lets the heap grow to four times what is alive before it collects.
+  setFlagsFromString('--heap-growing-percent=20')
   const [{ startNode }, { default: pino }] = await Promise.all([import('../src/daemon/node.js'), import('pino')])
   const log = pino(
     {

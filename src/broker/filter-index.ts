@@ -1,4 +1,5 @@
 import { entry } from '../../overlay/collections.js'
+import { isWildcard } from './topics.js'
 
 class Branch<Value> {
   readonly values = new Set<Value>()
@@ -7,26 +8,37 @@ class Branch<Value> {
 
 /** Finds the values whose filters match a topic, in time that depends on the topic and not on the number of filters. */
 export class FilterIndex<Value> {
-  readonly #root = new Branch<Value>()
+  /** A branch for each level of these would be a good part of what a connection costs. */
+  readonly #exact = new Map<string, Set<Value>>()
+  #root: Branch<Value> | undefined
 
   add(filter: string, value: Value): void {
-    let branch = this.#root
-    for (const level of filter.split('/')) branch = entry(branch.children, level, () => new Branch<Value>())
-    branch.values.add(value)
+    const values = isWildcard(filter)
+      ? this.#branchOf(filter).values
+      : entry(this.#exact, filter, () => new Set<Value>())
+    values.add(value)
   }
 
   delete(filter: string, value: Value): void {
-    prune(this.#root, filter.split('/'), value)
+    const exact = this.#exact.get(filter)
+    if (exact?.delete(value) && exact.size === 0) this.#exact.delete(filter)
+    if (!exact && this.#root && prune(this.#root, filter.split('/'), value)) this.#root = undefined
   }
 
   /** A wildcard in the first level does not match a topic that starts with $ [MQTT-4.7.2-1]. */
   match(topic: string): Value[] {
-    const found: Value[] = []
-    if (this.#root.children.size === 0) return found
+    const found = [...(this.#exact.get(topic) ?? [])]
+    if (this.#root === undefined) return found
     const levels = topic.split('/')
     if (topic.startsWith('$')) collect(this.#root.children.get(levels[0] ?? ''), levels, 1, found)
     else collect(this.#root, levels, 0, found)
     return found
+  }
+
+  #branchOf(filter: string): Branch<Value> {
+    let branch = (this.#root ??= new Branch<Value>())
+    for (const level of filter.split('/')) branch = entry(branch.children, level, () => new Branch<Value>())
+    return branch
   }
 }
 

@@ -4,10 +4,17 @@ import type { Interest } from './messages.js'
 import { isWildcard } from './topics.js'
 
 const leaseMs = 90 * second
+const shortestRenewalMs = 5 * second
+const longestRenewalMs = 30 * second
+const renewalsPerSecond = 250
 
-/** A wildcard costs every node a message, and neighbours hand it on when islands meet, so it is renewed less often. */
-export function renewalMsOf(filter: string): number {
-  return isWildcard(filter) ? 30 * second : 5 * second
+/**
+ * A wildcard costs every node a message, and neighbours hand it on when islands meet, so it is renewed less often. So are the
+ * others at a gateway with very many filters, which would otherwise be busy while its clients are idle.
+ */
+export function renewalMsOf(filter: string, filterCount: number): number {
+  const pacedMs = Math.max(shortestRenewalMs, (filterCount / renewalsPerSecond) * second)
+  return isWildcard(filter) ? longestRenewalMs : Math.min(pacedMs, longestRenewalMs)
 }
 
 /** This gateway's interest, with a fresh lease. */

@@ -103,7 +103,7 @@ export class Subscriptions {
   tick(): void {
     const nowMs = this.context.clock.nowMs()
     for (const group of this.#groups.values()) {
-      if (nowMs - group.renewedMs >= renewalMsOf(group.filter)) this.#announce(group)
+      if (nowMs - group.renewedMs >= renewalMsOf(group.filter, this.#groups.size)) this.#announce(group)
       for (const subscription of group.members) subscription.tick()
     }
   }
