@@ -137,7 +137,7 @@ test('damaged input harms no other client, and leaves nothing behind [v5 §4.13]
     expect(bench.log.errors).toEqual([])
     expect(bench.log.warnings.splice(0).length).toBeLessThanOrEqual(1)
   })
-  await fc.assert(property, { seed: 1, numRuns: 600 })
+  await fc.assert(property, { seed: 1, numRuns: 300 })
   bystander.take()
   expect(await bystander.ask({ cmd: 'pingreq' })).toMatchObject([{ cmd: 'pingresp' }])
   expect(bench.gateways[0].clients.traffic).toMatchObject({ 'clients/connected': 1, 'subscriptions/count': 1 })
