@@ -57,7 +57,7 @@ export function nodeCommand(): Command {
 
 async function runNode(flags: NodeFlags, signal: AbortSignal): Promise<void> {
   // Left alone, V8 lets the heap grow to four times what is alive before it collects.
-  setFlagsFromString('--heap-growing-percent=20')
+  setFlagsFromString('--heap-growing-percent=10')
   const [{ startNode }, { default: pino }] = await Promise.all([import('../src/daemon/node.js'), import('pino')])
   const log = pino(
     {

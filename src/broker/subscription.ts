@@ -38,8 +38,8 @@ interface Followed {
 /**
  * One client's subscription to some filters, with a reader for each topic that they match.
  *
- * A live one begins after what the holders report when it starts. In a track that it meets only later, it begins with
- * the first run that is younger than itself. Ages are never too high, so that rule errs towards delivering.
+ * A live one begins in each track with the first run that is younger than itself, even if that was published while its
+ * survey was under way. Ages are never too high, so that rule errs towards delivering.
  */
 export class Subscription implements Following {
   readonly #filters = new Map<string, SubscribedFilter>()
@@ -119,14 +119,13 @@ export class Subscription implements Following {
     if (this.#phase !== 'closed') this.progress?.forget((topic) => matches(text, topic) && !this.#follow(topic))
   }
 
-  /** Only the answers to a survey's first question are prompt. Later ones show what was published while it followed a move. */
-  holdingsArrived(summaries: readonly Summary[], isPrompt: boolean): void {
+  holdingsArrived(summaries: readonly Summary[]): void {
     if (this.#phase === 'complete' || this.#phase === 'closed') return
     for (const { topic, tracks } of summaries) {
       const followed = this.#follow(topic)
       followed?.reader.surveyed(tracks, (cursor, track) => {
         if (!this.#knowsHistory) cursor.startWithin(track)
-        else if (hasStarted(followed) || !isPrompt) cursor.learn(track)
+        else if (hasStarted(followed) || track.ageMs <= maxAgeOf(followed.filters)) cursor.learn(track)
         else cursor.startAfter(track)
       })
     }
@@ -153,6 +152,7 @@ export class Subscription implements Following {
 
   tick(): void {
     this.#retries?.tick()
+    if (!this.#order?.isHolding) this.#order = undefined
     if (this.#phase !== 'open' || !this.#isOver()) return
     this.#phase = 'closing'
     for (const text of this.#filters.keys()) this.ports.survey(text)

@@ -159,16 +159,12 @@ export class Subscriptions {
     group.awaitingSurvey.clear()
     group.surveysUnderWay++
     const { filter } = group
-    let questions = 0
-    const question = (): BrokerMessage => {
-      questions++
-      return { type: 'subscribe', interest: this.#renew(group) }
-    }
+    const question = (): BrokerMessage => ({ type: 'subscribe', interest: this.#renew(group) })
     const events: SurveyEvents<BrokerMessage> = {
       answered: (answer) => {
         if (answer.type !== 'holdings') return
         for (const { topic, delegation } of answer.summaries) this.directory.learn(topic, delegation)
-        for (const { subscription } of askers) subscription.holdingsArrived(answer.summaries, questions === 1)
+        for (const { subscription } of askers) subscription.holdingsArrived(answer.summaries)
       },
       ended: (complete) => {
         group.surveysUnderWay--

@@ -31,7 +31,7 @@ export class TopicReader implements Need {
   heardMs = 0
   readonly #cursors = new Map<Origin, Cursor>()
   /** The first sequence of each track in the pull under way. */
-  #asked = new Map<Origin, number | undefined>()
+  #asked: Map<Origin, number | undefined> | undefined
   /** Counts the fruitless pulls, which ask the closest three nodes in turn and then an origin. */
   #turn = 0
   /** A node whose cache has what comes next. It is asked for as long as it gives any. */
@@ -125,7 +125,7 @@ export class TopicReader implements Need {
     this.#asked = new Map(wanted.map(({ origin, ranges }) => [origin, ranges[0]?.first]))
     if (wanted.length > 0) return { topic: this.topic, wanted, source: this.#source(wanted) }
     this.#turn = 0
-    this.#cache = undefined
+    this.#cache = this.#asked = undefined
     return undefined
   }
 
@@ -168,7 +168,7 @@ export class TopicReader implements Need {
     for (const bound of bounds) {
       const cursor = this.cursor(bound.origin)
       // A push may have filled the hole while the pull was under way.
-      if (served.has(bound.origin) || cursor.wanted(0)?.ranges[0]?.first !== this.#asked.get(bound.origin)) continue
+      if (served.has(bound.origin) || cursor.wanted(0)?.ranges[0]?.first !== this.#asked?.get(bound.origin)) continue
       // A node that claims ranges and gives nothing at all has only damaged runs.
       if (cursor.notGiven(copies.length > 0 ? bound : { ...bound, ranges: [] }, expecting)) served.add(bound.origin)
       isStalled ||= cursor.isStalled
