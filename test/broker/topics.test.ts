@@ -20,7 +20,7 @@ test.each([
 test('bad names are refused with their cause', () => {
   expect(() => checkTopic('')).toThrow(/empty/)
   expect(() => checkTopic('a/+')).toThrow(/only a filter/)
-  expect(() => checkTopic('$SYS/a')).toThrow(/starts with \$/)
+  expect(() => checkTopic('$SYS/a')).toThrow(/broker's own/)
   expect(() => checkTopic('a\0')).toThrow(/null/)
   expect(() => checkTopic('a\ud800')).toThrow(/Unicode/)
   expect(() => checkTopic('ü'.repeat(40_000))).toThrow(/longer than/)
