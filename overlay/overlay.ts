@@ -204,6 +204,11 @@ export class Overlay<Message extends { readonly type: string }> {
     this.#ways = undefined
     this.#acquaintances.neighboursArrived(arrived, this.neighbours)
     this.user.viewChanged(arrived)
+    const [first] = this.neighbours
+    // A node that was alone may be unable to reach the others, while its first new neighbour can.
+    if (first === undefined || this.neighbours.length > arrived.length) return
+    for (const member of this.#acquaintances.members().filter(({ id }) => !this.#links.has(id)))
+      this.#links.send(first.id, { message: { type: 'introduce', member, thorough: false, lost: true } })
   }
 
   #received(from: NodeId, packet: Packet<Message>): void {
@@ -248,6 +253,7 @@ export class Overlay<Message extends { readonly type: string }> {
   #introduce(message: Introduce): void {
     const { member, thorough } = message
     if (member.id === this.self.id || member.leaf || this.#neighbourhood.has(member.id)) return
+    if (message.lost) return this.meet(member)
     const ways = (thorough ? this.neighbours : this.#currentWays()).filter(({ id }) => id !== member.id)
     const next = this.#router.nextHop(member.at, ways)
     if (next === undefined) this.#neighbourhood.hint(member)

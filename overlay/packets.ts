@@ -74,6 +74,8 @@ export interface Introduce {
   readonly member: Member
   /** Keeps to Delaunay edges, since a shortcut might lead into another triangulation that is yet to merge. */
   readonly thorough: boolean
+  /** The sender has lost it, and asks the receiver itself to try. */
+  readonly lost?: boolean
 }
 
 /** Asks who owns the coordinate that the packet is routed to. */

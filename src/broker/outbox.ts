@@ -13,6 +13,7 @@ import { Patience } from './patience.js'
 import { checkProperties } from './properties.js'
 import { bytesOf, type Origin, runBytesLimit } from './run.js'
 import { messageBytesLimit } from './settings.js'
+import type { TrackName } from './store.js'
 import { checkTopic } from './topics.js'
 import type { Dispatch, Once } from './witnessing.js'
 
@@ -82,7 +83,7 @@ export class Outbox {
     const last = { track: undefined as OutgoingTrack | undefined, sequence: 0, takenMs: 0 }
     return {
       publish: (topic, content, acknowledged, once) => {
-        this.fullTopics.check(topic)
+        if (!once?.isPromised) this.fullTopics.check(topic)
         const track = this.#tracks.get(topic) ?? this.#startTrack(topic)
         const takenMs = this.context.clock.nowMs()
         const after =
@@ -108,7 +109,8 @@ export class Outbox {
 
   /** Publishes a run that another gateway has named, and may or may not have published. */
   takeOver(dispatch: Dispatch, acknowledged: () => void): void {
-    const { topic, origin } = dispatch.run
+    const { topic, origin, first } = dispatch.run
+    for (const track of this.#awaiting(dispatch.run)) if (track.alsoAcknowledge(first, acknowledged)) return
     const track = new OutgoingTrack(topic, origin, this.context, this.#patience)
     track.takeOver(dispatch, acknowledged)
     this.context.counters.takenOverRuns++
@@ -129,7 +131,7 @@ export class Outbox {
     for (const track of this.#awaiting(rewind)) track.rewind(rewind)
   }
 
-  #awaiting({ topic, origin }: Stored | Rewind): OutgoingTrack[] {
+  #awaiting({ topic, origin }: TrackName): OutgoingTrack[] {
     return [...(this.#waiting.get(topic) ?? [])].filter((track) => track.origin === origin)
   }
 

@@ -84,6 +84,11 @@ export class OutgoingTrack {
     this.#admit(this.#itemOf(dispatch, [acknowledged], []))
   }
 
+  /** Returns false unless the run that starts at `first` is being sent. */
+  alsoAcknowledge(first: number, acknowledged: () => void): boolean {
+    return this.#unacknowledged.get(first)?.acknowledgements.push(acknowledged) !== undefined
+  }
+
   /** Returns the runs that this makes safe, along with all that came before them. */
   stored({ first, round, partner }: Stored, replica: Coordinate): Unacknowledged[] {
     const { clock, level, settings } = this.context

@@ -2,10 +2,13 @@ import type { Coordinate } from '../../overlay/plane.js'
 import { minute } from '../../overlay/runtime.js'
 import type { Context } from './context.js'
 import type { Vacancy } from './messages.js'
+import { isRecord } from './records/names.js'
 import type { Shelf } from './shelf.js'
 
 /** Above this share of its size a node has gateways refuse publishes. The rest is for what they have already taken in. */
 const refusalShare = 0.9
+/** Sessions and groups may go beyond the limit, so that clients can still connect and read. */
+const recordShare = 1.02
 /** Above this it keeps looking for other nodes to take its topics. */
 const sheddingShare = 0.75
 /** Above this it takes no moves, so that a topic which comes here has room to grow. */
@@ -35,7 +38,7 @@ export class Room {
   }
 
   canTake(topic: string, bytes: number): boolean {
-    return this.#fits(bytes, 1) || this.#isAtItsOwnLimit(topic)
+    return this.#fits(bytes, isRecord(topic) ? recordShare : 1) || this.#isAtItsOwnLimit(topic)
   }
 
   warnIfNearlyFull(topic: string, gateway: Coordinate): void {

@@ -11,7 +11,7 @@ const clockSkewMs = 5 * second
 
 /** One filter of a subscription, and the moment from which it wants messages. */
 export class SubscribedFilter {
-  hasStarted: boolean
+  hasStarted = false
   isSurveyed = false
   wantsValues = false
   readonly #addedMs: number
@@ -25,10 +25,14 @@ export class SubscribedFilter {
     { sinceMs }: Start,
     private readonly started: () => void,
   ) {
-    this.hasStarted = sinceMs !== undefined
     this.#sinceMs = sinceMs
     this.#addedMs = context.clock.nowMs()
     this.#startAnyway = new Alarm(context.clock, () => this.start())
+  }
+
+  /** An earlier subscription had it, so there may be a backlog. */
+  get isResumed(): boolean {
+    return this.#sinceMs !== undefined
   }
 
   /** Runs older than this were published before the filter was first added. */

@@ -125,7 +125,7 @@ export class Subscription implements Following {
       const followed = this.#follow(topic)
       followed?.reader.surveyed(tracks, (cursor, track) => {
         if (!this.#knowsHistory) cursor.startWithin(track)
-        else if (hasStarted(followed) || track.ageMs <= maxAgeOf(followed.filters)) cursor.learn(track)
+        else if (isBinding(followed) || track.ageMs <= maxAgeOf(followed.filters)) cursor.learn(track)
         else cursor.startAfter(track)
       })
     }
@@ -200,7 +200,8 @@ export class Subscription implements Following {
     if (filters.length === 0) return undefined
     if (this.#topics.size > 0 && this.#topics.size % maxTopics === 0) this.#forgetQuietTopics()
     const host = this.#hostFor(topic, filters, () => followed)
-    const followed: Followed = { filters, reader: new TopicReader(topic, host, !this.#isLive) }
+    const hasBacklog = !this.#isLive || filters.some(({ isResumed }) => isResumed)
+    const followed: Followed = { filters, reader: new TopicReader(topic, host, hasBacklog) }
     this.#topics.set(topic, followed)
     if (filters.some(({ wantsValues }) => wantsValues)) followed.reader.wantValue()
     return followed
@@ -295,7 +296,7 @@ export class Subscription implements Following {
 
   #fateOf(origin: Origin, { topic, sequence }: Predecessor, ageMs: number): Fate {
     const followed = this.#follow(topic)
-    if (followed === undefined || !hasStarted(followed) || ageMs > maxAgeOf(followed.filters)) return 'clear'
+    if (followed === undefined || !isBinding(followed) || ageMs > maxAgeOf(followed.filters)) return 'clear'
     const cursor = followed.reader.cursor(origin)
     if (cursor.hasPassed(sequence)) return 'clear'
     return this.#isPaused || cursor.expects(sequence) ? 'awaited' : 'unknown'
@@ -321,6 +322,11 @@ export class Subscription implements Following {
 
 function hasStarted({ filters }: Followed): boolean {
   return filters.some((filter) => filter.hasStarted)
+}
+
+/** Whether the subscriber has been promised the topic's messages. */
+function isBinding({ filters }: Followed): boolean {
+  return filters.some((filter) => filter.hasStarted || filter.isResumed)
 }
 
 function maxAgeOf(filters: readonly SubscribedFilter[]): number {

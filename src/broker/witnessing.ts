@@ -21,6 +21,8 @@ export interface Once {
   readonly witness: Witness
   /** Called in the turn of `keep`, so that whatever it writes to the record goes with the message. */
   noted(): void
+  /** It was taken in earlier, as a will is at its CONNECT, so a full topic does not refuse it. */
+  readonly isPromised: boolean
 }
 
 interface Withheld extends Dispatch {

@@ -209,3 +209,69 @@ test('an idle session expires', async () => {
   expect(recordBytes(mesh)).toBeLessThan(20)
   expect(await relay.connect(mesh.nodes[0])).toBe(false)
 })
+
+test.each([10, 30])(
+  'a backlog goes before what another gateway publishes %i ms after the resumption',
+  async (afterMs) => {
+    const { mesh, relay, others, tertiary } = await withSession()
+    relay.disconnect()
+    for (const name of numbered(100)) others[1].send(`feeder/${name}`, 'old')
+    await mesh.advance(10 * second)
+    await relay.connect(others[0])
+    await mesh.advance(afterMs)
+    for (const name of numbered(100)) tertiary.send(`feeder/${name}`, 'new')
+    await mesh.until(() => relay.payloads.length >= 200)
+    expect(new Set(new Map(relay.receptions.map(({ topic, payload }) => [topic, payload])).values())).toEqual(
+      new Set(['new']),
+    )
+  },
+)
+
+test('a gateway with a short retention leaves the backlog alone', async () => {
+  const { mesh, relay, tertiary } = await withSession()
+  const leaf = mesh.join({ leaf: true, settings: { retentionMs: 10 * second } })
+  relay.disconnect()
+  await tertiary.publish(topic, 'open')
+  await mesh.advance(40 * second)
+  await relay.connect(leaf)
+  await mesh.advance(2 * second)
+  expect(relay.payloads).toEqual(['open'])
+})
+
+test('a session that a keeper took for dead comes to rest again', async () => {
+  const { mesh, relay, primary } = await withSession()
+  await relay.connect(primary)
+  mesh.partition([primary])
+  await mesh.advance(25 * second)
+  mesh.reconnect()
+  await mesh.advance(minute)
+  const { sessionMerges } = primary.counters
+  await mesh.advance(2 * minute)
+  expect([sessionMerges > 0, primary.counters.sessionMerges]).toEqual([true, sessionMerges])
+})
+
+test('a will that cannot be acknowledged waits in the outbox once', async () => {
+  const mesh = await staticMesh({ nodes: 1, settings: { minimumCopies: 2 } })
+  const relay = mesh.device({ clientId: 'relay', will })
+  await relay.connect(mesh.nodes[0])
+  relay.drop()
+  await mesh.advance(2 * minute)
+  expect(mesh.nodes[0].counters.takenOverRuns).toBe(0)
+  mesh.join()
+  await mesh.advance(10 * second)
+  expect(await mesh.history(will.topic)).toEqual(['relay 0'])
+})
+
+test('on full nodes, a will still goes out and a session can still be resumed', async () => {
+  const mesh = await staticMesh({ nodes: 2, settings: { nodeBytes: 200_000 } })
+  const [gateway] = mesh.nodes
+  const relay = mesh.device({ clientId: 'relay', persistent: true, will })
+  await relay.connect(gateway)
+  await gateway.publish(topic, 'x'.repeat(181_000))
+  await relay.publish(will.topic, 'online', { qos: 1 })
+  relay.drop()
+  await mesh.until(() => gateway.counters.wills === 1)
+  for (const name of numbered(400)) gateway.send(`meter/${name}`, 'x'.repeat(20))
+  await mesh.advance(3 * second)
+  expect([gateway.unacknowledged > 0, await relay.connect(mesh.nodes[1])]).toEqual([true, true])
+})

@@ -57,3 +57,13 @@ test.each([1, 2, 3, 4])(
     await mesh.rest()
   },
 )
+
+test('two nodes that cannot connect find each other through one that joins later', async () => {
+  const mesh = await staticMesh({ nodes: 2 })
+  const [a, b] = mesh.nodes
+  mesh.sever(a, b)
+  await mesh.advance(15_000)
+  mesh.join({ through: a })
+  await mesh.advance(12_000)
+  expect(mesh.nodes.map(({ neighbours }) => neighbours.length)).toEqual([2, 2, 2])
+})

@@ -2,7 +2,7 @@ import { messageOf } from '../../../overlay/errors.js'
 import type { Context } from '../context.js'
 import type { Content, Publisher } from '../gateway.js'
 import type { Outbox } from '../outbox.js'
-import type { Dispatch, Witness } from '../witnessing.js'
+import type { Dispatch, Once, Witness } from '../witnessing.js'
 import type { Will } from './format.js'
 import { dispatchPrefix } from './inheritance.js'
 import type { Notes } from './notes.js'
@@ -37,12 +37,12 @@ export class Estate implements Witness {
     return this.#underWay === 0
   }
 
-  publish(topic: string, content: Content, acknowledged: () => void, noted: () => void): void {
+  publish(topic: string, content: Content, acknowledged: () => void, once: Omit<Once, 'witness'>): void {
     const done = (): void => {
       acknowledged()
       this.#finished()
     }
-    this.publisher.publish(topic, content, done, { witness: this, noted })
+    this.publisher.publish(topic, content, done, { ...once, witness: this })
     this.#underWay++
   }
 
@@ -53,7 +53,7 @@ export class Estate implements Witness {
       this.ports.willsChanged()
     }
     try {
-      this.publish(will.topic, will.content, () => counters.wills++, noted)
+      this.publish(will.topic, will.content, () => counters.wills++, { noted, isPromised: true })
       this.dueWills.add(will)
     } catch (error) {
       log.warn({ topic: will.topic, cause: messageOf(error) }, 'gave up a will')

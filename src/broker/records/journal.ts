@@ -50,10 +50,10 @@ export class Journal {
     this.#flush.within(lazyMs)
   }
 
-  /** Writes all of it again, so that it outranks `values` on its own line and clears those on others. */
+  /** Writes all of it again, so that it outranks all of `values` and clears those on other lines. */
   beginAnew(values: readonly Nomination[]): void {
     const own = values.find(({ line }) => line === this.place.line)
-    if (own !== undefined) this.stamp = Math.max(this.stamp ?? this.place.term, own.stamp)
+    for (const { stamp } of values) this.stamp = Math.max(this.stamp ?? this.place.term, stamp)
     this.#rivals = [...this.#rivals, ...values.filter((value) => value !== own && value.lifeSeconds !== 0)]
     this.#send = undefined
     this.headerChanged()

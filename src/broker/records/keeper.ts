@@ -6,6 +6,7 @@ import type { Origin } from '../run.js'
 import type { Shelf } from '../shelf.js'
 import { type AgedValue, hasLapsed, valuesIn } from '../values.js'
 import { headerIn } from './format.js'
+import { keeperLine } from './inheritance.js'
 import { isRecord } from './names.js'
 import type { RollCall } from './roll-call.js'
 import type { Tenures } from './tenures.js'
@@ -13,11 +14,16 @@ import type { Tenures } from './tenures.js'
 const choresAtOnce = 64
 /** After a start, the rest of the mesh may be on its way back too. */
 const graceMs = 4 * second
+/** Its holder's death, its will and its expiry take one each. After more, a topic is stuck, and it is tried once a minute. */
+const promptAdoptions = 4
 
 /** What matters of a record's header, as of one revision of its topic. */
 interface Watch {
   revision: number
   lines: number
+  /** Since a gateway last held it, and when the last of them began. */
+  adoptions: number
+  adoptedMs: number
   holder?: Origin | undefined
   hasWill?: boolean
   /** When a released record's will is due, or the record expires. */
@@ -45,7 +51,8 @@ export class Keeper {
   }
 
   topicGrew(topic: string): void {
-    if (isRecord(topic)) entry(this.#watches, topic, () => ({ revision: -1, lines: 0, dueMs: Infinity }))
+    if (isRecord(topic))
+      entry(this.#watches, topic, () => ({ revision: -1, lines: 0, adoptions: 0, adoptedMs: 0, dueMs: Infinity }))
   }
 
   tick(): void {
@@ -64,7 +71,8 @@ export class Keeper {
     this.#work()
   }
 
-  #isDue({ lines, holder, hasWill = false, dueMs }: Watch): boolean {
+  #isDue({ lines, holder, hasWill = false, dueMs, adoptions, adoptedMs }: Watch): boolean {
+    if (adoptions >= promptAdoptions && this.context.clock.nowMs() - adoptedMs < minute) return false
     if (lines > 1) return true
     return holder === undefined ? this.context.clock.nowMs() >= dueMs : this.rollCall.isGone(holder, hasWill)
   }
@@ -97,17 +105,19 @@ export class Keeper {
     }
   }
 
-  async #dutyOf(topic: string, { track, stamp }: AgedValue, writtenMs: number): Promise<Partial<Watch>> {
+  async #dutyOf(topic: string, { track, stamp, line }: AgedValue, writtenMs: number): Promise<Partial<Watch>> {
     const [stored] = await this.shelf.read({ topic, origin: track }, stamp, 1)
     if (stored === undefined) return { revision: -1 }
     const { holder, wills, expiryMs } = headerIn({ ...stored, ageMs: 0 })
     const dueMs = writtenMs + Math.min(expiryMs, ...wills.map(({ delayMs }) => delayMs))
-    return { holder: holder?.boot, hasWill: wills.length > 0, dueMs }
+    return { holder: holder?.boot, hasWill: wills.length > 0, dueMs, ...(line !== keeperLine && { adoptions: 0 }) }
   }
 
-  #adopt(topic: string, { lines }: Watch, done: () => void): void {
+  #adopt(topic: string, watch: Watch, done: () => void): void {
+    watch.adoptions++
+    watch.adoptedMs = this.context.clock.nowMs()
     try {
-      const manner = lines > 1 ? 'merge' : 'polite'
+      const manner = watch.lines > 1 ? 'merge' : 'polite'
       const tenure = this.tenures.claim(
         topic,
         manner,

@@ -4,6 +4,7 @@ import type { Content, Publisher } from '../gateway.js'
 import type { Outbox } from '../outbox.js'
 import { Progress } from '../progress.js'
 import type { Puller } from '../puller.js'
+import { longestAbsenceMs } from '../settings.js'
 import { valuesIn } from '../values.js'
 import { keptWithinMs } from '../witnessing.js'
 import { Claimant, type Found } from './claimant.js'
@@ -118,11 +119,11 @@ export class Tenure {
     return this.#estate.publisher
   }
 
-  /** Positions that have stood still for longer than the retention name nothing any more, and are dropped. */
+  /** Positions that have stood still for very long name nothing any more, and are dropped. */
   progress(name: string): Progress {
-    const { meshClock, settings } = this.parts.context
-    const progress = new Progress(this.notes, meshClock, name)
-    progress.forget((_topic, { movedMs }) => meshClock.nowMs - movedMs > 2 * settings.retentionMs)
+    const progress = new Progress(this.notes, this.parts.context.meshClock, name)
+    const horizonMs = this.#horizonMs()
+    progress.forget((_topic, { movedMs }) => movedMs < horizonMs)
     return progress
   }
 
@@ -149,7 +150,7 @@ export class Tenure {
 
   /** As `Publisher.publish`, but a successor completes it. See `Once.noted`. */
   publishOnce(topic: string, content: Content, acknowledged: () => void, noted: () => void): void {
-    this.#estate.publish(topic, content, acknowledged, noted)
+    this.#estate.publish(topic, content, acknowledged, { noted, isPromised: false })
   }
 
   /** Calls back, perhaps at once, when what earlier holders had begun to publish once is acknowledged. */
@@ -206,12 +207,14 @@ export class Tenure {
     }
     journal.beginAnew(values.filter(({ line, stamp: other }) => line === keeperLine || other === stamp + 1))
     // Its will has been published, and only the client can take that back.
-    if (this.#wills.length > 0) this.#lose('diverged')
+    if (this.#wills.length === 0) return
+    this.#wills = this.#wills.filter(({ delayMs }) => delayMs > 0 && this.isPersistent)
+    this.#lose('diverged')
   }
 
   #open({ values, lines }: Found): void {
     const { context, outbox } = this.parts
-    const { meshClock, settings, counters, random } = context
+    const { counters, random } = context
     const isKeeper = this.manner !== 'takeover'
     const heritage = inherit(lines, this.terms.isClean)
     this.claim = this.#claimant?.claim ?? this.claim
@@ -223,10 +226,8 @@ export class Tenure {
     this.#wills = isKeeper ? heritage.wills.filter(({ delayMs }) => delayMs > 0) : [this.terms.will ?? []].flat()
     if (isKeeper) [this.#expiryMs, this.#heirOf] = [heritage.expiryMs, heritage.line]
     if (heritage.isMerged) counters.sessionMerges++
-    // All that is older has expired, so its positions need not be kept.
-    const earliestMs = meshClock.nowMs - 2 * settings.retentionMs
     for (const kept of heritage.filters)
-      this.#filters.set(kept.filter, { ...kept, sinceMs: Math.max(kept.sinceMs, earliestMs) })
+      this.#filters.set(kept.filter, { ...kept, sinceMs: Math.max(kept.sinceMs, this.#horizonMs()) })
     for (const [key, value] of heritage.changes) this.notes.set(key, value)
 
     if (this.isPersistent || this.#wills.length > 0 || lines.length > 0) {
@@ -239,6 +240,12 @@ export class Tenure {
     for (const dispatch of heritage.dispatches) this.#estate.finish(dispatch)
     for (const will of heritage.wills) if (will.delayMs === 0) this.#estate.publishWill(will)
     this.whenSaved(() => this.isHeld && this.events.held())
+  }
+
+  /** All that is older has expired. The replicas may keep messages for longer than this gateway would. */
+  #horizonMs(): number {
+    const { meshClock, settings } = this.parts.context
+    return meshClock.nowMs - 2 * Math.max(settings.retentionMs, longestAbsenceMs)
   }
 
   #header(): Omit<Header, 'version'> | undefined {

@@ -36,6 +36,8 @@ export class Dealer {
   readonly #cards = new Map<string, Card>()
   /** The subscription is paused while any wait, so there are at most a pull's worth. */
   #undealt: Delivery[] = []
+  /** When each message that can expire was read. */
+  readonly #readMs = new WeakMap<Delivery, number>()
   #table: Table | undefined
   /** The last hand of each member, until the subscription has started. */
   #early: Map<string, readonly [Hand, Coordinate]> | undefined = new Map()
@@ -118,6 +120,7 @@ export class Dealer {
 
   #take(messages: readonly Delivery[]): boolean {
     for (const message of messages) {
+      if (message.properties?.expirySeconds !== undefined) this.#readMs.set(message, this.context.clock.nowMs())
       const card = this.#cards.get(nameOf(message))
       if (card !== undefined) card.message = message
       else if (this.#table?.progress.isOwed(message)) this.#undealt.push(message)
@@ -139,7 +142,7 @@ export class Dealer {
     for (const lane of lanes) {
       const message = this.#undealt[dealt]
       if (message === undefined) break
-      const card = lane.assign(message)
+      const card = lane.assign(this.#aged(message))
       this.#cards.set(nameOf(message), card)
       this.#tenure.notes.set(assignmentPrefix + nameOf(message), card.assignment)
       dealt++
@@ -151,6 +154,16 @@ export class Dealer {
     this.#undealt = this.#undealt.slice(dealt)
     for (const lane of dealtTo) this.#tenure.whenSaved(lane.saving())
     if (this.#undealt.length === 0) this.#table.following.resume()
+  }
+
+  /** A member's gateway drops one that has expired, and settles it like any other. */
+  #aged(message: Delivery): Delivery {
+    const [readMs, left] = [this.#readMs.get(message), message.properties?.expirySeconds]
+    if (readMs === undefined || left === undefined) return message
+    const waited = Math.floor((this.context.clock.nowMs() - readMs) / second)
+    const aged = { ...message, properties: { ...message.properties, expirySeconds: Math.max(0, left - waited) } }
+    this.#readMs.set(aged, readMs + waited * second)
+    return aged
   }
 
   #discard({ assignment }: Card): void {

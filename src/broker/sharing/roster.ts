@@ -16,14 +16,16 @@ interface Entry {
 
 /** The clients that a group is kept for, also while none of them is connected. */
 export class Roster {
+  #prunedMs = -Infinity
+
   constructor(
     private readonly notes: Notes,
     private readonly meshClock: MeshClock,
   ) {
     for (const [clientId, { lingerMs, leftMs }] of notes.under<Entry>(prefix)) {
       if (leftMs === undefined) this.#leave(clientId, Math.max(lingerMs, missingMs))
-      else if (leftMs + lingerMs <= meshClock.nowMs) notes.delete(prefix + clientId)
     }
+    this.#prune()
   }
 
   /** How long the group must last if everybody leaves now. */
@@ -35,6 +37,7 @@ export class Roster {
   }
 
   heard({ clientId, lingerMs, standing }: Hand): void {
+    this.#prune()
     const known = this.notes.get(prefix + clientId) as Entry | undefined
     if (standing === 'active') {
       if (known?.lingerMs !== lingerMs || known.leftMs !== undefined) this.notes.set(prefix + clientId, { lingerMs })
@@ -44,6 +47,14 @@ export class Roster {
 
   missed({ clientId, lingerMs }: Hand): void {
     this.#leave(clientId, Math.max(lingerMs, missingMs))
+  }
+
+  #prune(): void {
+    const { nowMs } = this.meshClock
+    if (nowMs - this.#prunedMs < hour) return
+    this.#prunedMs = nowMs
+    for (const [clientId, { lingerMs, leftMs = Infinity }] of this.notes.under<Entry>(prefix))
+      if (leftMs + lingerMs <= nowMs) this.notes.delete(prefix + clientId)
   }
 
   #leave(clientId: string, lingerMs: number): void {
