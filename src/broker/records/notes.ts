@@ -29,7 +29,7 @@ export class Notes {
   }
 
   /** In the order in which they were first set, with the prefix taken off the keys. The caller knows what it keeps there. */
-  under<Value>(prefix: string): [rest: string, value: Value & unknown][] {
+  under<Value>(prefix: string): [rest: string, value: Value][] {
     const found = [...this.#values].filter(([key]) => key.startsWith(prefix))
     return found.map(([key, value]) => [key.slice(prefix.length), value as Value])
   }
