@@ -46,6 +46,12 @@ export class Acquaintances<Message> {
     this.remember(this.members())
   }
 
+  forget(isGone: (id: NodeId) => boolean): void {
+    const gone = [...this.#known.keys()].filter(isGone)
+    for (const id of gone) this.#known.delete(id)
+    if (gone.length > 0) this.remember(this.members())
+  }
+
   linkOpened(member: Member): void {
     if (this.#known.has(member.id)) this.#known.set(member.id, { member })
   }

@@ -13,6 +13,11 @@ export class LimitError extends SedaxError {
   override name = 'LimitError'
 }
 
+/** A request that is sound, but that the mesh's policy does not allow. */
+export class DeniedError extends SedaxError {
+  override name = 'DeniedError'
+}
+
 /** Guards what the code around it relies on. A failure is a bug in sedax. */
 export function invariant(condition: unknown, claim: string): asserts condition {
   if (!condition) throw new Error(`Broken invariant: ${claim}`)

@@ -14,6 +14,8 @@ export interface Member extends Placed {
   readonly addresses: readonly string[]
   /** A leaf only dials out, and never owns a cell. */
   readonly leaf?: boolean
+  /** The authority's word for all but the addresses. A node that was only sighted or remembered may lack it. */
+  readonly certificate?: Uint8Array
 }
 
 /** The order on which all nodes agree: by distance from `target`, then by id. */

@@ -2,7 +2,14 @@ import { Acquaintances } from './acquaintances.js'
 import { Links, tickMs } from './links.js'
 import { closest, type Member, type NodeId } from './member.js'
 import { Neighbourhood } from './neighbourhood.js'
-import { type Introduce, isOverlayMessage, type LinkUse, type OverlayMessage, type Packet } from './packets.js'
+import {
+  type Introduce,
+  isOverlayMessage,
+  type LinkUse,
+  membersIn,
+  type OverlayMessage,
+  type Packet,
+} from './packets.js'
 import { type Coordinate, type Lattice, sameCoordinate } from './plane.js'
 import { Relays } from './relays.js'
 import { type RoutedPacket, Router } from './router.js'
@@ -21,6 +28,8 @@ export interface OverlayOptions<Message> {
   /** Whom to dial first: the nodes named by an invitation, or those last given to `remember`. */
   readonly peers: readonly Member[]
   readonly remember: (peers: readonly Member[]) => void
+  /** Whether the authority has signed this. Nothing else that is said of a node is believed. */
+  readonly isCertified: (member: Member) => boolean
 }
 
 /** The layer above. */
@@ -35,6 +44,9 @@ export interface OverlayUser<Message> {
   passing(message: Message, target: Coordinate): boolean
   /** A link has been opened through a go-between. */
   relayed(): void
+  isRevoked(id: NodeId): boolean
+  /** A linked node has spoken of a member that the authority has not signed. */
+  forged(from: NodeId): void
 }
 
 /** One node's part of the Delaunay overlay. It carries the messages of the layer above, and may lose any of them. */
@@ -53,12 +65,12 @@ export class Overlay<Message extends { readonly type: string }> {
   #hasLeft = false
 
   constructor(
-    options: OverlayOptions<Message>,
+    private readonly options: OverlayOptions<Message>,
     private readonly user: OverlayUser<Message>,
   ) {
     const { runtime, self, lattice } = options
     const send = (to: NodeId, packet: Packet<Message>): void => this.#send(to, packet)
-    const peers = options.peers.filter(({ id }) => id !== self.id)
+    const peers = options.peers.filter(({ id }) => id !== self.id && !user.isRevoked(id))
     this.self = self
     this.#runtime = runtime
     this.#transport = new Relays(self, options.transport, runtime, {
@@ -84,7 +96,7 @@ export class Overlay<Message extends { readonly type: string }> {
     })
     this.#shortcuts = new Shortcuts(self, lattice, this.#links, this.#router, runtime)
     this.#surveys = new Surveys(self, this.#router, runtime, {
-      neighbours: () => [...this.neighbours, ...this.#neighbourhood.lodgers.values()],
+      neighbours: () => [...this.neighbours, ...this.lodgers],
       send,
       answer: (question) => user.answer(question),
     })
@@ -110,6 +122,11 @@ export class Overlay<Message extends { readonly type: string }> {
 
   get neighbours(): readonly Member[] {
     return this.#neighbourhood.neighbours
+  }
+
+  /** The linked nodes that have no cell. */
+  get lodgers(): Iterable<Member> {
+    return this.#neighbourhood.lodgers.values()
   }
 
   /** This node if it owns a cell, its neighbours, and theirs. */
@@ -138,13 +155,24 @@ export class Overlay<Message extends { readonly type: string }> {
 
   /** The linked node without a cell that stands there. */
   lodgerAt(at: Coordinate): Member | undefined {
-    for (const lodger of this.#neighbourhood.lodgers.values()) if (sameCoordinate(lodger.at, at)) return lodger
+    for (const lodger of this.lodgers) if (sameCoordinate(lodger.at, at)) return lodger
     return undefined
   }
 
   /** Dials a node that was found by other means, such as on the local network. If it is on another island, the two merge. */
   meet(member: Member): void {
-    if (!this.#hasLeft && member.id !== this.self.id && !member.leaf) this.#links.dial(member)
+    const { id, leaf } = member
+    if (!this.#hasLeft && id !== this.self.id && !leaf && !this.user.isRevoked(id)) this.#links.dial(member)
+  }
+
+  admits(member: Member): boolean {
+    return this.options.isCertified(member) && !this.user.isRevoked(member.id)
+  }
+
+  /** Hangs up on the nodes that have been revoked, and forgets them. */
+  expelRevoked(): void {
+    for (const { id } of this.#links.members()) if (this.user.isRevoked(id)) this.#expel(id)
+    this.#acquaintances.forget((id) => this.user.isRevoked(id))
   }
 
   /** Whether the neighbours agree with this node or, if it has none, nobody is being dialled. */
@@ -179,6 +207,8 @@ export class Overlay<Message extends { readonly type: string }> {
 
   #linkOpened(member: Member): void {
     if (this.#hasLeft) return this.#transport.hangUp(member.id)
+    // A relayed link has had no handshake, and a node may be revoked during one.
+    if (!this.admits(member)) return this.#expel(member.id)
     this.#ways = undefined
     const wasDialled = this.#links.opened(member)
     this.#acquaintances.linkOpened(member)
@@ -187,6 +217,11 @@ export class Overlay<Message extends { readonly type: string }> {
     if (wasDialled && !this.self.leaf && !this.#shortcuts.has(member.id)) {
       this.#links.send(member.id, { message: { type: 'introduce', member: this.self, thorough: false } })
     }
+  }
+
+  #expel(id: NodeId): void {
+    this.#transport.hangUp(id)
+    this.#linkClosed(id)
   }
 
   #linkClosed(id: NodeId): void {
@@ -208,12 +243,14 @@ export class Overlay<Message extends { readonly type: string }> {
     // A node that was alone may be unable to reach the others, while its first new neighbour can.
     if (first === undefined || this.neighbours.length > arrived.length) return
     for (const member of this.#acquaintances.members().filter(({ id }) => !this.#links.has(id)))
-      this.#links.send(first.id, { message: { type: 'introduce', member, thorough: false, lost: true } })
+      if (member.certificate)
+        this.#links.send(first.id, { message: { type: 'introduce', member, thorough: false, lost: true } })
   }
 
   #received(from: NodeId, packet: Packet<Message>): void {
     const { message, route, wave } = packet
     if (!this.#links.has(from)) return
+    if (isOverlayMessage(message) && !membersIn(message).every(this.options.isCertified)) return this.user.forged(from)
     if (route !== undefined) {
       const [target = route.from] = route.to
       if (wave === undefined && !isOverlayMessage(message) && this.user.passing(message, target)) return
@@ -253,6 +290,7 @@ export class Overlay<Message extends { readonly type: string }> {
   #introduce(message: Introduce): void {
     const { member, thorough } = message
     if (member.id === this.self.id || member.leaf || this.#neighbourhood.has(member.id)) return
+    if (this.user.isRevoked(member.id)) return
     if (message.lost) return this.meet(member)
     const ways = (thorough ? this.neighbours : this.#currentWays()).filter(({ id }) => id !== member.id)
     const next = this.#router.nextHop(member.at, ways)

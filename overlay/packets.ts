@@ -56,6 +56,11 @@ export function isAboutCircuit(message: { readonly type: string }): message is C
   return message.type === 'connect' || message.type === 'connected' || message.type === 'disconnect'
 }
 
+/** The nodes that a message tells of. */
+export function membersIn(message: OverlayMessage): readonly Member[] {
+  return message.type === 'neighbours' ? message.members : 'member' in message ? [message.member] : []
+}
+
 export interface Heartbeat {
   readonly type: 'heartbeat'
   readonly use: LinkUse

@@ -1,5 +1,5 @@
 export type { StrategyName } from '../balancer/strategies.js'
-export { InputError, LimitError, SedaxError } from '../overlay/errors.js'
+export { DeniedError, InputError, LimitError, SedaxError } from '../overlay/errors.js'
 export type { Box, Position } from '../overlay/plane.js'
 export type { Log } from '../overlay/runtime.js'
 export type { Gap, Properties } from './broker/gateway.js'

@@ -1,8 +1,8 @@
-import { SedaxError } from '../../overlay/errors.js'
 import { day, hour } from '../../overlay/runtime.js'
 import type { Random } from '../random.js'
 import type { SimulatedMesh } from './mesh.js'
 import type { SimulatedNode } from './node.js'
+import { proclaim, sealedFilters, unlessABug } from './sealing.js'
 
 /** Begins a fault, and returns how to end it. */
 type Fault = (mesh: SimulatedMesh, random: Random) => () => void
@@ -63,11 +63,19 @@ export const faults = {
     if (hosts.length > 0) mesh.join({ through: random.pick(hosts), leaf: random.next() < 0.3 })
     return nothing
   },
-  /** One node leaves for good, with its disk, while two others join. */
+  /** One node leaves for good, with its disk, while two others join. Where there are seals, it is revoked. */
   churn(mesh, random) {
     const [leaving, ...staying] = random.shuffled(mesh.nodes.filter(({ hasCell }) => hasCell))
-    if (staying.length >= 2) leaving?.loseDisk()
+    if (leaving !== undefined && staying.length >= 2 && staying.some((node) => mesh.gateways.includes(node))) {
+      leaving.loseDisk()
+      if (mesh.grantees) proclaim(mesh, staying, (authority) => authority.revoke(leaving.member))
+    }
     for (const through of staying.slice(0, 2)) mesh.join({ through })
+    return nothing
+  },
+  keyRotation(mesh, random) {
+    const filter = random.pick(sealedFilters)
+    proclaim(mesh, random.shuffled(mesh.nodes), (authority) => authority.rotate(filter))
     return nothing
   },
   moves(mesh, random) {
@@ -108,10 +116,6 @@ export const faults = {
 
 export type FaultName = keyof typeof faults
 export const faultNames = Object.keys(faults) as FaultName[]
-
-function unlessABug(error: unknown): void {
-  if (!(error instanceof SedaxError)) throw error
-}
 
 function downAndUp(nodes: readonly SimulatedNode[], takeDown: (node: SimulatedNode) => void): () => void {
   nodes.forEach(takeDown)

@@ -15,6 +15,7 @@ import { SimulationTimeout, Timeline } from '../world/timeline.js'
 import { Census } from './census.js'
 import { Cuts } from './cuts.js'
 import { SimulatedNode } from './node.js'
+import { Registry } from './registry.js'
 import { patienceMs, type World } from './world.js'
 
 /** Where the virtual wall clocks start: 2030-01-01. */
@@ -73,6 +74,8 @@ export class SimulatedMesh {
   wallOffsetMs: (node: NodeId) => number = () => 0
   /** @internal Sees every packet as it is sent, and gives what arrives. */
   tap: (packet: Packet<BrokerMessage>, from: NodeId, to: NodeId) => Packet<BrokerMessage> = (packet) => packet
+  /** @internal In a seeded run with seals, the only nodes that have clients. */
+  grantees: readonly SimulatedNode[] | undefined
 
   readonly #settingsOf: (index: number) => Partial<BrokerSettings>
   readonly #taken = new Set<number>()
@@ -81,14 +84,17 @@ export class SimulatedMesh {
   readonly #cuts = new Cuts()
 
   /** @internal */
-  constructor({ seed = 1, level = 3, settings, settingsOf = () => ({}), lattice, trace }: MeshOptions) {
+  constructor(options: MeshOptions) {
+    const { seed = 1, level = 3, settings, settingsOf = () => ({}), trace } = options
+    const { lattice = { width: latticeSide, height: latticeSide } } = options
     this.#settingsOf = settingsOf
     const timeline = new Timeline()
     this.random = new Random(seed)
     this.world = {
       timeline,
       network: new Network(timeline, this.random.fork()),
-      lattice: lattice ?? { width: latticeSide, height: latticeSide },
+      registry: new Registry(seed, lattice, level),
+      lattice,
       level,
       settings: { ...defaultSettings, ...settings },
       publications: [],
@@ -102,6 +108,11 @@ export class SimulatedMesh {
       disturbed: () => this.#disturbed(),
     }
     this.world.network.tap = (packet, from, to) => this.tap(packet, from, to)
+  }
+
+  /** @internal The nodes that the clients of a seeded run use. */
+  get gateways(): readonly SimulatedNode[] {
+    return this.grantees ?? this.nodes
   }
 
   /** Virtual time since the mesh was made. */
@@ -154,7 +165,12 @@ export class SimulatedMesh {
       throw new InputError(`(${wanted.x}, ${wanted.y}) is not a point of the ${width} by ${height} lattice.`)
     }
     const id = `n${this.nodes.length}`
-    const member = { id, name: id, at: freeCoordinate(this.world.lattice, wanted, this.#taken), addresses: [], leaf }
+    const member = this.world.registry.admit({
+      id,
+      name: id,
+      at: freeCoordinate(this.world.lattice, wanted, this.#taken),
+      leaf,
+    })
     const node = new SimulatedNode(this.world, member, through ? [through.member] : [], this.random.fork(), settings)
     this.#taken.add(keyOf(member.at))
     const side = through && this.#cuts.sides.get(through.id)

@@ -2,11 +2,12 @@ import { SedaxError } from '../../overlay/errors.js'
 import type { Member, NodeId } from '../../overlay/member.js'
 import type { Coordinate } from '../../overlay/plane.js'
 import type { Log } from '../../overlay/runtime.js'
-import { unpack } from '../../src/broker/body.js'
 import { Broker } from '../../src/broker/broker.js'
 import type { Counters } from '../../src/broker/counters.js'
 import type { HistoryWindow, Publisher } from '../../src/broker/gateway.js'
 import type { Location, MeshStatus, TopicStatus, Whereabouts } from '../../src/broker/inspection.js'
+import type { Authority, KnownNode } from '../../src/broker/policy/authority.js'
+import type { Reach } from '../../src/broker/policy/herald.js'
 import { bytesOf, lastOf } from '../../src/broker/run.js'
 import type { BrokerSettings } from '../../src/broker/settings.js'
 import type { StoredRun } from '../../src/broker/store.js'
@@ -45,6 +46,8 @@ export class SimulatedNode {
   /** How far its wall clock is off. It may be changed at any time. */
   wallOffsetMs = 0
   #boot: Boot | undefined
+  /** What it has kept of the policy, once it has had it. */
+  #decrees: readonly Uint8Array[] | undefined
   #mostUnacknowledgedBytes = 0
   readonly #allCounters: Counters[] = []
 
@@ -59,6 +62,7 @@ export class SimulatedNode {
   ) {
     this.id = member.id
     this.at = member.at
+    this.#decrees = peers.length === 0 ? [] : undefined
     this.disk = new Disk(world.timeline)
     this.disk.watcher = (stored, change) => this.#diskChanged(stored, change)
   }
@@ -70,7 +74,11 @@ export class SimulatedNode {
 
   /** Whether clients can use it now. */
   get isServing(): boolean {
-    return this.#boot?.process.state === 'running' && this.#boot.broker?.isReady === true
+    const { process, broker } = this.#boot ?? {}
+    // The daemon always waits for the policy. Where nothing was ever decreed, a node here may also begin alone.
+    return (
+      process?.state === 'running' && broker?.isReady === true && (broker.isInformed || !this.world.registry.hasDecreed)
+    )
   }
 
   get isLeaf(): boolean {
@@ -186,6 +194,17 @@ export class SimulatedNode {
     return outcomeOf(this.world, 'the switch', this.broker.pauseBalancing(paused))
   }
 
+  /** What the authority needs to know of it, for a grant or a revocation. */
+  get known(): KnownNode {
+    return this.world.registry.known(this.member)
+  }
+
+  /** Hands this node a decree, and resolves when the nodes in reach have it. */
+  enact(act: (authority: Authority) => Uint8Array): Promise<Reach> {
+    const { world } = this
+    return outcomeOf(world, 'the decree to spread', this.broker.enact(world.registry.decree(world.timeline.nowMs, act)))
+  }
+
   /** Boots from the disk, and dials the peers that it remembers. */
   start(): void {
     if (this.#boot !== undefined) return
@@ -198,6 +217,8 @@ export class SimulatedNode {
     this.#boot = boot
     this.#disturb('starts')
     const runtime = { clock: process, random: this.random.next, log }
+    const policy = world.registry.newPolicy()
+    for (const decree of this.#decrees ?? []) policy.add(decree)
     void Broker.start({
       runtime,
       self: member,
@@ -208,6 +229,10 @@ export class SimulatedNode {
       store: this.disk.mount(process),
       peers: this.peers,
       remember: (peers) => (this.peers = peers),
+      isCertified: world.registry.isCertified,
+      secret: world.registry.secretOf(this.id),
+      policy,
+      isInformed: this.#decrees !== undefined,
     }).then((broker) => {
       Object.assign(boot, {
         broker,
@@ -309,7 +334,7 @@ export class SimulatedNode {
     const { publications, timeline } = this.world
     if (isState(run)) return
     const floor = this.disk.tracks.get(`${run.topic}\0${run.origin}`)?.floor ?? 0
-    for (const message of unpack({ run, stamp, ageMs: 0 }, false)) {
+    for (const message of this.world.registry.unpack({ run, stamp, ageMs: 0 })) {
       const publication = publications[idOf(message)]
       if (publication === undefined) continue
       const { heldSinceMs, everHeldBy } = publication
@@ -329,7 +354,9 @@ export class SimulatedNode {
 
   #end(how: string): void {
     if (this.#boot === undefined) return
-    this.#boot.process.end()
+    const { process, broker } = this.#boot
+    if (broker?.isInformed) this.#decrees = broker.policy.decrees.map(({ bytes }) => bytes)
+    process.end()
     this.#boot = undefined
     const fate = this.disk.interrupt(this.random)
     if (fate !== undefined) this.world.trace(this.id, `has a commit under way, which ends up ${fate}`)

@@ -10,11 +10,13 @@ import { Random } from '../random.js'
 import { SimulationTimeout } from '../world/timeline.js'
 import type { FaultName } from './faults.js'
 import { SimulatedMesh } from './mesh.js'
+import { sealTopics } from './sealing.js'
 import { Weather } from './weather.js'
 import { Workload } from './workload.js'
 
 const episodes = 3
 const mildEvery = 3
+const sealedEvery = 5
 /** Under faults, one seed in this many is run a second time, with wild wall clocks and through the wire format. */
 const rerunEvery = 16
 
@@ -80,6 +82,7 @@ async function play(
       mesh.join({ leaf: true, settings: { carry: chance.pick([[], ['pmu/#'], ['event/0']]) } })
       await mesh.settle()
     }
+    if (faults === 'all' && seed % sealedEvery === 0) await sealTopics(mesh, new Random(seed, 6))
     const workload = new Workload(mesh, new Random(seed, 1))
     const fleet = faults === 'all' ? new Fleet(mesh, new Random(seed, 5), weather) : undefined
     await mesh.advance((faults === 'all' ? 1 : 5) * second)

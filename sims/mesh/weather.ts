@@ -37,7 +37,8 @@ export class Weather {
   /** Puts the mesh through one or two faults at once, and ends them. */
   async episode(): Promise<void> {
     const { mesh, random } = this
-    const choice = this.isMild ? faultNames.filter((name) => !splitting.includes(name)) : faultNames
+    const possible = faultNames.filter((name) => name !== 'keyRotation' || mesh.grantees !== undefined)
+    const choice = this.isMild ? possible.filter((name) => !splitting.includes(name)) : possible
     const drawn: FaultName[] = []
     const endings: (() => void)[] = []
     const episode = { fromMs: mesh.nowMs, untilMs: Infinity }

@@ -25,7 +25,7 @@ export class Workload {
   ) {
     this.#eventTopics = Math.max(20, mesh.nodes.length)
     this.#streams = Array.from({ length: steadyPublishers }, (_, index) => ({
-      node: random.pick(mesh.nodes),
+      node: random.pick(mesh.gateways),
       topic: `pmu/${index % 3}/voltage`,
     }))
     for (let count = 0; count < firstSubscribers; count++) this.#subscribe()
@@ -46,7 +46,7 @@ export class Workload {
     }
     for (let round = 0; round < mesh.nodes.length; round += 2000) {
       if (happens(Math.max(2, mesh.nodes.length / 20))) {
-        random.pick(mesh.nodes).send(`event/${random.below(this.#eventTopics)}`, 'event')
+        random.pick(mesh.gateways).send(`event/${random.below(this.#eventTopics)}`, 'event')
       }
     }
     this.#subscribers = this.#subscribers.filter(({ subscriber }) => !subscriber.isClosed)
@@ -57,7 +57,7 @@ export class Workload {
 
   #subscribe(): void {
     const { random } = this
-    const node = random.pick(this.mesh.nodes)
+    const node = random.pick(this.mesh.gateways)
     const filter = random.pick(['#', 'event/#', 'pmu/+/voltage', 'pmu/0/voltage', 'pmu/1/voltage', 'event/0'])
     const dice = random.next()
     const window = dice < 0.4 ? { fromMs: 0 } : { latestOnly: dice > 0.85 }

@@ -6,6 +6,7 @@ import type { MqttRecord } from '../checkers/mqtt-record.js'
 import type { Publication, SubscriberRecord } from '../checkers/record.js'
 import type { Network } from '../world/network.js'
 import type { Timeline } from '../world/timeline.js'
+import type { Registry } from './registry.js'
 
 /** How long a call waits, in virtual time, before it gives up. */
 export const patienceMs = 2 * minute
@@ -14,6 +15,7 @@ export const patienceMs = 2 * minute
 export interface World {
   readonly timeline: Timeline
   readonly network: Network
+  readonly registry: Registry
   readonly lattice: Lattice
   readonly level: Level
   readonly settings: BrokerSettings

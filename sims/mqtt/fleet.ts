@@ -1,5 +1,4 @@
 import { second } from '../../overlay/runtime.js'
-import { unpack } from '../../src/broker/body.js'
 import { type Copy, isIntact } from '../../src/broker/run.js'
 import { asPublished, isValueTrack } from '../../src/broker/values.js'
 import type { MqttRecord } from '../checkers/mqtt-record.js'
@@ -52,7 +51,7 @@ export class Fleet {
   #step(): void {
     const { mesh, random } = this
     const happens = (perSecond: number): boolean => this.#isBusy && random.next() < (perSecond * stepMs) / second
-    const serving = mesh.nodes.filter(({ isServing }) => isServing)
+    const serving = mesh.gateways.filter(({ isServing }) => isServing)
     for (const device of [...this.#publishers, ...this.#readers, ...this.#setters, ...this.#members]) {
       if (device.isReady && happens(0.08)) this.#roam(device)
       else if (!device.isOnline && serving.length > 0 && random.next() < 0.2) device.dial(random.pick(serving))
@@ -85,6 +84,8 @@ export class Fleet {
 
   #record(): MqttRecord {
     const { mesh, weather } = this
+    const payloadsOf = (copy: Copy): string[] =>
+      mesh.world.registry.unpack(copy).map(({ payload }) => Buffer.from(payload).toString())
     return {
       splitMs: weather.splitMs,
       faults: weather.episodes,
@@ -116,8 +117,4 @@ export class Fleet {
           }),
     }
   }
-}
-
-function payloadsOf(copy: Copy): string[] {
-  return unpack(copy, false).map(({ payload }) => Buffer.from(payload).toString())
 }

@@ -8,6 +8,11 @@ import { MeshClock } from './mesh-clock.js'
 import type { BrokerMessage } from './messages.js'
 import { Parts } from './parts.js'
 import { Placement } from './placement.js'
+import { meshSettings } from './policy/entries.js'
+import type { Reach } from './policy/herald.js'
+import type { Login } from './policy/permit.js'
+import type { Policy } from './policy/policy.js'
+import { Seals } from './policy/seals.js'
 import type { Progress } from './progress.js'
 import { sessionRecord } from './records/names.js'
 import type { Tenure, TenureEvents, Terms } from './records/tenure.js'
@@ -26,6 +31,12 @@ export interface BrokerOptions extends OverlayOptions<BrokerMessage> {
   readonly level: Level
   readonly settings: BrokerSettings
   readonly store: Store
+  /** The node's private key. */
+  readonly secret: Uint8Array
+  /** Whoever passes it in keeps it for the next start. */
+  readonly policy: Policy
+  /** False if the node has yet to get the policy from the mesh. */
+  readonly isInformed: boolean
 }
 
 /** One node: its overlay and its broker, as clients and operators see them. The daemon and the simulator both run this. */
@@ -33,6 +44,8 @@ export class Broker implements Gateway {
   isReady = false
   readonly counters: Counters = newCounters()
   readonly overlay: Overlay<BrokerMessage>
+  readonly policy: Policy
+  readonly seals: Seals
 
   readonly #parts: Parts
   readonly #ready: Promise<void>
@@ -46,8 +59,15 @@ export class Broker implements Gateway {
     options: BrokerOptions,
     private readonly shelf: Shelf,
   ) {
-    const { runtime, lattice, level, settings } = options
+    const { runtime, lattice, level, policy } = options
     const { clock, random, log } = runtime
+    const { counters } = this
+    const seals = (this.seals = new Seals((this.policy = policy), options.self.id, options.secret))
+    const settings = { ...options.settings }
+    const overrule = (): void => {
+      for (const name of meshSettings) settings[name] = policy.get('setting', name) ?? options.settings[name]
+    }
+    overrule()
     const arrived = new Map<NodeId, Member>()
     const adapt = new Alarm(clock, () => {
       parts.adaptToView([...arrived.values()])
@@ -63,12 +83,22 @@ export class Broker implements Gateway {
       },
       isBulky: ({ type }) => type === 'publish' || type === 'replicate' || type === 'push' || type === 'pulled',
       passing: (message, target) => parts.passing(message, target),
-      relayed: () => this.counters.relayedLinks++,
+      relayed: () => counters.relayedLinks++,
+      isRevoked: (id) => policy.isRevoked(id),
+      forged(peer) {
+        counters.forged++
+        log.warn({ peer }, "a node has spoken of a member that the mesh's authority has not signed")
+      },
     }))
     const placement = new Placement(overlay, lattice, level, (name) => shelf.topics.get(name)?.delegation)
     const meshClock = new MeshClock(clock, shelf.calendar()?.meshMs ?? 0)
-    const context = { clock, random, log, overlay, placement, meshClock, level, settings, counters: this.counters }
-    const parts: Parts = (this.#parts = new Parts(context, shelf))
+    const context = { clock, random, log, overlay, placement, meshClock, policy, seals, level, settings, counters }
+    const parts: Parts = (this.#parts = new Parts(context, shelf, options.isInformed))
+    const enforce = new Alarm(clock, () => {
+      overrule()
+      parts.policyChanged()
+    })
+    policy.onChange(() => enforce.within(0))
 
     void shelf.save()
     overlay.join()
@@ -83,6 +113,11 @@ export class Broker implements Gateway {
 
   get isFull(): boolean {
     return this.#parts.outbox.isFull
+  }
+
+  /** Whether it has had the mesh's policy. Until then it knows of no user and no seal, and must serve no client. */
+  get isInformed(): boolean {
+    return this.#parts.herald.isInformed
   }
 
   get isDiskFailing(): boolean {
@@ -115,8 +150,8 @@ export class Broker implements Gateway {
     return this.#parts.subscriptions.follow(window, sink, progress)
   }
 
-  claim(clientId: string, terms: Terms, events: TenureEvents): Tenure {
-    return this.#parts.tenures.claim(sessionRecord(clientId), 'takeover', terms, events)
+  claim(login: Login, terms: Terms, events: TenureEvents): Tenure {
+    return this.#parts.tenures.claim(sessionRecord(login), 'takeover', terms, events)
   }
 
   share(group: string, filter: string, applicant: Applicant, events: MembershipEvents): Membership {
@@ -162,6 +197,11 @@ export class Broker implements Gateway {
   /** For the whole mesh. It lasts through restarts, and leaves an operator's own moves alone. */
   async pauseBalancing(paused: boolean): Promise<void> {
     await this.#parts.balancing.setPaused(paused)
+  }
+
+  /** Throws a `DeniedError` unless the authority has signed it. Resolves when the nodes in reach have it, or after a while. */
+  enact(decree: Uint8Array): Promise<Reach> {
+    return this.#parts.herald.enact(decree)
   }
 
   async stop(): Promise<void> {

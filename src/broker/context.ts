@@ -4,6 +4,8 @@ import type { Counters } from './counters.js'
 import type { MeshClock } from './mesh-clock.js'
 import type { BrokerMessage } from './messages.js'
 import type { Placement } from './placement.js'
+import type { Policy } from './policy/policy.js'
+import type { Seals } from './policy/seals.js'
 import { isIntact, type Run } from './run.js'
 import type { BrokerSettings, Level } from './settings.js'
 
@@ -12,7 +14,10 @@ export interface Context extends Runtime {
   readonly overlay: Overlay<BrokerMessage>
   readonly placement: Placement
   readonly meshClock: MeshClock
+  readonly policy: Policy
+  readonly seals: Seals
   readonly level: Level
+  /** The policy may change some of them at any time. */
   readonly settings: BrokerSettings
   readonly counters: Counters
 }
@@ -23,10 +28,12 @@ export function serials({ random }: Runtime): () => number {
   return () => ++serial
 }
 
-/** Checks a run that came from a link or a disk. A damaged one is counted and logged, and must go no further. */
-export function isSound(run: Run, { counters, log }: Context): boolean {
-  if (isIntact(run)) return true
-  counters.damaged += run.count
-  log.error({ topic: run.topic, origin: run.origin, first: run.first }, 'refused a run with a wrong checksum')
+/** Checks a run that came from a link. One that is damaged or forged is counted and logged, and must go no further. */
+export function isSound(run: Run, { counters, log, seals }: Context): boolean {
+  const verdict = isIntact(run) ? seals.judge(run) : 'damaged'
+  if (verdict === 'genuine' || verdict === 'unknown') return verdict === 'genuine'
+  counters[verdict] += run.count
+  const fault = verdict === 'damaged' ? 'checksum' : 'signature'
+  log.error({ topic: run.topic, origin: run.origin, first: run.first }, `refused a run with a wrong ${fault}`)
   return false
 }

@@ -8,7 +8,7 @@ export interface Counters {
   delivered: number
   /** Delivered after their successors. */
   late: number
-  /** Passed over by a subscription, because they had expired, were out of reach, or were not the latest. */
+  /** Passed over by a subscription, because they had expired, were out of reach or unreadable, or were not the latest. */
   missed: number
   /** Pulled from other nodes to complete this node's topics. */
   repaired: number
@@ -48,6 +48,8 @@ export interface Counters {
   sessionMerges: number
   /** Messages of a shared subscription that went to another member, as the first had not acknowledged them. */
   redealt: number
+  /** Sealed runs, decrees and words about other nodes that were refused, because their signatures were wrong. */
+  forged: number
 }
 
 export function newCounters(): Counters {
@@ -77,5 +79,6 @@ export function newCounters(): Counters {
     doubtfulTakeovers: 0,
     sessionMerges: 0,
     redealt: 0,
+    forged: 0,
   }
 }

@@ -16,8 +16,8 @@ interface Notes {
   confirmedBy?: NodeId
   /** The receipt that would confirm it. */
   awaited?: number
-  /** The closest that the second node has ever been to where the topic lives. Level 2 takes any farther one for a stand-in. */
-  second?: { readonly of: Coordinate; readonly distance: number }
+  /** The closest that the second node has ever been to where the topic lives. Level 2 takes any farther one for a stand-in, unless one of that pair has been revoked. */
+  second?: { readonly of: Coordinate; readonly distance: number; readonly pair: readonly Member[] }
 }
 
 /**
@@ -105,7 +105,7 @@ export class Digests {
   }
 
   #byPartner(): Map<Member, Topic[]> {
-    const revision = this.shelf.revision + this.context.placement.revision
+    const revision = this.shelf.revision + this.context.placement.revision + this.context.policy.revision
     if (this.#grouped?.revision === revision) return this.#grouped.groups
     const groups = new Map<Member, Topic[]>()
     this.#grouped = { revision, groups }
@@ -123,12 +123,14 @@ export class Digests {
 
   /** Level 2 reserves no room for failures, so a stand-in gets what is published meanwhile, but no history. */
   #partnerFor(topic: Topic): Member | undefined {
-    const { level, placement } = this.context
+    const { level, placement, policy } = this.context
     const { at, nodes, partner } = placement.of(topic.name)
     if (level !== 2 || partner === undefined || nodes[1] === undefined) return partner
     const notes = this.#notesOn(topic)
-    const before = notes.second && sameCoordinate(notes.second.of, at) ? notes.second.distance : Infinity
-    notes.second = { of: at, distance: Math.min(before, squaredDistance(nodes[1].at, at)) }
+    const distance = squaredDistance(nodes[1].at, at)
+    const before = notes.second
+    const stands = before && sameCoordinate(before.of, at) && !before.pair.some(({ id }) => policy.isRevoked(id))
+    notes.second = stands && before.distance < distance ? before : { of: at, distance, pair: nodes.slice(0, 2) }
     return squaredDistance(partner.at, at) <= notes.second.distance ? partner : undefined
   }
 

@@ -1,21 +1,29 @@
 import type { Cancel } from '../../overlay/runtime.js'
+import type { Login } from './policy/permit.js'
+import type { Policy } from './policy/policy.js'
+import type { Seals } from './policy/seals.js'
 import type { Progress } from './progress.js'
 import type { Tenure, TenureEvents, Terms } from './records/tenure.js'
-import type { Origin } from './run.js'
+import type { Origin, Run } from './run.js'
 import type { Applicant, Membership, MembershipEvents } from './sharing/membership.js'
 import type { Once } from './witnessing.js'
 
 /** What the broker offers to the clients of this node. The MQTT adapter, the library and the simulator all use it. */
 export interface Gateway {
+  readonly policy: Policy
+  readonly seals: Seals
   /** One for each connection. Its messages on a topic are delivered in the order given. */
   publisher(): Publisher
-  /** Throws an `InputError` for a bad filter, and a `LimitError` when the gateway has all the subscriptions it can take. */
+  /**
+   * Throws an `InputError` for a bad filter, a `DeniedError` for one under a seal that the gateway cannot open, and a
+   * `LimitError` when it has all the subscriptions it can take.
+   */
   subscribe(filter: string, window: HistoryWindow, sink: Sink): Reader
   /** A subscription that begins with no filter. With `progress`, it goes on where an earlier one left off. */
   follow(window: HistoryWindow, sink: Omit<Sink, 'started'>, progress?: Progress): Following
   /** Takes a client's session over, from wherever in the mesh it is. Throws a `LimitError` if the gateway has too many. */
-  claim(clientId: string, terms: Terms, events: TenureEvents): Tenure
-  /** Joins those who divide the messages of `filter` between them. Throws an `InputError` for a bad filter. */
+  claim(login: Login, terms: Terms, events: TenureEvents): Tenure
+  /** Joins those who divide the messages of `filter` between them. Throws an `InputError` or a `DeniedError`. */
   share(group: string, filter: string, applicant: Applicant, events: MembershipEvents): Membership
   /** Whether so much waits for the replicas' disks that publishers must stop reading their input. */
   readonly isFull: boolean
@@ -25,8 +33,8 @@ export interface Gateway {
 
 export interface Publisher {
   /**
-   * Throws an `InputError` for a bad topic or too large a message, and a `LimitError` if the topic's replicas are full.
-   * `acknowledged` is called, in a later turn, once the
+   * Throws an `InputError` for a bad topic or too large a message, a `DeniedError` for a sealed topic that the gateway has
+   * no grant for, and a `LimitError` if the topic's replicas are full. `acknowledged` is called, in a later turn, once the
    * message is synced on the topic's replicas: in order within a topic, but not across topics. The payload must stay
    * unchanged until the end of this turn.
    */
@@ -68,6 +76,8 @@ export interface HistoryWindow {
 
 /** Where a subscription's events go. None is raised from inside a call to the gateway. */
 export interface Sink {
+  /** It only passes messages on, so it takes those of sealed runs unopened. */
+  readonly takesSealed?: boolean
   /** The first event: every message published from now on will be delivered. */
   started(): void
   /** Returning false pauses the subscription, which then costs no memory. What was already fetched still follows. */
@@ -122,14 +132,16 @@ export interface Delivery extends Content {
   readonly after?: Predecessor
   /** It is the value that its topic had when the filter was added, or a live message that has just replaced that. */
   readonly retained?: 'value' | 'stand-in'
+  /** For a sink that `takesSealed`: the run that holds the message, of which all else here is only the name. */
+  readonly sealedIn?: Run
 }
 
-/** Messages that a subscription had to pass over. Unreachable ones follow, marked as late, if they turn up. */
+/** Messages that a subscription had to pass over. Unreachable ones follow, marked as late, if they turn up. Unreadable ones are malformed, sealed with a key that the gateway lacks, or plain on a sealed topic. */
 export interface Gap {
   readonly topic: string
   readonly origin: Origin
   /** The sequence of the first of them. */
   readonly first: number
   readonly count: number
-  readonly reason: 'expired' | 'unreachable' | 'superseded'
+  readonly reason: 'expired' | 'unreachable' | 'superseded' | 'unreadable'
 }

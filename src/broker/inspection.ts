@@ -47,6 +47,8 @@ export interface NodeStatus {
   readonly bytes: number
   /** The topics that it is the primary of, and whose second copy is not known to be whole. */
   readonly shortfall: number
+  /** A digest of the users, rules, revocations and seals that it has. It is the same on all nodes, once they have heard. */
+  readonly policy: string
   readonly counters: Readonly<Counters>
 }
 
@@ -93,15 +95,17 @@ export class Inspection {
 
   async status(): Promise<MeshStatus> {
     const { answers, complete } = await gather((events) => this.context.overlay.ask('mesh', { type: 'census' }, events))
-    const reports = answers.filter((answer) => answer.type === 'report')
+    const reports = answers
+      .filter((answer) => answer.type === 'report')
+      .filter(({ member }) => this.context.overlay.admits(member))
     const model = new LoadModel<NodeId>()
     for (const { nodes, load } of reports.flatMap(({ shares }) => shares)) model.add(nodes, load)
     const nodes = reports.map((report) => {
       const { member, neighbours, hasCell, drained, diskFailing, metric, capacity = null } = report
-      const { topics, bytes, shortfall, counters } = report
+      const { topics, bytes, shortfall, policy, counters } = report
       const { id, name, at, leaf = false } = member
       const standing = { id, name, at: pair(at), neighbours, hasCell, drained, leaf, diskFailing }
-      return { ...standing, metric, load: model.loadOf(id), capacity, topics, bytes, shortfall, counters }
+      return { ...standing, metric, load: model.loadOf(id), capacity, topics, bytes, shortfall, policy, counters }
     })
     const owners = reports.filter(({ hasCell }) => hasCell).map(({ member, neighbours }) => ({ ...member, neighbours }))
     const converged = complete && reports.every(({ settled }) => settled) && isDelaunayGraph(owners)

@@ -5,6 +5,7 @@ import type { BalancingMessage } from './balancing/messages.js'
 import type { Counters } from './counters.js'
 import type { Delegation } from './delegation/delegation.js'
 import type { DelegationMessage } from './delegation/messages.js'
+import type { PolicyMessage } from './policy/messages.js'
 import type { Ranges } from './ranges.js'
 import type { RecordMessage } from './records/messages.js'
 import type { Copy, Origin, Run } from './run.js'
@@ -45,6 +46,7 @@ export type BrokerMessage =
   | BalancingMessage
   | RecordMessage
   | SharingMessage
+  | PolicyMessage
 
 /** Part of every message that is routed to a topic, or sums one up: the delegation that its sender knows. */
 interface Placed {
@@ -296,6 +298,8 @@ export interface Report {
   readonly capacity?: number
   readonly metric: Metric
   readonly paused: boolean
+  /** Its digest. */
+  readonly policy: string
   /** The topics that this node is the primary of, summed by their closest three nodes. */
   readonly shares: readonly Share[]
   /** How many of those are not known to have all their copies. */

@@ -10,11 +10,13 @@ import type { Content, Publisher } from './gateway.js'
 import type { Rewind, Stored } from './messages.js'
 import { OutgoingTrack, type Parcel } from './outgoing-track.js'
 import { Patience } from './patience.js'
+import type { OpenKey, Unsigned } from './policy/sealed-body.js'
 import { checkProperties } from './properties.js'
 import { bytesOf, type Origin, runBytesLimit } from './run.js'
 import { messageBytesLimit } from './settings.js'
 import type { TrackName } from './store.js'
 import { checkTopic } from './topics.js'
+import { lifeOf } from './values.js'
 import type { Dispatch, Once } from './witnessing.js'
 
 const maxTracks = 131_072
@@ -28,6 +30,7 @@ interface Draft {
   readonly onces: Once[]
   readonly retain: boolean
   readonly expirySeconds: number | undefined
+  readonly key: OpenKey | undefined
   bytes: number
 }
 
@@ -54,7 +57,7 @@ export class Outbox {
   ) {
     this.#origin = newOrigin()
     this.#endOfTurn = new Alarm(context.clock, () => {
-      for (const [track, draft] of this.#drafts) this.#seal(track, draft)
+      for (const [track, draft] of this.#drafts) this.#send(track, draft)
     })
     this.#overdueCheck = new Alarm(context.clock, () => {
       for (const tracks of this.#waiting.values()) for (const track of tracks) track.probeIfOverdue()
@@ -93,8 +96,9 @@ export class Outbox {
         const { qos, payload, author } = content
         const properties = packProperties(content.properties, after, author)
         checkContent(content, properties)
-        const message = { qos, connection, ordinal: ++ordinal, properties, payload }
+        const message = { qos, connection, ordinal: ordinal + 1, properties, payload }
         last.sequence = this.#add(track, message, content, acknowledged, once)
+        ordinal++
         last.track = track
         last.takenMs = takenMs
       },
@@ -105,6 +109,14 @@ export class Outbox {
   journal(topic: string): (parcel: Parcel) => void {
     const track = new OutgoingTrack(topic, this.newOrigin(), this.context, this.#patience)
     return (parcel) => this.#await(track, bytesOf(track.send(parcel)))
+  }
+
+  /** Seals one message in a track of its own, for any node to give a time and to take over. */
+  sealForLater(topic: string, { qos, payload, retain = false, properties }: Content, key: OpenKey): Unsigned {
+    const message = { qos, connection: 0, ordinal: 1, properties: packProperties(properties), payload }
+    const name = { topic, origin: this.newOrigin(), first: 1, count: 1, timeMs: 0, idleMs: 0 }
+    const body = packBody([message], packedSize(message))
+    return this.context.seals.seal({ ...name, retain, expirySeconds: properties?.expirySeconds, body }, key, 'undated')
   }
 
   /** Publishes a run that another gateway has named, and may or may not have published. */
@@ -162,13 +174,14 @@ export class Outbox {
   #add(track: OutgoingTrack, message: Entry, content: Content, acknowledged?: () => void, once?: Once): number {
     const retain = content.retain ?? false
     const expirySeconds = content.properties?.expirySeconds
+    const key = this.context.seals.keyFor(track.topic)
     const bytes = packedSize(message)
     let draft = this.#drafts.get(track)
-    const isAlike = draft?.retain === retain && draft.expirySeconds === expirySeconds
+    const isAlike = draft?.retain === retain && draft.expirySeconds === expirySeconds && draft.key === key
     const hasOtherWitness = once !== undefined && (draft?.onces[0] ?? once).witness !== once.witness
     if (draft === undefined || !isAlike || hasOtherWitness || draft.bytes + bytes > runBytesLimit) {
-      if (draft !== undefined) this.#seal(track, draft)
-      draft = { entries: [], acknowledgements: [], onces: [], retain, expirySeconds, bytes: 0 }
+      if (draft !== undefined) this.#send(track, draft)
+      draft = { entries: [], acknowledgements: [], onces: [], retain, expirySeconds, key, bytes: 0 }
       this.#drafts.set(track, draft)
       this.#endOfTurn.within(0)
     }
@@ -180,9 +193,9 @@ export class Outbox {
     return track.next + draft.entries.push(message) - 1
   }
 
-  #seal(track: OutgoingTrack, { entries, bytes, ...rest }: Draft): void {
+  #send(track: OutgoingTrack, { entries, bytes, ...rest }: Draft): void {
     this.#drafts.delete(track)
-    const lifeSeconds = entries.at(-1)?.payload.length === 0 ? 0 : rest.expirySeconds
+    const lifeSeconds = lifeOf(entries.at(-1)?.payload, rest.expirySeconds)
     const value = rest.retain ? { stamp: this.context.meshClock.stamp(), lifeSeconds } : undefined
     const run = track.send({ ...rest, body: packBody(entries, bytes), count: entries.length, value })
     this.#await(track, bytesOf(run) - bytes)

@@ -3,6 +3,7 @@ import { second } from '../../overlay/runtime.js'
 import type { Context } from './context.js'
 import type { Rewind, Stored } from './messages.js'
 import type { Patience } from './patience.js'
+import type { OpenKey } from './policy/sealed-body.js'
 import { Receipts } from './receipts.js'
 import { isRecord } from './records/names.js'
 import { lastOf, type Origin, type Run, withChecksum } from './run.js'
@@ -14,6 +15,8 @@ const longestBackoffMs = second
 
 export interface Parcel extends Pick<Run, 'body' | 'count' | 'retain' | 'expirySeconds'> {
   readonly value?: Nomination | undefined
+  /** For a sealed topic. */
+  readonly key?: OpenKey | undefined
   readonly acknowledgements: (() => void)[]
   /** Of the messages in it that must be published exactly once. All have the same witness. */
   readonly onces?: readonly Once[]
@@ -58,12 +61,13 @@ export class OutgoingTrack {
     return this.#unacknowledged.size > 0 || this.#witnessing?.isWithholding === true
   }
 
-  send({ value, acknowledgements, onces = [], ...content }: Parcel): Run {
+  send({ value, key, acknowledgements, onces = [], ...content }: Parcel): Run {
     const { topic, origin, context } = this
     const takenMs = context.clock.nowMs()
     const idleMs = this.next === 1 ? 0 : Math.floor(takenMs - this.lastTakenMs)
     this.#timeMs = Math.max(this.#timeMs, Math.floor(context.clock.wallMs()))
-    const run = withChecksum({ topic, origin, first: this.next, timeMs: this.#timeMs, idleMs, ...content })
+    const plain = { topic, origin, first: this.next, timeMs: this.#timeMs, idleMs, ...content }
+    const run = withChecksum(key === undefined ? plain : context.seals.seal(plain, key))
     this.next += run.count
     this.lastTakenMs = takenMs
     const item = this.#itemOf({ run, value }, acknowledgements, onces)

@@ -21,6 +21,7 @@ import { InterestTable } from './interest-table.js'
 import type { BrokerMessage } from './messages.js'
 import { Offers } from './offers.js'
 import { Outbox } from './outbox.js'
+import { Herald } from './policy/herald.js'
 import { Puller } from './puller.js'
 import { sizeOf } from './ranges.js'
 import { ClaimTable } from './records/claim-table.js'
@@ -50,6 +51,7 @@ export class Parts {
   readonly balancing: Balancing
   readonly tenures: Tenures
   readonly sharing: Sharing
+  readonly herald: Herald
   readonly #claims: ClaimTable
   readonly #rollCall: RollCall
   readonly #keeper: Keeper
@@ -79,6 +81,7 @@ export class Parts {
   constructor(
     private readonly context: Context,
     shelf: Shelf,
+    isInformed: boolean,
   ) {
     const { overlay, placement, random, settings, counters, log } = context
     const newOrigin = (): Origin => originOf(overlay.self.at, shelf.boots, random)
@@ -130,6 +133,7 @@ export class Parts {
 
     this.#reporter = new Reporter(context, { shelf, meter, moves, handovers, digests: this.#digests, tenancy })
     this.inspection = new Inspection(context, directory)
+    this.herald = new Herald(context, this.inspection, isInformed)
     this.steering = new Steering(context, shelf, this.inspection, tenancy)
 
     this.#interests.gained = (interest) => this.#feeds.interestGained(interest)
@@ -229,6 +233,11 @@ export class Parts {
       case 'loads':
       case 'pause':
         return this.balancing.received(message)
+
+      case 'edition':
+      case 'contents':
+      case 'proclamation':
+        return this.herald.received(message, from)
     }
   }
 
@@ -267,12 +276,18 @@ export class Parts {
 
   adaptToView(arrived: readonly Member[]): void {
     this.#absence.greet(arrived)
+    this.herald.greet(arrived)
     this.#interests.viewChanged(arrived)
     for (const part of [this.subscriptions, this.#feeds, this.#directory, this.#discovery, this.#carrier, this.tenures])
       part.viewChanged()
     this.#digests.doubt(arrived)
     this.balancing.adaptToView(arrived)
     this.repair()
+  }
+
+  policyChanged(): void {
+    this.context.overlay.expelRevoked()
+    for (const part of [this.subscriptions, this.tenures]) part.policyChanged()
   }
 
   repair(): void {
@@ -284,7 +299,7 @@ export class Parts {
     for (const part of [this.#interests, this.subscriptions, this.#fullTopics, this.#retention]) part.tick()
     for (const part of [this.#directory, this.#guests, this.balancing, this.#tenancy, this.#scrub]) part.tick()
     for (const part of [this.#caches, this.#wayside, this.#discovery, this.#carrier, this.#absence]) part.tick()
-    for (const part of [this.tenures, this.#claims, this.#keeper, this.sharing]) part.tick()
+    for (const part of [this.tenures, this.#claims, this.#keeper, this.sharing, this.herald]) part.tick()
   }
 
   #topicGrew(topic: string, isFirst: boolean): void {

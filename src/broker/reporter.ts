@@ -27,7 +27,7 @@ export class Reporter {
   ) {}
 
   report(): Report {
-    const { overlay, placement, counters, settings } = this.context
+    const { overlay, placement, counters, settings, policy } = this.context
     const { shelf, meter, digests, tenancy } = this.parts
     const led = this.#led()
     const shares = new OwnShares()
@@ -45,6 +45,7 @@ export class Reporter {
       capacity: meter.knownCapacity,
       metric: settings.metric,
       paused: shelf.pause?.paused ?? false,
+      policy: policy.digest,
       shares: shares.list(),
       shortfall: led.filter((topic) => digests.lacksCopy(topic)).length,
       counters: { ...counters },

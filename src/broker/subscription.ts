@@ -1,14 +1,15 @@
 import type { Coordinate } from '../../overlay/plane.js'
 import { Alarm, mebibyte } from '../../overlay/runtime.js'
-import { unpack } from './body.js'
 import { ConnectionOrder, type Fate } from './connection-order.js'
 import type { Context } from './context.js'
 import type { Delivery, Following, Gap, HistoryWindow, Predecessor, Sink, Start } from './gateway.js'
 import type { Summary } from './messages.js'
+import { messagesIn, messagesToPassOn } from './opening.js'
 import type { Progress } from './progress.js'
 import type { Puller } from './puller.js'
+import { span } from './ranges.js'
 import { Retries } from './retries.js'
-import type { Copy, Origin } from './run.js'
+import { type Copy, lastOf, type Origin, type Run } from './run.js'
 import { SubscribedFilter } from './subscribed-filter.js'
 import { type ReaderHost, TopicReader } from './topic-reader.js'
 import { isWildcard, matches } from './topics.js'
@@ -94,6 +95,8 @@ export class Subscription implements Following {
   add(text: string, start: Start): void {
     let filter = this.#filters.get(text)
     if (filter === undefined) {
+      // A session may have roamed here from a gateway with the grant, and may go back there.
+      if (start.sinceMs === undefined && !this.sink.takesSealed) this.context.seals.checkFilter(text, 'any')
       this.ports.added(text, start.sinceMs !== undefined || (!this.#isLive && this.window.untilMs !== 'now'))
       filter = new SubscribedFilter(this.context, text, start, () => this.#catchUp.within(0))
       this.#filters.set(text, filter)
@@ -158,6 +161,11 @@ export class Subscription implements Following {
     for (const text of this.#filters.keys()) this.ports.survey(text)
   }
 
+  policyChanged(): void {
+    for (const [topic, followed] of this.#topics) if (!this.#mayRead(topic)) this.#drop(followed)
+    this.#catchUp.within(0)
+  }
+
   resume(): void {
     this.#isPaused = false
     this.#catchUp.within(0)
@@ -192,12 +200,12 @@ export class Subscription implements Following {
     return [this.#topics.get(filter) ?? []].flat()
   }
 
-  /** Undefined if no filter matches the topic. */
+  /** Undefined if no filter matches the topic, or its seal is closed to this gateway. */
   #follow(topic: string): Followed | undefined {
     const known = this.#topics.get(topic)
     if (known !== undefined) return known
     const filters = [...this.#filters.values()].filter(({ text }) => matches(text, topic))
-    if (filters.length === 0) return undefined
+    if (filters.length === 0 || !this.#mayRead(topic)) return undefined
     if (this.#topics.size > 0 && this.#topics.size % maxTopics === 0) this.#forgetQuietTopics()
     const host = this.#hostFor(topic, filters, () => followed)
     const hasBacklog = !this.#isLive || filters.some(({ isResumed }) => isResumed)
@@ -205,6 +213,10 @@ export class Subscription implements Following {
     this.#topics.set(topic, followed)
     if (filters.some(({ wantsValues }) => wantsValues)) followed.reader.wantValue()
     return followed
+  }
+
+  #mayRead(topic: string): boolean {
+    return this.sink.takesSealed === true || this.context.seals.mayRead(topic)
   }
 
   #hostFor(topic: string, filters: readonly SubscribedFilter[], followed: () => Followed): ReaderHost {
@@ -280,7 +292,9 @@ export class Subscription implements Following {
   #deliver(copy: Copy, as: Parameters<ReaderHost['deliver']>[1], followed: Followed): void {
     if (!this.#isCurrent(followed)) return
     const { progress, window, context } = this
-    let messages = unpack(copy, as === 'late').slice(window.latestOnly || as === 'value' ? -1 : 0)
+    const all = (this.sink.takesSealed ? messagesToPassOn : messagesIn)(copy, as === 'late', context.seals)
+    if (all === undefined) return this.#passUnreadable(copy.run, as === 'value')
+    let messages = all.slice(window.latestOnly || as === 'value' ? -1 : 0)
     if (progress !== undefined && as !== 'value') messages = messages.filter((message) => progress.isOwed(message))
     const [first] = messages
     if (first && (as === 'value' || as === 'stand-in')) messages[0] = { ...first, retained: as }
@@ -292,6 +306,12 @@ export class Subscription implements Following {
     const wasThrottling = this.#order?.isThrottling
     this.#handOn(this.#order?.take(messages, copy.ageMs) ?? messages)
     if (wasThrottling) this.#catchUp.within(0)
+  }
+
+  #passUnreadable(run: Run, isValue: boolean): void {
+    const { topic, origin, first, count } = run
+    if (!isValue) this.progress?.pass(run, span(first, lastOf(run)), false)
+    this.#miss({ topic, origin, first, count, reason: 'unreadable' })
   }
 
   #fateOf(origin: Origin, { topic, sequence }: Predecessor, ageMs: number): Fate {

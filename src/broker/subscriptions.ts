@@ -100,6 +100,10 @@ export class Subscriptions {
     for (const group of this.#groups.values()) if (!hasCell || !isWildcard(group.filter)) group.renewedMs = -Infinity
   }
 
+  policyChanged(): void {
+    for (const { members } of this.#groups.values()) for (const subscription of members) subscription.policyChanged()
+  }
+
   tick(): void {
     const nowMs = this.context.clock.nowMs()
     for (const group of this.#groups.values()) {

@@ -55,6 +55,30 @@ export function matches(filter: string, topic: string): boolean {
   return wanted.length === levels.length
 }
 
+/** Whether every topic that `inner` matches is matched by `outer`. */
+export function contains(outer: string, inner: string): boolean {
+  if (inner.startsWith('$') && !outer.startsWith('$')) return false
+  // No topic is empty, so # alone has no parent level to match.
+  const [wide, narrow] = [outer.split('/'), (inner === '#' ? '+/#' : inner).split('/')]
+  for (const [depth, level] of wide.entries()) {
+    if (level === '#') return true
+    if (depth >= narrow.length || narrow[depth] === '#' || (level !== '+' && level !== narrow[depth])) return false
+  }
+  return wide.length === narrow.length
+}
+
+/** Whether some topic is matched by both filters. */
+export function overlaps(a: string, b: string): boolean {
+  if (a.startsWith('$') !== b.startsWith('$')) return false
+  const [first, second] = [a.split('/'), b.split('/')]
+  for (let depth = 0; depth < Math.max(first.length, second.length); depth++) {
+    const levels = [first[depth], second[depth]]
+    if (levels.includes('#')) return true
+    if (levels.includes(undefined) || (!levels.includes('+') && levels[0] !== levels[1])) return false
+  }
+  return true
+}
+
 function checkName(kind: string, name: string): void {
   if (name === '') throw new InputError(`A ${kind} cannot be empty.`)
   if (/[\0\p{Surrogate}]/u.test(name)) {

@@ -1,7 +1,7 @@
 import { second } from '../../overlay/runtime.js'
 import type { TrackSummary } from './messages.js'
 import { highest } from './ranges.js'
-import { type Copy, type Origin, withChecksum } from './run.js'
+import { type Copy, type Origin, type Run, withChecksum } from './run.js'
 
 // A topic's value, such as MQTT's retained message, is the last message of one of its runs. Each replica files a copy of
 // that run in a track of its own, whose name describes the run and whose only sequence is the value's stamp. So values are
@@ -56,6 +56,11 @@ export function outranks(a: Value, b: Value | undefined): boolean {
   return b === undefined || a.stamp > b.stamp || (a.stamp === b.stamp && a.track > b.track)
 }
 
+/** A retained message with an empty payload clears the value. */
+export function lifeOf(payload: Uint8Array | undefined, expirySeconds: number | undefined): number | undefined {
+  return payload?.length === 0 ? 0 : expirySeconds
+}
+
 export function hasLapsed({ lifeSeconds = Infinity, ageMs }: AgedValue): boolean {
   return ageMs >= lifeSeconds * second
 }
@@ -68,7 +73,11 @@ export function asValue(copy: Copy, { stamp, lifeSeconds, line = '' }: Nominatio
 }
 
 /** The run as it was published, for unpacking. Its checksum is still that of the value. */
+export function publishedRun(run: Run): Run {
+  const { origin, first, count } = valueIn(run.origin, run.first)
+  return { ...run, origin, first, count }
+}
+
 export function asPublished(copy: Copy): Copy {
-  const { origin, first, count } = valueIn(copy.run.origin, copy.run.first)
-  return { ...copy, run: { ...copy.run, origin, first, count } }
+  return { ...copy, run: publishedRun(copy.run) }
 }

@@ -1,8 +1,10 @@
 import { mkdir } from 'node:fs/promises'
 import { join } from 'node:path'
 import { InputError } from '../../overlay/errors.js'
-import { closest, type Member } from '../../overlay/member.js'
+import { closest } from '../../overlay/member.js'
 import { areaOf, type Coordinate, freeCoordinate, keyOf, type Lattice, project } from '../../overlay/plane.js'
+import { day } from '../../overlay/runtime.js'
+import { memberOf } from '../network/certificates.js'
 import { foundMesh, issueCredentials } from '../network/credentials.js'
 import { encodeInvitation } from '../network/invitation.js'
 import { addressesOf } from './advertising.js'
@@ -16,6 +18,7 @@ import type { CreateMeshOptions, InviteOptions, NodeIdentity } from './options.j
 /** Beside the founder. Any one of them lets the new node in, and more would only lengthen the invitation. */
 const peersPerInvitation = 3
 const nameLimit = 200
+const defaultValidMs = 7 * day
 
 /** Creates a mesh: its authority's key, and the folder of its first node. */
 export async function createMesh(options: CreateMeshOptions): Promise<NodeIdentity> {
@@ -51,19 +54,16 @@ export async function invite(options: InviteOptions): Promise<string> {
   const founder = (await folder.identity()).credentials
   const authorityKey = await folder.authorityKey()
   const { charter } = founder
-  const { leaf = false } = options
+  const { leaf = false, validMs = defaultValidMs } = options
+  if (!Number.isFinite(validMs) || validMs <= 0) throw new InputError('An invitation must hold for a time above zero.')
   if (typeof leaf !== 'boolean') throw new InputError('The option leaf must be true or false.')
   if (options.name !== undefined) checkName(options.name)
 
   const { at, ordinal } = await claimCoordinate(folder, charter.area, project(charter.area, options.at))
   const name = options.name ?? `node-${ordinal}`
-  const credentials = await issueCredentials(authorityKey, charter, { name, at, ...(leaf && { leaf }) })
-  const self: Member = {
-    id: founder.id,
-    name: founder.name,
-    at: founder.at,
-    addresses: (await folder.memory()).addresses,
-  }
+  const invited = { fromMs: Date.now(), untilMs: Date.now() + validMs }
+  const credentials = await issueCredentials(authorityKey, charter, { name, at, invited, ...(leaf && { leaf }) })
+  const self = memberOf(founder, founder.certificate, (await folder.memory()).addresses)
   return encodeInvitation({ credentials, peers: [self, ...closest(await folder.peers(), at, peersPerInvitation)] })
 }
 

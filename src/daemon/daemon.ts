@@ -5,6 +5,7 @@ import { type Runtime, second } from '../../overlay/runtime.js'
 import { Broker } from '../broker/broker.js'
 import { Clients } from '../mqtt/clients.js'
 import { MqttServer } from '../mqtt/server.js'
+import { certificateCheck } from '../network/certificates.js'
 import { type MeshListener, type NetworkTransport, startTransport } from '../network/libp2p-transport.js'
 import { Mdns } from '../network/mdns.js'
 import { type Health, listenAdmin } from './admin-server.js'
@@ -18,7 +19,7 @@ import { type Endpoint, listen, type ListenerName, planListeners, type Plans, pr
 import { type LockedStore, openFolder } from './locked-folder.js'
 import { filteredLog } from './log.js'
 import type { NodeIdentity, NodeOptions, NodeSettings } from './options.js'
-import { PeerBook } from './peer-book.js'
+import { readStanding, type Standing } from './standing.js'
 import { Teardown } from './teardown.js'
 import { version } from './version.js'
 import { finishesWithin, unlessAborted } from './waiting.js'
@@ -105,14 +106,14 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
   if (options.mqtt) await listen(plans.mqtt, probe)
   if (servesWebSocket) await listen(plans.websocket, probe)
 
-  const joining = new Joining(peers, config.mesh.join_timeout)
-  const transport = await openTransport(setup, runtime, joining)
+  const joining = new Joining(peers, config.mesh.join_timeout, memory.joined)
+  const standing = await readStanding(folder, identity, runtime)
+  teardown.add(() => standing.whenWritten())
+  const transport = await openTransport(setup, standing, runtime, joining)
   teardown.add(() => transport.stop())
   if (transport.bound) bound('mesh', transport.bound.port)
   memory = { ...memory, addresses: transport.self.addresses }
 
-  const book = new PeerBook(folder, log)
-  teardown.add(() => book.whenWritten())
   const broker = await Broker.start({
     runtime,
     self: transport.self,
@@ -122,7 +123,11 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
     transport,
     store,
     peers,
-    remember: (members) => book.remember(members),
+    remember: (members) => standing.rememberPeers(members),
+    isCertified: certificateCheck(charter),
+    secret: identity.credentials.privateKey,
+    policy: standing.policy,
+    isInformed: standing.isInformed,
   })
   teardown.add(() => broker.stop())
 
@@ -147,9 +152,13 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
     httpUrl = urlOf('http', bound('http', http.port))
   }
 
-  if (!memory.joined && peers.length > 0) {
-    log.info({ peers: peers.map((peer) => peer.name) }, 'Joining the mesh')
-    await joining.until(() => broker.neighbours.length > 0, options.signal)
+  if (!standing.isInformed) {
+    const names = peers.map((peer) => peer.name)
+    if (memory.joined) log.error({ peers: names }, 'policy.json is missing or damaged, so it has to come from the mesh')
+    else log.info({ peers: names }, 'Joining the mesh')
+    await joining.until(() => broker.neighbours.length > 0 && broker.isInformed, options.signal)
+    standing.informed()
+    await standing.whenWritten()
   }
   memory = { ...memory, joined: true }
   await saveMemory()
@@ -188,10 +197,16 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
   return { id, name, broker, mqttUrl, websocketUrl, httpUrl, stop }
 }
 
-function openTransport({ identity, plans }: Setup, runtime: Runtime, joining: Joining): Promise<NetworkTransport> {
+function openTransport(
+  { identity, plans }: Setup,
+  { admissions }: Standing,
+  runtime: Runtime,
+  joining: Joining,
+): Promise<NetworkTransport> {
   const start = (listener?: MeshListener): Promise<NetworkTransport> =>
     startTransport({
-      ...identity,
+      credentials: identity.credentials,
+      admissions,
       listener,
       runtime,
       onRefused(refusal) {

@@ -3,9 +3,12 @@ import { chmod, mkdir, readdir, readFile, rm, rmdir, stat } from 'node:fs/promis
 import { dirname, join, resolve } from 'node:path'
 import { InputError, messageOf, SedaxError } from '../../overlay/errors.js'
 import type { Member } from '../../overlay/member.js'
-import type { Charter, Credentials } from '../network/credentials.js'
+import type { AdmissionRecord } from '../network/admissions.js'
+import type { Charter } from '../network/certificates.js'
+import type { Credentials } from '../network/credentials.js'
 import { draftSuffix, replaceFile, syncFolder } from './durable-files.js'
 import { codeOf } from './errors.js'
+import { fromJson, toJson } from './json-bytes.js'
 import type { Endpoint, ListenerChoices, ListenerName } from './listeners.js'
 
 const format = 1
@@ -14,11 +17,23 @@ const format = 1
 const identityFile = 'node.json'
 const memoryFile = 'memory.json'
 const peersFile = 'peers.json'
+const policyFile = 'policy.json'
+const admissionsFile = 'admissions.json'
 const tokenFile = 'admin.token'
 const authorityFile = 'authority.key'
 const issuedFolder = 'issued'
 const storeFolder = 'store'
-const entries = [identityFile, memoryFile, peersFile, tokenFile, authorityFile, issuedFolder, storeFolder]
+const entries = [
+  identityFile,
+  memoryFile,
+  peersFile,
+  policyFile,
+  admissionsFile,
+  tokenFile,
+  authorityFile,
+  issuedFolder,
+  storeFolder,
+]
 
 /** Who the node is. It never changes. */
 export interface Identity {
@@ -27,17 +42,10 @@ export interface Identity {
   readonly instance: string
 }
 
-/** Credentials whose binary parts are of type `Key`, since JSON holds no bytes. */
-type CredentialsWith<Key> = Omit<Credentials, 'charter' | 'privateKey' | 'certificate'> & {
-  readonly charter: Omit<Charter, 'authority'> & { readonly authority: Key }
-  readonly privateKey: Key
-  readonly certificate: Key
-}
-
 interface StoredIdentity {
   readonly format: number
   readonly instance: string
-  readonly credentials: CredentialsWith<string>
+  readonly credentials: Credentials
 }
 
 /** What brings the node back as it was. */
@@ -90,12 +98,14 @@ export class Folder {
       )
     }
     const { credentials, instance } = stored
-    if (stored.format !== format || !credentials || !instance) return this.#damaged(identityFile)
-    try {
-      return { instance, credentials: withKeys(credentials, (key) => new Uint8Array(Buffer.from(key, 'base64'))) }
-    } catch {
-      return this.#damaged(identityFile)
-    }
+    const keys = [
+      credentials?.privateKey,
+      credentials?.certificate,
+      (credentials?.charter as Partial<Charter> | undefined)?.authority,
+    ]
+    const isWhole =
+      stored.format === format && credentials && instance && keys.every((key) => key instanceof Uint8Array)
+    return isWhole ? { instance, credentials } : this.#damaged(identityFile)
   }
 
   async identity(): Promise<Identity> {
@@ -113,6 +123,17 @@ export class Folder {
 
   async peers(): Promise<readonly Member[]> {
     return (await this.#readJson<{ peers?: Member[] }>(peersFile))?.peers ?? this.#damaged(peersFile)
+  }
+
+  /** Undefined if the node has no sound copy of the policy, and must get one from the mesh. */
+  async decrees(): Promise<Uint8Array[] | undefined> {
+    const { decrees } = (await this.#readJson<{ decrees?: unknown }>(policyFile).catch(() => undefined)) ?? {}
+    return Array.isArray(decrees) && decrees.every((decree) => decree instanceof Uint8Array) ? decrees : undefined
+  }
+
+  async admissions(): Promise<AdmissionRecord> {
+    const { vouchers = [], witnessed = [] } = (await this.#readJson<Partial<AdmissionRecord>>(admissionsFile)) ?? {}
+    return { vouchers, witnessed }
   }
 
   async token(): Promise<string> {
@@ -134,11 +155,19 @@ export class Folder {
   }
 
   async saveMemory(memory: Memory): Promise<void> {
-    await this.#write(memoryFile, JSON.stringify(memory, null, 2))
+    await this.#write(memoryFile, toJson(memory))
   }
 
   async savePeers(peers: readonly Member[]): Promise<void> {
-    await this.#write(peersFile, JSON.stringify({ peers }, null, 2))
+    await this.#write(peersFile, toJson({ peers }))
+  }
+
+  async saveDecrees(decrees: readonly Uint8Array[]): Promise<void> {
+    await this.#write(policyFile, toJson({ decrees }))
+  }
+
+  async saveAdmissions(record: AdmissionRecord): Promise<void> {
+    await this.#write(admissionsFile, toJson(record))
   }
 
   /** Makes a private folder for a new node. One that exists must hold nothing of anyone else's. */
@@ -162,9 +191,8 @@ export class Folder {
     await this.#write(tokenFile, randomBytes(32).toString('hex'))
     await this.saveMemory(memory)
     await this.savePeers(peers)
-    const written = withKeys(credentials, (key) => Buffer.from(key).toString('base64'))
-    const identity: StoredIdentity = { format, instance: randomUUID(), credentials: written }
-    await this.#write(identityFile, JSON.stringify(identity, null, 2))
+    if (credentials.invited === undefined) await this.saveDecrees([])
+    await this.#write(identityFile, toJson({ format, instance: randomUUID(), credentials } satisfies StoredIdentity))
   }
 
   /** Undoes `prepare` and `create`. */
@@ -222,7 +250,7 @@ export class Folder {
     const text = await this.#read(name)
     if (text === undefined) return undefined
     try {
-      return (JSON.parse(text) as Stored | null) ?? this.#damaged(name)
+      return (fromJson(text) as Stored | null) ?? this.#damaged(name)
     } catch {
       return this.#damaged(name)
     }
@@ -232,15 +260,5 @@ export class Folder {
     throw new InputError(
       `The file ${join(this.path, name)} is missing or damaged. Restore it, or invite a new node in this one's place.`,
     )
-  }
-}
-
-function withKeys<From, To>(credentials: CredentialsWith<From>, convert: (key: From) => To): CredentialsWith<To> {
-  const { charter, privateKey, certificate } = credentials
-  return {
-    ...credentials,
-    charter: { ...charter, authority: convert(charter.authority) },
-    privateKey: convert(privateKey),
-    certificate: convert(certificate),
   }
 }

@@ -13,20 +13,22 @@ export class Joining {
   constructor(
     private readonly peers: readonly Member[],
     private readonly timeoutMs: number,
+    /** It has been there before, but has lost its copy of the policy. */
+    private readonly isReturning: boolean,
   ) {}
 
   refused(refusal: Refusal): void {
     if (this.#refusals.size <= this.peers.length) this.#refusals.set(refusal.by.id, refusal)
   }
 
-  async until(hasNeighbour: () => boolean, signal: AbortSignal | undefined): Promise<void> {
+  async until(hasJoined: () => boolean, signal: AbortSignal | undefined): Promise<void> {
     const deadlineMs = performance.now() + this.timeoutMs
-    while (!hasNeighbour()) {
+    while (!hasJoined()) {
       signal?.throwIfAborted()
       const refusals = [...this.#refusals.values()]
       const timedOut = performance.now() > deadlineMs
       // Any other refusal may be one peer's own, so the rest get their turn.
-      const final = refusals.find(({ reason }) => reason === 'duplicate' || reason === 'position-taken')
+      const final = refusals.find(({ reason }) => ['duplicate', 'position-taken', 'revoked'].includes(reason))
       const refusal = final ?? (timedOut || refusals.length >= this.peers.length ? refusals[0] : undefined)
       if (refusal) throw new JoinError(`The mesh refused this node. ${refusal.text}`)
       if (timedOut) throw this.#unreachable()
@@ -35,6 +37,12 @@ export class Joining {
   }
 
   #unreachable(): JoinError {
+    if (this.isReturning) {
+      return new JoinError(
+        "policy.json in the node's folder is missing or damaged, and no node answered that has the mesh's users and seals. " +
+          "Start another node first, or copy that file from one's folder.",
+      )
+    }
     const addresses = this.peers.flatMap((peer) => peer.addresses).join(', ')
     return new JoinError(
       `No node of the mesh answered within ${this.timeoutMs / second} s, at ${addresses}. ` +

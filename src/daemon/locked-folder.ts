@@ -20,7 +20,7 @@ export async function openFolder(
     await folder.identity()
     return { store: await lock(folder, log), isNew: false }
   }
-  const { credentials, peers } = await decodeInvitation(join)
+  const { credentials, peers } = decodeInvitation(join)
   const resident = (await folder.findIdentity())?.credentials
   if (resident?.id === credentials.id) return { store: await lock(folder, log), isNew: false }
   const memory = { joined: false, chosen: {}, bound: {}, addresses: [] }

@@ -50,6 +50,8 @@ export interface InviteOptions {
   readonly name?: string | undefined
   /** A leaf only dials out and owns no cell, which suits a gateway behind NAT or on a poor link. It stays one for good. */
   readonly leaf?: boolean | undefined
+  /** How long the node has to join, 7 days by default. Once it has, it is a member until it is revoked. */
+  readonly validMs?: number | undefined
 }
 
 export interface NodeOptions {

@@ -166,7 +166,7 @@ export class Connection {
     const { gateway, settings, runtime } = this.clients
     this.#output.packetBytes = connect.labels.maximumPacketSize ?? Infinity
     const terms = negotiate(connect, settings, runtime.random)
-    const tenure: Tenure = gateway.claim(terms.clientId, terms, {
+    const tenure: Tenure = gateway.claim(terms, terms, {
       held: () => this.#advance(() => this.#accept(connect, terms, tenure)),
       lost: (loss) => this.close(losses[loss]()),
     })

@@ -22,7 +22,7 @@ export interface Flight {
  */
 type Note =
   | { readonly stage: 'named'; readonly name: string; readonly qos: Grant['qos'] }
-  | { readonly stage: 'whole'; readonly message: Message; readonly grant: Grant }
+  | { readonly stage: 'whole'; readonly topic: string; readonly concealed: unknown; readonly grant: Grant }
   | { readonly stage: 'released' }
 
 /**
@@ -57,9 +57,11 @@ export class Flights {
     for (const [key, note] of this.parts.tenure.notes.under<Note>(prefix)) {
       const messageId = Number(key)
       if (note.stage === 'released') this.#sendRelease(messageId)
-      else this.#reservedIds.add(messageId)
-      if (note.stage === 'named') this.#reserved.set(note.name, { messageId, qos: note.qos })
-      if (note.stage === 'whole') repeats.push({ ...note, messageId, source: undefined, isRepeat: true })
+      else if (note.stage === 'whole') repeats.push(...this.#repeatOf(messageId, note))
+      else {
+        this.#reservedIds.add(messageId)
+        this.#reserved.set(note.name, { messageId, qos: note.qos })
+      }
     }
     // The oldest are of messages that have expired, and will never come.
     for (const name of [...this.#reserved.keys()].slice(0, -2 * limits.deliveriesInFlight)) this.abandon(name)
@@ -95,9 +97,7 @@ export class Flights {
     const earlier = this.#reserved.get(name)
     if (earlier === undefined) return
     this.#reserved.delete(name)
-    this.#reservedIds.delete(earlier.messageId)
-    if (earlier.qos === 2) this.#release(earlier.messageId)
-    else this.end(earlier.messageId)
+    this.#giveUp(earlier.messageId, earlier.qos)
   }
 
   abandonUnless(isComing: (name: string) => boolean): void {
@@ -139,6 +139,23 @@ export class Flights {
     }
   }
 
+  /** None if the message is sealed, and this gateway cannot open it. */
+  #repeatOf(messageId: number, { topic, concealed, grant }: Extract<Note, { stage: 'whole' }>): Flight[] {
+    const message = this.parts.clients.gateway.seals.reveal(topic, concealed) as Message | undefined
+    if (message?.topic !== topic) {
+      this.#giveUp(messageId, grant.qos)
+      return []
+    }
+    this.#reservedIds.add(messageId)
+    return [{ messageId, message, grant, source: undefined, isRepeat: true }]
+  }
+
+  #giveUp(messageId: number, qos: Grant['qos']): void {
+    this.#reservedIds.delete(messageId)
+    if (qos === 2) this.#release(messageId)
+    else this.end(messageId)
+  }
+
   /** The message is done with, though its identifier may not be. */
   #land(messageId: number): void {
     const flight = this.#flying.get(messageId)
@@ -168,7 +185,8 @@ export class Flights {
     if (source?.isShared) return
     const name = source?.nameOf?.(message)
     if (name !== undefined) return this.#keep(messageId, { stage: 'named', name, qos: grant.qos })
-    this.#keep(messageId, { stage: 'whole', message, grant })
+    const concealed = this.parts.clients.gateway.seals.conceal(message.topic, message)
+    this.#keep(messageId, { stage: 'whole', topic: message.topic, concealed, grant })
     // Or a retained message would come twice to the next connection: as a repeat, and as still owed.
     source?.settle?.(message)
     flight.source = undefined

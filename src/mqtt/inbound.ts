@@ -27,7 +27,7 @@ export class Inbound {
   #lastWord: Refusal | undefined
 
   constructor(private readonly parts: SessionParts) {
-    this.#unreleased = new Unreleased(parts.tenure)
+    this.#unreleased = new Unreleased(parts.tenure, parts.clients.gateway.seals)
   }
 
   get takesPublishes(): boolean {

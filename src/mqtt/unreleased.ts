@@ -1,4 +1,5 @@
 import crc32 from 'crc-32'
+import type { Seals } from '../broker/policy/seals.js'
 import type { Tenure } from '../broker/records/tenure.js'
 
 const prefix = 'i'
@@ -9,10 +10,13 @@ const prefix = 'i'
  */
 export class Unreleased {
   readonly #taken = new Set<number>()
-  readonly #inherited: Map<number, number>
+  readonly #inherited: Map<number, unknown>
 
-  constructor(private readonly tenure: Tenure) {
-    this.#inherited = new Map(tenure.notes.under<number>(prefix).map(([id, print]) => [Number(id), print]))
+  constructor(
+    private readonly tenure: Tenure,
+    private readonly seals: Seals,
+  ) {
+    this.#inherited = new Map(tenure.notes.under<unknown>(prefix).map(([id, print]) => [Number(id), print]))
   }
 
   get size(): number {
@@ -21,7 +25,8 @@ export class Unreleased {
 
   isRepeat(messageId: number, topic: string, payload: Uint8Array): boolean {
     if (this.#taken.has(messageId)) return true
-    return this.#inherited.has(messageId) && this.#inherited.get(messageId) === fingerprintOf(topic, payload)
+    const kept = this.#inherited.get(messageId)
+    return kept !== undefined && this.seals.reveal(topic, kept) === fingerprintOf(topic, payload)
   }
 
   add(messageId: number): void {
@@ -30,7 +35,8 @@ export class Unreleased {
 
   /** Returns what puts it into the record. The payload is not needed after this turn. */
   noting(messageId: number, topic: string, payload: Uint8Array): () => void {
-    const print = fingerprintOf(topic, payload)
+    // It would give a short payload away.
+    const print = this.seals.conceal(topic, fingerprintOf(topic, payload))
     return () => this.#taken.has(messageId) && this.tenure.notes.set(prefix + String(messageId), print)
   }
 

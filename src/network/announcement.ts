@@ -2,7 +2,7 @@ import { createHmac } from 'node:crypto'
 import type { ResponsePacket } from 'multicast-dns'
 import type { Member, Placed } from '../../overlay/member.js'
 import { multiaddrOf } from './addresses.js'
-import type { Charter } from './credentials.js'
+import type { Charter } from './certificates.js'
 
 type Records = ResponsePacket['answers']
 

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto'
 import { InputError } from '../../overlay/errors.js'
 import type { Member } from '../../overlay/member.js'
-import { checkCertificate, type Credentials, idOf, membership } from './credentials.js'
+import { checkCertificate, membership } from './certificates.js'
+import { type Credentials, idOf } from './credentials.js'
 
 /** All that a new node needs to join. It holds the node's private key, so it is a secret. */
 export interface Invitation {
@@ -20,7 +21,7 @@ export function encodeInvitation({ credentials, peers }: Invitation): string {
   return wordOf(contents.encode({ ...credentials, peers }))
 }
 
-export async function decodeInvitation(text: string): Promise<Invitation> {
+export function decodeInvitation(text: string): Invitation {
   const word = text.replace(/\s+/g, '')
   const [prefix, written] = /^sedax(\d{1,4})_/.exec(word) ?? []
   if (prefix === undefined) {
@@ -38,18 +39,22 @@ export async function decodeInvitation(text: string): Promise<Invitation> {
   if (wordOf(bytes) !== word) {
     throw new InputError('The invitation is cut off or altered. Copy it again, from its first character to its last.')
   }
-  const invitation = await verified(bytes).catch(() => undefined)
+  const invitation = verified(bytes)
   if (invitation === undefined) {
     throw new InputError('The invitation was not signed by the mesh that it names. Make a new one with "sedax invite".')
   }
   return invitation
 }
 
-async function verified(bytes: Uint8Array): Promise<Invitation | undefined> {
-  const { charter, privateKey, certificate, peers } = contents.decode(bytes)
-  const identity = await checkCertificate(charter, certificate)
-  if (typeof identity === 'string' || identity.id !== idOf(privateKey)) return undefined
-  return { credentials: { ...identity, charter, privateKey, certificate }, peers }
+function verified(bytes: Uint8Array): Invitation | undefined {
+  try {
+    const { charter, privateKey, certificate, peers } = contents.decode(bytes)
+    const identity = checkCertificate(charter, certificate)
+    if (typeof identity === 'string' || identity.id !== idOf(privateKey)) return undefined
+    return { credentials: { ...identity, charter, privateKey, certificate }, peers }
+  } catch {
+    return undefined
+  }
 }
 
 function wordOf(bytes: Uint8Array): string {

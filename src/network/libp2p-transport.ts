@@ -6,7 +6,9 @@ import type { Runtime } from '../../overlay/runtime.js'
 import type { LinkEvents, Transport } from '../../overlay/transport.js'
 import type { BrokerMessage } from '../broker/messages.js'
 import { advertisedAddresses, isTcpAddress } from './addresses.js'
+import type { Admissions, Voucher } from './admissions.js'
 import { Attempts, type Attempt } from './attempts.js'
+import { memberOf } from './certificates.js'
 import { decodePacket, encodePacket } from './codec.js'
 import type { Credentials } from './credentials.js'
 import { type Channel, type Endpoint, openEndpoint, type SocketAddress, wireProtocol } from './endpoint.js'
@@ -24,8 +26,7 @@ export interface MeshListener extends SocketAddress {
 
 export interface TransportOptions {
   readonly credentials: Credentials
-  /** The random id of the node's folder. */
-  readonly instance: string
+  readonly admissions: Admissions
   /** Without one, the node only dials out. */
   readonly listener: MeshListener | undefined
   readonly runtime: Runtime
@@ -85,10 +86,9 @@ class Libp2pTransport implements NetworkTransport {
     private readonly endpoint: Endpoint,
     readonly bound: SocketAddress | undefined,
   ) {
-    const { id, name, at, leaf } = options.credentials
     const advertise = options.listener?.advertise ?? []
     const addresses = bound && advertise.length === 0 ? advertisedAddresses(bound.host, bound.port) : advertise
-    this.self = { id, name, at, addresses, ...(leaf && { leaf }) }
+    this.self = memberOf(options.credentials, options.credentials.certificate, addresses)
     this.#attempts = new Attempts(options.runtime.clock)
   }
 
@@ -157,12 +157,12 @@ class Libp2pTransport implements NetworkTransport {
     attempt.own(link)
     const peer = await this.#exchangeHellos(link)
     const ours = 'member' in peer ? this.#objectionTo(peer) : peer
-    sendVerdict(link, ours)
+    sendVerdict(link, { refusal: ours, vouchers: 'member' in peer && !ours ? this.#vouchersFor(peer) : [] })
     attempt.accepted = ours === undefined
-    const theirs = await readVerdict(link)
+    const { refusal: theirs, vouchers } = await readVerdict(link)
     if (!('member' in peer)) {
       // A stranger can tell that we are one too, but knows nothing of who else is in our mesh.
-      const credible = theirs && theirs.reason !== 'duplicate' && theirs.reason !== 'position-taken'
+      const credible = theirs && ['other-mesh', 'bad-certificate', 'version'].includes(theirs.reason)
       throw credible ? this.#refusedBy(member, theirs) : new Error(peer.reason)
     }
     if (theirs) throw this.#refusedBy(peer.member, theirs)
@@ -170,13 +170,13 @@ class Libp2pTransport implements NetworkTransport {
     const objection = ours ?? this.#objectionTo(peer)
     if (objection) throw new Error(objection.reason)
     this.#checkRoomFor(member.id)
-    this.#open(peer, link, attempt)
+    this.#open(peer, vouchers, link, attempt)
   }
 
   async #handshakeAsListener(link: Link, attempt: Attempt): Promise<void> {
     const peer = await this.#exchangeHellos(link)
     if (!('member' in peer)) return this.#refuse(link, peer)
-    const theirs = await readVerdict(link)
+    const { refusal: theirs, vouchers } = await readVerdict(link)
     // When two nodes have each accepted their own dial, the lower id's dial wins.
     const dial = this.#attempts.dialTo(link.peer)
     if (dial?.accepted && this.self.id < link.peer) await dial.ended
@@ -185,21 +185,26 @@ class Libp2pTransport implements NetworkTransport {
     if (ours) return this.#refuse(link, ours)
     if (theirs) throw this.#refusedBy(peer.member, theirs)
     this.#checkRoomFor(link.peer)
-    sendVerdict(link, undefined)
-    this.#open(peer, link, attempt)
+    sendVerdict(link, { vouchers: this.#vouchersFor(peer) })
+    this.#open(peer, vouchers, link, attempt)
   }
 
   async #exchangeHellos(link: Link): Promise<Peer | Objection> {
-    const { credentials, instance } = this.options
-    const hello = { certificate: credentials.certificate, addresses: this.self.addresses, instance }
-    const peer = await exchangeHellos(link, hello, credentials.charter)
+    const { credentials, admissions } = this.options
+    const { instance, vouchers } = admissions
+    const hello = { certificate: credentials.certificate, addresses: this.self.addresses, instance, vouchers }
+    const peer = await exchangeHellos(link, hello, credentials.charter, admissions)
     if (!('member' in peer)) this.#logObjection(link.peer, peer)
     return peer
   }
 
+  #vouchersFor(peer: Peer): Voucher[] {
+    return this.options.admissions.vouchersFor(peer)
+  }
+
   #objectionTo(peer: Peer): Objection | undefined {
     const objection = objectionTo(peer, [
-      { member: this.self, instance: this.options.instance },
+      { member: this.self, instance: this.options.admissions.instance },
       ...this.#links.values(),
     ])
     if (objection) this.#logObjection(peer.member.name, objection)
@@ -218,7 +223,7 @@ class Libp2pTransport implements NetworkTransport {
 
   /** Leaves the closing to the dialler, since a reset from here could overtake the verdict. */
   async #refuse(link: Link, objection: Objection): Promise<never> {
-    sendVerdict(link, objection)
+    sendVerdict(link, { refusal: objection, vouchers: [] })
     for (;;) await link.readFrame()
   }
 
@@ -227,9 +232,10 @@ class Libp2pTransport implements NetworkTransport {
     return new Error(objection.text)
   }
 
-  #open(peer: Peer, link: Link, attempt: Attempt): void {
+  #open(peer: Peer, offered: readonly Voucher[], link: Link, attempt: Attempt): void {
     const { id } = peer.member
     attempt.succeed()
+    this.options.admissions.linked(peer, offered)
     const halfOpen = this.#links.get(id)
     if (halfOpen) this.#close(halfOpen.link)
     this.#attempts.cancel(id)

@@ -6,7 +6,7 @@ import { Alarm, type Clock, kibibyte, mebibyte } from '../../overlay/runtime.js'
 import type { Channel } from './endpoint.js'
 import { frameBytesLimit, framesOf, packetBytesLimit, packetsOf } from './frames.js'
 
-const handshakeFrameBytesLimit = 8 * kibibyte
+const handshakeFrameBytesLimit = 24 * kibibyte
 const congestedBytes = 8 * mebibyte
 const queuedBytesLimit = 64 * mebibyte
 

@@ -4,7 +4,7 @@ import { sessionRecord } from '../../src/broker/records/names.js'
 import { numbered, rolesFor, staticMesh, stream } from './stories.js'
 
 const topic = 'feeder/7'
-const record = sessionRecord('relay')
+const record = sessionRecord({ clientId: 'relay' })
 const will = { topic: 'state/relay' }
 
 async function withSession(options = {}, nodes = 6) {
@@ -115,7 +115,7 @@ describe('QoS 2', () => {
       const { mesh, relay, others, tertiary } = await withSession({}, 7)
       const scada = mesh.device({ clientId: 'scada', persistent: true })
       const isSpare = (node) => node !== others[0] && !mesh.closestTo(topic).slice(0, 2).includes(node)
-      const gateway = rolesFor(mesh, sessionRecord('scada')).others.find(isSpare) ?? others[1]
+      const gateway = rolesFor(mesh, sessionRecord({ clientId: 'scada' })).others.find(isSpare) ?? others[1]
       await scada.connect(gateway)
       for (const text of numbered(3)) scada.send(topic, text)
       mesh.world.timeline.at(mesh.nowMs + 2 * afterMs, () => [gateway, others[0]].forEach((node) => node.kill()))

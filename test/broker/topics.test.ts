@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { FilterIndex } from '../../src/broker/filter-index.js'
-import { checkFilter, checkTopic, matches } from '../../src/broker/topics.js'
+import { checkFilter, checkTopic, matches, contains, overlaps } from '../../src/broker/topics.js'
 
 test.each([
   ['grid/#', 'grid', true],
@@ -43,4 +43,25 @@ test('the index finds what plain matching finds, also after deletions', () => {
     }),
     { seed: 1, numRuns: 500 },
   )
+})
+
+test('two filters contain and overlap each other as their topics do', () => {
+  const spell = (levels: string[], depth: number): string[] =>
+    depth === 1
+      ? levels
+      : [...levels, ...levels.flatMap((level) => spell(levels, depth - 1).map((rest) => `${level}/${rest}`))]
+  const topics = spell(['a', 'b', '$s', '$t'], 4)
+  const stems = spell(['a', '+', '$s'], 2)
+  const filters = ['#', ...stems, ...stems.map((stem) => `${stem}/#`)]
+  for (const a of filters) {
+    for (const b of filters) {
+      const ofB = topics.filter((topic) => matches(b, topic))
+      expect([a, b, contains(a, b), overlaps(a, b)]).toEqual([
+        a,
+        b,
+        ofB.every((topic) => matches(a, topic)),
+        ofB.some((topic) => matches(a, topic)),
+      ])
+    }
+  }
 })

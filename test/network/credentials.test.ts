@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest'
 import { InputError } from '../../overlay/errors.js'
 import { areaOf } from '../../overlay/plane.js'
-import { checkCertificate, foundMesh, issueCredentials } from '../../src/network/credentials.js'
+import { certificateCheck, checkCertificate, memberOf } from '../../src/network/certificates.js'
+import { foundMesh, issueCredentials } from '../../src/network/credentials.js'
 import { decodeInvitation, encodeInvitation } from '../../src/network/invitation.js'
 
 const area = areaOf({ south: 47, west: 6, north: 55, east: 15 })
@@ -14,19 +15,19 @@ const word = encodeInvitation(invitation)
 
 test("a leaf's role is in its certificate", async () => {
   const { certificate } = await issueCredentials(authorityKey, charter, { name: 'pole', at, leaf: true })
-  expect(await checkCertificate(charter, certificate)).toMatchObject({ name: 'pole', leaf: true })
-  expect(await checkCertificate(charter, credentials.certificate)).not.toHaveProperty('leaf')
+  expect(checkCertificate(charter, certificate)).toMatchObject({ name: 'pole', leaf: true })
+  expect(checkCertificate(charter, credentials.certificate)).not.toHaveProperty('leaf')
 })
 
 test('a certificate names its node, in its own mesh only', async () => {
   const { id, certificate } = credentials
-  expect(await checkCertificate(charter, certificate)).toEqual({ id, name: 'Köln', at })
+  expect(checkCertificate(charter, certificate)).toEqual({ id, name: 'Köln', at })
   for (const changed of [
     other.charter,
     { ...charter, level: 1 as const },
     { ...charter, area: { ...area, width: 9 } },
   ]) {
-    expect(await checkCertificate(changed, certificate)).toBe('other-mesh')
+    expect(checkCertificate(changed, certificate)).toBe('other-mesh')
   }
 })
 
@@ -35,7 +36,7 @@ test('no changed byte makes a certificate say something else', async () => {
     const changed = credentials.certificate.map((byte, place) => (place === index ? byte ^ 1 : byte))
     // protobufjs overlooks the wire type in a tag, which lies outside what is signed.
     const harmless = { id: credentials.id, name: 'Köln', at }
-    expect(['other-mesh', 'bad-certificate', harmless]).toContainEqual(await checkCertificate(charter, changed))
+    expect(['other-mesh', 'bad-certificate', harmless]).toContainEqual(checkCertificate(charter, changed))
   }
 })
 
@@ -47,25 +48,42 @@ test("only the mesh's authority issues credentials", async () => {
 
 test('an invitation is one shell-safe word, and survives being wrapped', async () => {
   expect(word).toMatch(/^sedax1_[\w-]+$/)
-  expect(await decodeInvitation(word)).toStrictEqual(invitation)
-  expect(await decodeInvitation(`\ufeff ${word.replace(/.{60}/g, '$&\r\n  ')}\n`)).toStrictEqual(invitation)
+  expect(decodeInvitation(word)).toStrictEqual(invitation)
+  expect(decodeInvitation(`\ufeff ${word.replace(/.{60}/g, '$&\r\n  ')}\n`)).toStrictEqual(invitation)
 })
 
 test('an invitation that is cut off or altered anywhere is refused', async () => {
   for (let index = 0; index < word.length; index++) {
     const altered = word.slice(0, index) + (word[index] === 'A' ? 'B' : 'A') + word.slice(index + 1)
-    await expect(decodeInvitation(altered)).rejects.toThrow(InputError)
-    await expect(decodeInvitation(word.slice(0, index))).rejects.toThrow(InputError)
+    expect(() => decodeInvitation(altered)).toThrow(InputError)
+    expect(() => decodeInvitation(word.slice(0, index))).toThrow(InputError)
   }
 })
 
 test('an invitation from a newer version asks for an upgrade', async () => {
-  await expect(decodeInvitation(word.replace('sedax1', 'sedax2'))).rejects.toThrow(/version 2.*Upgrade/)
+  expect(() => decodeInvitation(word.replace('sedax1', 'sedax2'))).toThrow(/version 2.*Upgrade/)
 })
 
 test('an invitation whose parts do not belong together is refused', async () => {
   for (const change of [{ charter: other.charter }, { privateKey: other.authorityKey }]) {
     const mixed = encodeInvitation({ credentials: { ...credentials, ...change }, peers: [] })
-    await expect(decodeInvitation(mixed)).rejects.toThrow('not signed by the mesh')
+    expect(() => decodeInvitation(mixed)).toThrow('not signed by the mesh')
   }
+})
+
+test('what is said of a node is believed only as the authority has signed it', () => {
+  const isCertified = certificateCheck(charter)
+  const member = memberOf(credentials, credentials.certificate, ['/ip4/127.0.0.1/tcp/1'])
+  expect(isCertified(member)).toBe(true)
+  expect(isCertified({ ...member, addresses: [] })).toBe(true)
+  for (const change of [
+    { at: { x: 12, y: 35 } },
+    { name: 'Bonn' },
+    { leaf: true },
+    { id: 'p' },
+    { certificate: undefined },
+  ]) {
+    expect(isCertified({ ...member, ...change })).toBe(false)
+  }
+  expect(certificateCheck(other.charter)(member)).toBe(false)
 })

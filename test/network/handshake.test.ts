@@ -3,10 +3,12 @@ import { noise } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'
 import { tcp } from '@libp2p/tcp'
 import { createLibp2p } from 'libp2p'
-import { expect, onTestFinished, test } from 'vitest'
+import { describe, expect, onTestFinished, test } from 'vitest'
+import { day } from '../../overlay/runtime.js'
 import { multiaddrOf } from '../../src/network/addresses.js'
 import { encodePacket } from '../../src/network/codec.js'
 import { foundMesh } from '../../src/network/credentials.js'
+import { cryptography } from '../../src/network/cryptography.js'
 import { openEndpoint } from '../../src/network/endpoint.js'
 import { exchangeHellos, readVerdict, sendVerdict } from '../../src/network/handshake.js'
 import { Link } from '../../src/network/link.js'
@@ -35,7 +37,8 @@ async function bareLinkTo(node: TestNode) {
   const endpoint = await openEndpoint({ privateKey, clock, onChannel: () => {} })
   onTestFinished(() => endpoint.stop())
   const link = new Link(await endpoint.connect(node.self, new AbortController().signal), clock)
-  return { link, greet: () => exchangeHellos(link, { certificate, addresses: [], instance: 'bare' }, charter) }
+  const hello = { certificate, addresses: [], instance: 'bare', vouchers: [] }
+  return { link, greet: () => exchangeHellos(link, hello, charter, { faultOf: () => undefined }) }
 }
 
 test('a node of another mesh is refused', async () => {
@@ -48,14 +51,85 @@ test("a node with another node's certificate is refused", async () => {
   await expectRefused(await startNode({ credentials }), await startNode(), 'bad-certificate')
 })
 
-test('a second use of an invitation is refused while the first is linked', async () => {
+test('a second node with the key of one that is linked is refused', async () => {
   const [a, b] = await linkedPair()
-  const twin = await startNode({ credentials: a.credentials, instance: 'second' })
-  await expectRefused(twin, b, 'duplicate')
-  await a.transport.stop()
-  await until(() => expect(b.changes).toEqual(['opened', 'closed']))
-  twin.transport.dial(b.self)
-  await until(() => expect(twin.changes).toEqual(['closed', 'opened']))
+  await expectRefused(await startNode({ credentials: a.credentials, instance: 'second' }), b, 'duplicate')
+})
+
+test('a revoked node is refused', async () => {
+  const stolen = await startNode()
+  await expectRefused(stolen, await startNode({ revoked: [stolen.id] }), 'revoked')
+})
+
+describe('an invitation', () => {
+  const fromMs = Date.UTC(2030, 0)
+  const invited = () => invite(undefined, undefined, { fromMs, untilMs: fromMs + 7 * day })
+  const [inTime, tooLate, unset] = [fromMs + day, fromMs + 8 * day, 0].map((wallMs) => ({ wallMs: () => wallMs }))
+
+  async function joined(sponsor: TestNode) {
+    const node = await startNode({ credentials: await invited(), ...inTime })
+    await expectLinked(node, sponsor)
+    await node.transport.stop()
+    return { credentials: node.credentials, record: node.record }
+  }
+
+  async function expectLinked(dialler: TestNode, listener: TestNode) {
+    dialler.transport.dial(listener.self)
+    await until(() => expect(dialler.changes).toEqual(['opened']))
+  }
+
+  test('is refused once it has expired, whatever the clock of its bearer says', async () => {
+    await expectRefused(
+      await startNode({ credentials: await invited(), ...inTime }),
+      await startNode(tooLate),
+      'expired',
+    )
+  })
+
+  test('is not taken on trust by a node whose clock is not set', async () => {
+    await expectRefused(await startNode({ credentials: await invited(), ...inTime }), await startNode(unset), 'undated')
+  })
+
+  test('that was used in time admits its node for good, at nodes that never met it, under any clocks', async () => {
+    const first = await joined(await startNode(inTime))
+    const second = await joined(await startNode({ ...first, ...inTime }))
+    expect(second.record.vouchers).toHaveLength(2)
+    const third = await joined(await startNode(inTime))
+    for (const [own, theirs] of [
+      [tooLate, tooLate],
+      [unset, tooLate],
+      [tooLate, unset],
+      [unset, unset],
+    ]) {
+      await expectLinked(await startNode({ ...second, ...own }), await startNode({ ...third, ...theirs }))
+    }
+  })
+
+  test('admits no second node, though the first is switched off', async () => {
+    const founder = await startNode(inTime)
+    const { credentials, record } = await joined(founder)
+    const restarted = await startNode({ credentials: founder.credentials, record: founder.record, ...inTime })
+    await expectRefused(await startNode({ credentials, instance: 'second' }), restarted, 'duplicate')
+    await expectRefused(
+      await startNode({ credentials, record, instance: 'second' }),
+      await startNode(tooLate),
+      'expired',
+    )
+  })
+
+  test('that was never used cannot vouch for another', async () => {
+    const [a, b] = [await invited(), await invited()]
+    const signature = cryptography.sign(a.privateKey, 'sedax voucher 1', Buffer.from(`${b.id} first`))
+    const record = { vouchers: [{ instance: 'first', sponsor: a.certificate, signature }], witnessed: [] }
+    await expectRefused(await startNode({ credentials: b, record }), await startNode(tooLate), 'expired')
+  })
+
+  test('gets a shorter chain of vouchers from a node nearer the founder', async () => {
+    const second = await joined(await startNode({ ...(await joined(await startNode(inTime))), ...inTime }))
+    const node = await startNode({ ...second, ...tooLate })
+    await expectLinked(node, await startNode(tooLate))
+    expect(node.record.vouchers).toHaveLength(1)
+  })
 })
 
 test("a node at the listener's coordinate, or a linked node's, is refused", async () => {
@@ -94,7 +168,7 @@ test.each(['missing', 'oversized'])('a caller whose hello is %s is dropped', asy
   const { link } = await bareLinkTo(node)
   await link.readFrame()
   if (fault === 'missing') node.expireDeadlines()
-  else link.sendFrame(new Uint8Array(9000))
+  else link.sendFrame(new Uint8Array(25_000))
   await expect(link.readFrame()).rejects.toThrow()
   expect(node.changes).toEqual([])
 })
@@ -103,8 +177,8 @@ test('an unknown type of packet is skipped, and an undecodable frame closes the 
   const node = await startNode()
   const { link, greet } = await bareLinkTo(node)
   await greet()
-  sendVerdict(link, undefined)
-  expect(await readVerdict(link)).toBeUndefined()
+  sendVerdict(link, { vouchers: [] })
+  expect(await readVerdict(link)).toEqual({ vouchers: [] })
   link.send(Buffer.from('0a03c23e00', 'hex'))
   link.send(encodePacket({ message: { type: 'census' } }))
   await until(() => expect(node.packets).toEqual([{ message: { type: 'census' } }]))

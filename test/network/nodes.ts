@@ -8,6 +8,7 @@ import type { Clock } from '../../overlay/runtime.js'
 import type { LinkEvents } from '../../overlay/transport.js'
 import type { BrokerMessage } from '../../src/broker/messages.js'
 import { multiaddrOf } from '../../src/network/addresses.js'
+import { type AdmissionRecord, Admissions } from '../../src/network/admissions.js'
 import { type Credentials, foundMesh, issueCredentials } from '../../src/network/credentials.js'
 import {
   type MeshListener,
@@ -21,8 +22,12 @@ export const area = areaOf({ south: 47, west: 6, north: 55, east: 15 })
 const ourMesh = await foundMesh(area, 3)
 let issued = 0
 
-export function invite(at = { x: ++issued, y: 0 }, { authorityKey, charter } = ourMesh): Promise<Credentials> {
-  return issueCredentials(authorityKey, charter, { name: `node-${issued}`, at })
+export function invite(
+  at = { x: ++issued, y: 0 },
+  { authorityKey, charter } = ourMesh,
+  invited?,
+): Promise<Credentials> {
+  return issueCredentials(authorityKey, charter, { name: `node-${issued}`, at, invited })
 }
 
 export function until<Result>(check: () => Result): Promise<Result> {
@@ -45,8 +50,15 @@ export function heldClock() {
   return { clock, expireDeadlines: () => [...held].forEach((run) => run()) }
 }
 
+interface Standing {
+  instance: string
+  record: AdmissionRecord
+  wallMs: () => number
+  revoked: string[]
+}
+
 /** A real transport on loopback, and a record of all that it reports. */
-export async function startNode(options: Partial<TransportOptions & MeshListener> = {}) {
+export async function startNode(options: Partial<TransportOptions & MeshListener & Standing> = {}) {
   const credentials = options.credentials ?? (await invite())
   const { clock, expireDeadlines } = heldClock()
   const seen = {
@@ -56,12 +68,17 @@ export async function startNode(options: Partial<TransportOptions & MeshListener
     refusals: [] as Refusal[],
     warnings: [] as object[],
     heard: 0,
+    record: options.record ?? { vouchers: [], witnessed: [] },
   }
   const ignore = () => {}
   const warn = (fields: object) => void seen.warnings.push(fields)
   const transport = await startTransport({
     credentials,
-    instance: 'first',
+    admissions: new Admissions(credentials, options.instance ?? 'first', seen.record, {
+      clock: { ...clock, wallMs: options.wallMs ?? clock.wallMs },
+      isRevoked: (id) => options.revoked?.includes(id) ?? false,
+      remember: (record) => void (seen.record = record),
+    }),
     listener: { host: options.host ?? host, port: options.port ?? 0, advertise: options.advertise ?? [] },
     runtime: { clock, random: Math.random, log: { debug: ignore, info: ignore, warn, error: warn } },
     onRefused: (refusal) => void seen.refusals.push(refusal),

@@ -1,10 +1,14 @@
-import { messageOf } from '../../../overlay/errors.js'
+import { DeniedError, messageOf } from '../../../overlay/errors.js'
 import type { Context } from '../context.js'
 import type { Content, Publisher } from '../gateway.js'
 import type { Outbox } from '../outbox.js'
+import { Permit } from '../policy/permit.js'
+import { withChecksum } from '../run.js'
+import { lifeOf } from '../values.js'
 import type { Dispatch, Once, Witness } from '../witnessing.js'
-import type { Will } from './format.js'
+import type { KeptWill, SealedWill, Will } from './format.js'
 import { dispatchPrefix } from './inheritance.js'
+import { loginOf } from './names.js'
 import type { Notes } from './notes.js'
 
 export interface EstatePorts {
@@ -23,11 +27,15 @@ export class Estate implements Witness {
   #inherited = 0
   readonly #awaitingInherited: (() => void)[] = []
   #batches = 0
+  /** The last that was made of this holder's own will. */
+  #sealed: { readonly keyId: string; readonly will: Omit<SealedWill, 'delayMs'> } | undefined
 
   constructor(
     private readonly context: Context,
     private readonly outbox: Outbox,
     private readonly notes: Notes,
+    /** `will` is that of this holder's own client. */
+    private readonly own: { readonly record: string; readonly will: Will | undefined },
     private readonly ports: EstatePorts,
   ) {
     this.publisher = outbox.publisher()
@@ -46,13 +54,15 @@ export class Estate implements Witness {
     this.#underWay++
   }
 
-  publishWill(will: Will): void {
+  publishWill(will: KeptWill): void {
     const { counters, log } = this.context
-    const noted = (): void => {
-      this.dueWills.delete(will)
-      this.ports.willsChanged()
-    }
     try {
+      this.#check(will)
+      if ('run' in will) return this.finish(this.#dispatchOf(will), () => counters.wills++)
+      const noted = (): void => {
+        this.dueWills.delete(will)
+        this.ports.willsChanged()
+      }
       this.publish(will.topic, will.content, () => counters.wills++, { noted, isPromised: true })
       this.dueWills.add(will)
     } catch (error) {
@@ -60,13 +70,38 @@ export class Estate implements Witness {
     }
   }
 
+  /** What the header may hold of a will: nothing, if it can no longer be published. */
+  forHeader(will: KeptWill): KeptWill[] {
+    if ('run' in will || !this.context.seals.isSealed(will.topic)) return [will]
+    try {
+      this.#check(will)
+      const { topic, content, delayMs } = will
+      const key = this.context.seals.keyFor(topic)
+      if (key !== undefined && this.#sealed?.keyId !== key.id) {
+        const run = this.outbox.sealForLater(topic, content, key)
+        this.#sealed = { keyId: key.id, will: { topic, run, lifeSeconds: lifeOf(content.payload, run.expirySeconds) } }
+      }
+      return this.#sealed ? [{ ...this.#sealed.will, delayMs }] : []
+    } catch (error) {
+      if (error instanceof DeniedError) return []
+      throw error
+    }
+  }
+
+  /** Whether the header would now hold another form of it. */
+  isOutdated(will: KeptWill): boolean {
+    const before = this.#sealed
+    return this.forHeader(will).length === 0 || this.#sealed !== before
+  }
+
   /** Publishes what an earlier holder had named. */
-  finish(dispatch: Dispatch): void {
+  finish(dispatch: Dispatch, acknowledged?: () => void): void {
     const forget = this.#note([dispatch])
     this.#underWay++
     this.#inherited++
     this.outbox.takeOver(dispatch, () => {
       forget()
+      acknowledged?.()
       if (--this.#inherited === 0) for (const waiter of this.#awaitingInherited.splice(0)) waiter()
       this.#finished()
     })
@@ -82,6 +117,24 @@ export class Estate implements Witness {
     const forget = this.#note(dispatches)
     this.ports.whenSaved(proceed)
     return forget
+  }
+
+  /** The rules may have changed since the CONNECT. And a plain will from the record could be anybody's, so it is never signed. */
+  #check(will: KeptWill): void {
+    const { policy, seals } = this.context
+    const login = loginOf(this.own.record)
+    if (login === undefined || !new Permit(policy, login).mayPublish(will.topic)) {
+      throw new DeniedError('Its client may no longer publish there.')
+    }
+    if ('content' in will && will.content !== this.own.will?.content && seals.isSealed(will.topic)) {
+      throw new DeniedError('It was left before its topic was sealed.')
+    }
+  }
+
+  #dispatchOf({ run, lifeSeconds }: SealedWill): Dispatch {
+    const { clock, meshClock } = this.context
+    const value = run.retain ? { stamp: meshClock.stamp(), lifeSeconds } : undefined
+    return { run: withChecksum({ ...run, timeMs: Math.floor(clock.wallMs()) }), value }
   }
 
   #note(dispatches: readonly Dispatch[]): () => void {

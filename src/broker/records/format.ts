@@ -3,6 +3,7 @@ import { SedaxError } from '../../../overlay/errors.js'
 import { mebibyte } from '../../../overlay/runtime.js'
 import { packBody, packedSize, packProperties, unpack } from '../body.js'
 import type { Content } from '../gateway.js'
+import type { Unsigned } from '../policy/sealed-body.js'
 import type { Copy } from '../run.js'
 import { asPublished } from '../values.js'
 import type { Claim } from './messages.js'
@@ -19,7 +20,7 @@ export interface Header {
   /** Absent once the record has been released. Its delays count from then. */
   readonly holder?: Claim | undefined
   readonly expiryMs: number
-  readonly wills: readonly Will[]
+  readonly wills: readonly KeptWill[]
   readonly filters: readonly KeptFilter[]
   /** The term of the last clean start. Lines that are older than it are void. */
   readonly cleanTerm: number
@@ -32,6 +33,15 @@ export interface Will {
   readonly content: Content
   readonly delayMs: number
 }
+
+/** A will on a sealed topic. Its keeper may have no grant, so the client's gateway has made the run. */
+export interface SealedWill extends Omit<Will, 'content'> {
+  readonly run: Unsigned
+  /** As a retained message. */
+  readonly lifeSeconds?: number | undefined
+}
+
+export type KeptWill = Will | SealedWill
 
 export interface KeptFilter {
   readonly filter: string

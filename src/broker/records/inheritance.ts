@@ -1,6 +1,6 @@
 import { positionPrefix } from '../progress.js'
 import type { Dispatch } from '../witnessing.js'
-import type { KeptFilter, Will } from './format.js'
+import type { KeptFilter, KeptWill } from './format.js'
 import type { Line } from './loading.js'
 import { type Change, Notes } from './notes.js'
 
@@ -18,7 +18,7 @@ export interface Inheritance {
   readonly cleanTerm: number
   /** What is left of it, as of the wills' delays. */
   readonly expiryMs: number
-  readonly wills: readonly Will[]
+  readonly wills: readonly KeptWill[]
   readonly filters: readonly KeptFilter[]
   /** Of the lines that end here. */
   readonly endedFilters: readonly KeptFilter[]

@@ -9,7 +9,7 @@ import { valuesIn } from '../values.js'
 import { keptWithinMs } from '../witnessing.js'
 import { Claimant, type Found } from './claimant.js'
 import { Estate } from './estate.js'
-import type { Header, KeptFilter, Will } from './format.js'
+import type { Header, KeptFilter, KeptWill, Will } from './format.js'
 import { inherit, keeperLine } from './inheritance.js'
 import { Journal } from './journal.js'
 import { type Claim, type Evict, type Evicted, isLater, type Manner, type Outdated } from './messages.js'
@@ -63,7 +63,7 @@ export class Tenure {
   #phase: 'claiming' | 'held' | 'settling' | 'releasing' | 'ended' = 'claiming'
   #expiryMs: number
   /** Those that wait for the release, or for their delay after it. */
-  #wills: readonly Will[] = []
+  #wills: readonly KeptWill[] = []
   #cleanTerm = 0
   #heirOf: string | undefined
   readonly #filters = new Map<string, KeptFilter>()
@@ -83,11 +83,17 @@ export class Tenure {
     const { context, outbox, puller } = parts
     this.claim = claim
     this.#expiryMs = terms.expiryMs
-    this.#estate = new Estate(context, outbox, this.notes, {
-      whenSaved: (waiter) => this.whenSaved(waiter),
-      willsChanged: () => this.#journal?.headerChanged(),
-      settled: () => this.#writeLast(),
-    })
+    this.#estate = new Estate(
+      context,
+      outbox,
+      this.notes,
+      { record: topic, will: terms.will },
+      {
+        whenSaved: (waiter) => this.whenSaved(waiter),
+        willsChanged: () => this.#journal?.headerChanged(),
+        settled: () => this.#writeLast(),
+      },
+    )
     this.#claimant = new Claimant(context, puller, topic, claim, manner, {
       found: (found) => this.#open(found),
       failed: (cause) => {
@@ -176,6 +182,11 @@ export class Tenure {
     else this.#cancelSettling = this.parts.context.clock.after(settleMs, () => this.#writeLast())
   }
 
+  /** The will's topic may have a new key. */
+  policyChanged(): void {
+    if (this.isHeld && this.#wills.some((will) => this.#estate.isOutdated(will))) this.#journal?.headerChanged()
+  }
+
   evictArrived({ by, manner }: Evict): Evicted['outcome'] {
     if (this.#phase === 'claiming' || this.#phase === 'held') {
       const isClient = this.manner === 'takeover'
@@ -249,7 +260,8 @@ export class Tenure {
   }
 
   #header(): Omit<Header, 'version'> | undefined {
-    const wills = [...this.#wills, ...Array.from(this.#estate.dueWills, (will) => ({ ...will, delayMs: 0 }))]
+    const due = Array.from(this.#estate.dueWills, (will) => ({ ...will, delayMs: 0 }))
+    const wills = [...this.#wills, ...due].flatMap((will) => this.#estate.forHeader(will))
     if (!this.isPersistent && wills.length === 0 && this.#estate.isSettled) return undefined
     return {
       holder: this.#phase === 'releasing' ? undefined : this.claim,

@@ -84,6 +84,10 @@ export class Tenures {
     for (const entry of this.#bySerial.values()) entry.dueMs = Math.min(entry.dueMs, soonMs)
   }
 
+  policyChanged(): void {
+    for (const { tenure } of this.#bySerial.values()) tenure.policyChanged()
+  }
+
   tick(): void {
     const nowMs = this.context.clock.nowMs()
     let renewals = 0

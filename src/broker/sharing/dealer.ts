@@ -92,7 +92,8 @@ export class Dealer {
     const [kept] = tenure.filters
     const progress = tenure.progress('')
     const ignore = (): void => undefined
-    const sink = { deliver: (messages: readonly Delivery[]) => this.#take(messages), missed: ignore, ended: ignore }
+    const deliver = (messages: readonly Delivery[]): boolean => this.#take(messages)
+    const sink = { takesSealed: true, deliver, missed: ignore, ended: ignore }
     const following = this.subscriptions.follow({}, sink, progress)
     this.#table = { progress, following, roster: new Roster(tenure.notes, this.context.meshClock) }
     for (const [name, assignment] of tenure.notes.under<Assignment>(assignmentPrefix)) {

@@ -4,8 +4,8 @@ import { kibibyte, second } from '../../../overlay/runtime.js'
 import type { Context } from '../context.js'
 import type { Delivery } from '../gateway.js'
 import type { MessageName } from '../progress.js'
-import { pack } from '../records/format.js'
 import type { Hand } from './messages.js'
+import { dealScale, packDeal } from './packing.js'
 
 const dealBytes = 64 * kibibyte
 const resendMs = second
@@ -101,8 +101,8 @@ export class Lane {
     )
     this.#sent = this.#saved - messages.length
     this.#sentMs = this.context.clock.nowMs()
-    for (const page of pages(messages, dealBytes, ({ payload, topic }) => payload.length + topic.length + 128)) {
-      this.#send(this.#sent, pack(page))
+    for (const page of pages(messages, dealBytes, dealScale())) {
+      this.#send(this.#sent, packDeal(page))
       this.#sent += page.length
     }
   }

@@ -1,8 +1,8 @@
 import { Alarm, second } from '../../../overlay/runtime.js'
 import type { Context } from '../context.js'
 import type { Delivery } from '../gateway.js'
-import { unpackPlain } from '../records/format.js'
 import type { Deal, Hand } from './messages.js'
+import { unpackDeal } from './packing.js'
 
 /** Of earlier terms. A dealer that asks about a forgotten one deals its messages again. */
 const maxTallies = 8
@@ -48,9 +48,7 @@ export class Membership {
     const { count, number = 0 } = this.#unsettled.get(message) ?? {}
     if (count === undefined) return
     this.#unsettled.delete(message)
-    count.ahead.add(number)
-    while (count.ahead.delete(count.settled + 1)) count.settled++
-    this.#report.within(0)
+    this.#tally(count, number)
   }
 
   /** What is unsettled goes to another member. With `isAway`, the group keeps messages for the client's return. */
@@ -78,9 +76,20 @@ export class Membership {
       this.#report.within(0)
       if (count === undefined) this.events.started()
     } else if (term === count.term && after <= count.received && messages !== undefined) {
-      const fresh = (unpackPlain(messages) as Delivery[]).slice(count.received - after)
-      for (const message of fresh) this.#unsettled.set(message, { count, number: ++count.received })
-      if (fresh.length > 0) this.events.deliver(fresh)
+      const fresh = unpackDeal(messages, this.context).slice(count.received - after)
+      for (const message of fresh) {
+        if (message === undefined) this.#tally(count, ++count.received)
+        else this.#unsettled.set(message, { count, number: ++count.received })
+      }
+      const readable = fresh.filter((message) => message !== undefined)
+      this.context.counters.missed += fresh.length - readable.length
+      if (readable.length > 0) this.events.deliver(readable)
     }
+  }
+
+  #tally(count: Count, number: number): void {
+    count.ahead.add(number)
+    while (count.ahead.delete(count.settled + 1)) count.settled++
+    this.#report.within(0)
   }
 }

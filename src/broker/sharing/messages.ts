@@ -30,7 +30,7 @@ export interface Deal {
   readonly term: number
   /** The number of the message before the first of these. */
   readonly after: number
-  /** Deliveries, in MessagePack. */
+  /** As `packing.ts` lays out. */
   readonly messages?: Uint8Array
   /** The member's parting hand is in the group's record. */
   readonly isLast: boolean

@@ -29,6 +29,7 @@ export class Sharing {
     if (!/^[^/+#]+$/.test(group))
       throw new InputError('The name of a shared subscription cannot be empty, or have /, + or #.')
     checkFollowable(filter)
+    this.context.seals.checkFilter(filter, 'all')
     const member = `${this.boot} ${this.#nextSerial().toString(36)}`
     const seat = { ...applicant, topic: groupRecord(group, filter), member }
     const membership = new Membership(this.context, seat, events, () => this.#memberships.delete(member))
