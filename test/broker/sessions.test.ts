@@ -275,3 +275,20 @@ test('on full nodes, a will still goes out and a session can still be resumed', 
   await mesh.advance(3 * second)
   expect([gateway.unacknowledged > 0, await relay.connect(mesh.nodes[1])]).toEqual([true, true])
 })
+
+test('a node that is back from a power cut does not take its leaf for gone', async () => {
+  const mesh = await staticMesh({ nodes: 8 })
+  const { others } = rolesFor(mesh, record)
+  const [owner] = others
+  const leaf = mesh.join({ leaf: true, at: { x: owner.at.x + 1000, y: owner.at.y } })
+  await mesh.settle()
+  const device = mesh.device({ clientId: 'relay', persistent: true, will: { topic: 'wills' } })
+  await device.connect(leaf)
+  owner.cutPower()
+  owner.start()
+  await mesh.until(() => owner.isServing)
+  await device.connect(owner)
+  await mesh.advance(10_000)
+  expect(await mesh.history('wills')).toEqual(['relay 0'])
+  expect(owner.counters.doubtfulTakeovers).toBe(0)
+})

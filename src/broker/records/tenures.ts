@@ -1,9 +1,10 @@
 import { LimitError } from '../../../overlay/errors.js'
+import { sameCoordinate } from '../../../overlay/plane.js'
 import { second } from '../../../overlay/runtime.js'
 import { type Context, serials } from '../context.js'
 import type { Outbox } from '../outbox.js'
 import type { Puller } from '../puller.js'
-import type { Origin } from '../run.js'
+import { gatewayOf, type Origin } from '../run.js'
 import type { Evict, Evicted, Manner, Outdated, Probe } from './messages.js'
 import { passesOn, renew, sendBack } from './post.js'
 import { Tenure, type TenureEvents, type TenureParts, type Terms } from './tenure.js'
@@ -13,6 +14,8 @@ const renewalsPerTick = 4096
 const maxTenures = 262_144
 /** After a change of view, islands may take this long to merge all the way to a record's home. */
 const mergeMs = 3 * second
+/** After this node has lost power, its leaves take this long to notice and to link to it again. */
+const relinkMs = 4 * second
 
 interface Entry {
   readonly tenure: Tenure
@@ -26,6 +29,7 @@ export class Tenures {
   readonly #bySerial = new Map<number, Entry>()
   readonly #nextSerial: () => number
   readonly #parts: TenureParts
+  readonly #startMs: number
   readonly #awaitingNone: (() => void)[] = []
 
   constructor(
@@ -34,6 +38,7 @@ export class Tenures {
     puller: Puller,
     private readonly boot: Origin,
   ) {
+    this.#startMs = context.clock.nowMs()
     this.#nextSerial = serials(context)
     this.#parts = { context, outbox, puller, ended: (tenure) => this.#ended(tenure) }
   }
@@ -57,7 +62,7 @@ export class Tenures {
 
   evictArrived(evict: Evict): void {
     const { boot, serial } = evict.claim
-    if (passesOn(this.context, boot, evict)) return
+    if (passesOn(this.context, boot, evict) || this.#cannotTell(boot)) return
     const entry = boot === this.boot ? this.#bySerial.get(serial) : undefined
     const outcome = entry?.tenure.evictArrived(evict) ?? (boot === this.boot ? 'released' : 'gone')
     if (outcome === 'releasing') entry?.evictions.set(evict.by.serial, evict)
@@ -74,7 +79,7 @@ export class Tenures {
 
   probeArrived(probe: Probe): void {
     const { boot, asker } = probe
-    if (passesOn(this.context, boot, probe)) return
+    if (passesOn(this.context, boot, probe) || this.#cannotTell(boot)) return
     this.context.overlay.sendToNode(asker, { type: 'presence', boot, isPresent: boot === this.boot })
   }
 
@@ -97,6 +102,14 @@ export class Tenures {
       entry.dueMs = nowMs + renewalMs
       this.#renew(entry.tenure, false)
     }
+  }
+
+  /** Whether it is too soon to say that another gateway in this node's cell is gone. The asker will ask again. */
+  #cannotTell(boot: Origin): boolean {
+    const { clock, overlay } = this.context
+    return (
+      clock.nowMs() - this.#startMs < relinkMs && !sameCoordinate(gatewayOf(boot) ?? overlay.self.at, overlay.self.at)
+    )
   }
 
   #renew({ topic, claim, stamp }: Tenure, withdrawn: boolean): void {
