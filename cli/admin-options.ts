@@ -1,11 +1,9 @@
 import { type Command, Option } from 'commander'
-import { InputError } from '../overlay/errors.js'
-import { AdminClient } from '../src/daemon/admin-client.js'
+import { AdminClient, type NodeAddress } from '../src/daemon/admin-client.js'
+import { readSecret } from './secrets.js'
 
-export interface AdminFlags {
-  readonly data?: string
-  readonly url?: string
-  readonly token?: string
+export interface AdminFlags extends NodeAddress {
+  readonly tokenFile?: string
 }
 
 /** Adds the two ways to name the node that a command asks. */
@@ -14,12 +12,14 @@ export function addAdminOptions(command: Command): Command {
     .addOption(new Option('--data <dir>', 'the folder of any running node').conflicts('url'))
     .option('--url <url>', "or a node's HTTP address")
     .addOption(new Option('--token <token>', 'with its token, from admin.token in its folder').env('SEDAX_TOKEN'))
+    .option('--token-file <file>', 'or a file that holds the token, or - for standard input')
+    .option('--cafile <file>', 'the certificates to trust at an https address')
 }
 
-export async function adminClient({ data, url, token }: AdminFlags): Promise<AdminClient> {
-  if (data !== undefined) return AdminClient.of(data)
-  if (url === undefined) throw new InputError('Name a running node, with --data DIR or with --url and --token.')
-  if (token === undefined)
-    throw new InputError("--url needs --token or SEDAX_TOKEN, from admin.token in the node's folder.")
-  return new AdminClient(url, token)
+export async function nodeAddress({ data, url, token, tokenFile, cafile }: AdminFlags): Promise<NodeAddress> {
+  return { data, url, cafile, token: tokenFile === undefined ? token : await readSecret(tokenFile) }
+}
+
+export async function adminClient(flags: AdminFlags): Promise<AdminClient> {
+  return AdminClient.at(await nodeAddress(flags))
 }

@@ -1,15 +1,18 @@
 import { resolve } from 'node:path'
 import { setFlagsFromString } from 'node:v8'
-import { Command } from 'commander'
+import { Command, Option } from 'commander'
 import { InputError } from '../overlay/errors.js'
+import { Folder } from '../src/daemon/folder.js'
 import type { WebSocketOptions } from '../src/daemon/options.js'
 import { addMeshOptions, examples, type JsonFlag, jsonOption, type MeshFlags, meshOptions, parsePort } from './flags.js'
 import { printResult } from './output.js'
+import { readSecret } from './secrets.js'
 import { untilStopped, whenStopped } from './stop-signal.js'
 
 interface NodeFlags extends JsonFlag, MeshFlags {
   readonly data: string
   readonly join?: string
+  readonly joinFile?: string
   readonly config?: string
   readonly mqttHost?: string
   readonly mqttPort?: number
@@ -37,6 +40,7 @@ export function nodeCommand(): Command {
     .description('run a node until it is signalled')
     .requiredOption('--data <dir>', "the node's folder, which remembers the flags below for the next start")
     .option('--join <invitation>', 'join a mesh, with a new or empty folder')
+    .addOption(new Option('--join-file <file>', 'or read it from a file, - or SEDAX_INVITATION').conflicts('join'))
     .option('--config <file>', 'a TOML file of settings')
     .option('--mqtt-host <host>', 'the address on which to serve MQTT (default: 127.0.0.1)')
     .option('--mqtt-port <port>', 'its port, or 0 for a free one (default: 1883)', parsePort)
@@ -71,7 +75,7 @@ async function runNode(flags: NodeFlags, signal: AbortSignal): Promise<void> {
   )
   const node = await startNode({
     data: flags.data,
-    join: flags.join,
+    join: await invitationOf(flags),
     config: flags.config,
     mesh: meshOptions(flags),
     mqtt: { host: flags.mqttHost, port: flags.mqttPort },
@@ -85,6 +89,12 @@ async function runNode(flags: NodeFlags, signal: AbortSignal): Promise<void> {
   printResult(flags.json, ready, [`${name} is ready, at ${ws ? `${mqtt}, ${ws}` : mqtt} and ${http}. Ctrl-C stops it.`])
   await whenStopped(signal)
   await node.stop()
+}
+
+/** The variable may be left over from another node, so only a new folder heeds it. */
+async function invitationOf({ data, join, joinFile }: NodeFlags): Promise<string | undefined> {
+  if (joinFile !== undefined) return readSecret(joinFile)
+  return join ?? ((await new Folder(data).findIdentity()) ? undefined : process.env.SEDAX_INVITATION || undefined)
 }
 
 function websocketOptions({ websocket, websocketHost: host, websocketPort: port }: NodeFlags): WebSocketOptions {

@@ -1,23 +1,38 @@
-import { request as httpRequest, type IncomingMessage, type RequestOptions } from 'node:http'
-import { request as httpsRequest } from 'node:https'
+import { X509Certificate } from 'node:crypto'
+import { readFile } from 'node:fs/promises'
+import { request as httpRequest, type IncomingMessage } from 'node:http'
+import { request as httpsRequest, type RequestOptions } from 'node:https'
 import { text as textOf } from 'node:stream/consumers'
-import { InputError, messageOf, SedaxError } from '../../overlay/errors.js'
+import { DeniedError, InputError, messageOf, SedaxError } from '../../overlay/errors.js'
 import { second } from '../../overlay/runtime.js'
 import type { Location, MeshStatus, TopicStatus, Whereabouts } from '../broker/inspection.js'
+import type { Reach } from '../broker/policy/herald.js'
 import { jsonOf } from './admin-routes.js'
-import { type Administration, defaultTopicLimit } from './administration.js'
+import { type Administration, type Decrees, defaultTopicLimit } from './administration.js'
 import { codeOf } from './errors.js'
 import { Folder } from './folder.js'
 import { urlOf } from './listeners.js'
+import type { PolicyView } from './policy-view.js'
 
 const patienceMs = 30 * second
+
+/** A running node: by its folder, or by its HTTP address and token. */
+export interface NodeAddress {
+  readonly data?: string | undefined
+  readonly url?: string | undefined
+  readonly token?: string | undefined
+  /** For an https address: the path of the certificates to trust in place of the system's. */
+  readonly cafile?: string | undefined
+}
 
 /** Calls a node's admin API. */
 export class AdminClient implements Administration {
   readonly #origin: string
   readonly #token: string
+  readonly #trust: RequestOptions
 
-  constructor(address: string, token: string) {
+  constructor(address: string, token: string, trust: RequestOptions = {}) {
+    this.#trust = trust
     const url = address.includes('://') ? address : `http://${address}`
     if (!/^https?:/i.test(url) || !URL.canParse(url)) {
       throw new InputError(`"${address}" is not a node's HTTP address, which looks like http://127.0.0.1:7880.`)
@@ -34,7 +49,24 @@ export class AdminClient implements Administration {
     await folder.identity()
     const { http } = (await folder.memory()).bound
     if (!http) throw new InputError(`The node in ${folder.path} has never served HTTP. Start it with "sedax node".`)
-    return new AdminClient(urlOf('http', http), await folder.token())
+    const [url, { admin }] = [urlOf('http', http), await folder.tokens()]
+    if (!http.tls) return new AdminClient(url, admin)
+    const trust = http.certificate === undefined ? {} : onlyThis(await readCertificates(http.certificate))
+    return new AdminClient(url.replace('http', 'https'), admin, trust)
+  }
+
+  static async at({ data, url, token, cafile }: NodeAddress): Promise<AdminClient> {
+    if (cafile !== undefined && !/^https:/i.test(url ?? '')) {
+      throw new InputError('--cafile goes only with a --url that starts with https://. Give one, or leave it out.')
+    }
+    if (url === undefined) {
+      if (data !== undefined) return AdminClient.of(data)
+      throw new InputError('Name a running node, with --data DIR or with --url and --token-file.')
+    }
+    if (token === undefined) {
+      throw new InputError("--url needs --token, --token-file or SEDAX_TOKEN, from admin.token in the node's folder.")
+    }
+    return new AdminClient(url, token, cafile === undefined ? {} : { ca: await readCertificates(cafile) })
   }
 
   status(): Promise<MeshStatus> {
@@ -69,6 +101,20 @@ export class AdminClient implements Administration {
     await this.#post('/v1/balancer', { paused })
   }
 
+  policy(): Promise<PolicyView> {
+    return this.#get('/v1/policy')
+  }
+
+  async decrees(): Promise<Decrees> {
+    const { authority, decrees } = await this.#get<{ authority: string; decrees: string[] }>('/v1/decrees')
+    const bytesOf = (base64: string): Uint8Array => new Uint8Array(Buffer.from(base64, 'base64'))
+    return { authority: bytesOf(authority), decrees: decrees.map(bytesOf) }
+  }
+
+  enact(decree: Uint8Array): Promise<Reach> {
+    return this.#post('/v1/enact', { decree: Buffer.from(decree).toString('base64') })
+  }
+
   #get<Result>(path: string): Promise<Result> {
     return this.#call(path, { method: 'GET', signal: AbortSignal.timeout(patienceMs) })
   }
@@ -80,20 +126,49 @@ export class AdminClient implements Administration {
 
   async #call<Result>(path: string, options: RequestOptions, body?: string): Promise<Result> {
     const headers = { authorization: `Bearer ${this.#token}`, 'content-type': 'application/json' }
-    const { status, text } = await exchange(this.#origin + path, { ...options, headers }, body).catch(
+    const { status, text } = await exchange(this.#origin + path, { ...this.#trust, ...options, headers }, body).catch(
       (error: unknown) => {
         const cause = options.signal?.aborted ? 'timed out' : (codeOf(error) ?? messageOf(error))
+        if (/CERT|SIGNATURE|ISSUER/.test(cause)) {
+          const remedy = 'Give --cafile the certificate that signed it, and use a host name that it lists.'
+          throw new SedaxError(`The certificate at ${this.#origin} is not trusted (${cause}). ${remedy}`)
+        }
+        if (cause === 'EPROTO') throw new SedaxError(`${this.#origin} does not speak TLS. Try http://.`)
         const message =
           cause === 'ECONNRESET'
-            ? `The node at ${this.#origin} went away before it answered. See "sedax status" at another, and try again.`
+            ? `The node at ${this.#origin} went away before it answered. See "sedax status" at another, and try again. If it serves TLS, use https://.`
             : `No node answers at ${this.#origin} (${cause}). Start it, or ask another node.`
         throw new SedaxError(message, { cause: error })
       },
     )
     const answer = jsonOf(text) as { error?: unknown } | null | undefined
     if (status === 200 && answer) return answer as Result
-    if (typeof answer?.error === 'string') throw new SedaxError(answer.error)
+    if (typeof answer?.error === 'string') {
+      throw new (status === 401 || status === 403 ? DeniedError : status === 400 ? InputError : SedaxError)(
+        answer.error,
+      )
+    }
     throw new SedaxError(`What answers at ${this.#origin} is not a sedax node. Check the address.`)
+  }
+}
+
+async function readCertificates(path: string): Promise<Buffer> {
+  try {
+    const pem = await readFile(path)
+    new X509Certificate(pem)
+    return pem
+  } catch (error) {
+    throw new InputError(`No certificate can be read from ${path} (${codeOf(error)}). It must be a PEM file.`)
+  }
+}
+
+/** Trusts the first certificate of a chain, whoever has signed it and whichever hosts it names. */
+function onlyThis(chain: Buffer): RequestOptions {
+  const own = new X509Certificate(chain)
+  return {
+    ca: own.toString(),
+    allowPartialTrustChain: true,
+    checkServerIdentity: (_, { raw }) => (own.raw.equals(raw) ? undefined : new Error('CERT_IS_ANOTHER')),
   }
 }
 

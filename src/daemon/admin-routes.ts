@@ -1,12 +1,19 @@
 import { z } from 'zod'
 import { InputError } from '../../overlay/errors.js'
+import { kibibyte } from '../../overlay/runtime.js'
+import { decreeBytesLimit } from '../broker/policy/decree.js'
 import type { Administration } from './administration.js'
 
 export interface Route {
   readonly method: 'GET' | 'POST'
+  /** Whether the read-only token will do. */
+  readonly isHarmless: boolean
+  readonly bodyBytesLimit: number
   answer(node: Administration, query: URLSearchParams, body: string): Promise<object>
 }
 
+const bodyBytesLimit = 512 * kibibyte
+const base64 = (bytes: Uint8Array): string => Buffer.from(bytes).toString('base64')
 const topic = z.string()
 const nothing = z.strictObject({})
 
@@ -37,10 +44,30 @@ export const adminRoutes: ReadonlyMap<string, Route> = new Map([
       node.pauseBalancing(paused).then(() => ({ paused })),
     ),
   ],
+  ['/v1/policy', get((node) => node.policy())],
+  [
+    '/v1/decrees',
+    {
+      ...get(async (node) => {
+        const { authority, decrees } = await node.decrees()
+        return { authority: base64(authority), decrees: decrees.map(base64) }
+      }),
+      isHarmless: false,
+    },
+  ],
+  [
+    '/v1/enact',
+    {
+      ...post(z.strictObject({ decree: z.string() }), '{"decree":"BASE64"}', (node, { decree }) =>
+        node.enact(new Uint8Array(Buffer.from(decree, 'base64'))),
+      ),
+      bodyBytesLimit: 1.5 * decreeBytesLimit,
+    },
+  ],
 ])
 
 function get(answer: Route['answer']): Route {
-  return { method: 'GET', answer }
+  return { method: 'GET', isHarmless: true, bodyBytesLimit, answer }
 }
 
 function post<Body>(
@@ -50,6 +77,8 @@ function post<Body>(
 ): Route {
   return {
     method: 'POST',
+    isHarmless: false,
+    bodyBytesLimit,
     answer(node, _, body) {
       const parsed = shape.safeParse(jsonOf(body || '{}'))
       if (!parsed.success) throw new InputError(`The body does not fit this route. Send JSON like ${example}.`)

@@ -1,6 +1,17 @@
 import { InputError } from '../../overlay/errors.js'
 import type { Broker } from '../broker/broker.js'
 import type { Location, MeshStatus, TopicStatus, Whereabouts } from '../broker/inspection.js'
+import { idOfDecree } from '../broker/policy/decree.js'
+import type { Reach } from '../broker/policy/herald.js'
+import type { Audit, Caller } from './audit.js'
+import { type PolicyView, viewOf } from './policy-view.js'
+
+/** The policy as it was signed, with its password hashes. */
+export interface Decrees {
+  /** The public key that signs them. */
+  readonly authority: Uint8Array
+  readonly decrees: readonly Uint8Array[]
+}
 
 /** What an operator can ask of a node, in its own process or over HTTP. */
 export interface Administration {
@@ -22,6 +33,12 @@ export interface Administration {
   undrain(): Promise<void>
   /** For the whole mesh, and through restarts. An operator's own moves go on. */
   pauseBalancing(paused: boolean): Promise<void>
+  /** The users, rules, revocations, seals and settings that this node has heard of. */
+  policy(): Promise<PolicyView>
+  /** What `administer` reads before it signs a change. */
+  decrees(): Promise<Decrees>
+  /** Takes in a signed change, and resolves when the nodes in reach have it, or after a while. */
+  enact(decree: Uint8Array): Promise<Reach>
 }
 
 export const defaultTopicLimit = 20
@@ -32,6 +49,7 @@ export const mostTopics = 10_000
 export type Guard = <Result>(request: () => Promise<Result>) => Promise<Result>
 
 export function administrationOf(broker: Broker, guard: Guard): Administration {
+  const { policy } = broker
   return {
     status: () => guard(() => broker.status()),
     locate: (topic) => guard(() => broker.locate(topic)),
@@ -41,6 +59,26 @@ export function administrationOf(broker: Broker, guard: Guard): Administration {
     drain: () => guard(() => broker.drain()),
     undrain: () => guard(() => broker.undrain()),
     pauseBalancing: (paused) => guard(() => broker.pauseBalancing(paused)),
+    policy: () => guard(() => Promise.resolve(viewOf(policy))),
+    decrees: () =>
+      guard(() => Promise.resolve({ authority: policy.authority, decrees: policy.decrees.map(({ bytes }) => bytes) })),
+    enact: (decree) => guard(() => broker.enact(decree)),
+  }
+}
+
+/** Records what changes the mesh, and who has read the password hashes. */
+export function audited(node: Administration, audit: Audit, caller: Caller = {}): Administration {
+  const act = <Result>(name: string, details: object, work: () => Promise<Result>): Promise<Result> =>
+    audit.attempt(name, { ...caller, ...details }, work)
+  return {
+    ...node,
+    move: (topic, to, pin = true) => act('move', { topic, to, pin }, () => node.move(topic, to, pin)),
+    unpin: (topic) => act('unpin', { topic }, () => node.unpin(topic)),
+    drain: () => act('drain', {}, () => node.drain()),
+    undrain: () => act('undrain', {}, () => node.undrain()),
+    pauseBalancing: (paused) => act('balancer', { paused }, () => node.pauseBalancing(paused)),
+    decrees: () => act('read-decrees', {}, () => node.decrees()),
+    enact: (decree) => act('enact', { decree: idOfDecree(decree) }, () => node.enact(decree)),
   }
 }
 

@@ -11,6 +11,7 @@ import { Mdns } from '../network/mdns.js'
 import { type Health, listenAdmin } from './admin-server.js'
 import { administrationOf } from './administration.js'
 import { addressesOf } from './advertising.js'
+import { Audit } from './audit.js'
 import { SystemClock } from './clock.js'
 import { checkListeners, type Config, defaultConfig, mqttSettings, nodeSettings, readConfig } from './config.js'
 import { Folder, type Identity, type Memory } from './folder.js'
@@ -27,6 +28,7 @@ import { finishesWithin, unlessAborted } from './waiting.js'
 /** A running node: the broker, wired to its folder, its links and its listeners. */
 export interface Daemon extends NodeIdentity {
   readonly broker: Broker
+  readonly audit: Audit
   readonly mqttUrl: string | undefined
   readonly websocketUrl: string | undefined
   readonly httpUrl: string | undefined
@@ -109,6 +111,8 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
   const joining = new Joining(peers, config.mesh.join_timeout, memory.joined)
   const standing = await readStanding(folder, identity, runtime)
   teardown.add(() => standing.whenWritten())
+  const audit = new Audit(folder.auditPath, log)
+  audit.follow(standing.policy)
   const transport = await openTransport(setup, standing, runtime, joining)
   teardown.add(() => transport.stop())
   if (transport.bound) bound('mesh', transport.bound.port)
@@ -144,10 +148,10 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
   let isReady = false
   let httpUrl: string | undefined
   if (options.http) {
-    const token = await folder.token()
+    const tokens = await folder.tokens()
     const node = administrationOf(broker, (request) => request())
     const health = (): Health => ({ isReady, isDiskFailing: broker.isDiskFailing })
-    const http = await listen(plans.http, (at) => listenAdmin({ ...at, node, health, token, log }))
+    const http = await listen(plans.http, (at) => listenAdmin({ ...at, node, health, tokens, audit, log }))
     teardown.add(() => http.close())
     httpUrl = urlOf('http', bound('http', http.port))
   }
@@ -194,7 +198,7 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
     await teardown.run()
     log.info({}, 'The node has stopped')
   }
-  return { id, name, broker, mqttUrl, websocketUrl, httpUrl, stop }
+  return { id, name, broker, audit, mqttUrl, websocketUrl, httpUrl, stop }
 }
 
 function openTransport(

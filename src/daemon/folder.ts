@@ -20,6 +20,8 @@ const peersFile = 'peers.json'
 const policyFile = 'policy.json'
 const admissionsFile = 'admissions.json'
 const tokenFile = 'admin.token'
+const readonlyTokenFile = 'readonly.token'
+const auditFile = 'audit.log'
 const authorityFile = 'authority.key'
 const issuedFolder = 'issued'
 const storeFolder = 'store'
@@ -30,6 +32,8 @@ const entries = [
   policyFile,
   admissionsFile,
   tokenFile,
+  readonlyTokenFile,
+  auditFile,
   authorityFile,
   issuedFolder,
   storeFolder,
@@ -48,6 +52,19 @@ interface StoredIdentity {
   readonly credentials: Credentials
 }
 
+/** Where a listener was, and how this machine's commands reach it. */
+export interface Bound extends Endpoint {
+  readonly tls?: boolean | undefined
+  /** The absolute path of the certificate that it shows. */
+  readonly certificate?: string | undefined
+}
+
+export interface Tokens {
+  readonly admin: string
+  /** Undefined once its file has been removed. */
+  readonly readonly?: string | undefined
+}
+
 /** What brings the node back as it was. */
 export interface Memory {
   /** Whether it has taken its place: a founder by running, any other node by gaining a neighbour. */
@@ -57,7 +74,7 @@ export interface Memory {
   /** What flags or options have chosen. */
   readonly chosen: ListenerChoices
   /** Where it last listened. */
-  readonly bound: Partial<Record<ListenerName, Endpoint>>
+  readonly bound: Partial<Record<ListenerName, Bound>>
   /** Where other nodes dial it. */
   readonly addresses: readonly string[]
 }
@@ -86,6 +103,10 @@ export class Folder {
 
   get issuedPath(): string {
     return join(this.path, issuedFolder)
+  }
+
+  get auditPath(): string {
+    return join(this.path, auditFile)
   }
 
   /** Undefined when no node lives here. */
@@ -136,9 +157,9 @@ export class Folder {
     return { vouchers, witnessed }
   }
 
-  async token(): Promise<string> {
-    const token = (await this.#read(tokenFile))?.trim() ?? ''
-    return token === '' ? this.#damaged(tokenFile) : token
+  async tokens(): Promise<Tokens> {
+    const read = async (name: string): Promise<string | undefined> => (await this.#read(name))?.trim() || undefined
+    return { admin: (await read(tokenFile)) ?? this.#damaged(tokenFile), readonly: await read(readonlyTokenFile) }
   }
 
   async authorityKey(): Promise<Uint8Array> {
@@ -188,7 +209,7 @@ export class Folder {
 
   async create({ credentials, memory, peers, authorityKey }: NewNode): Promise<void> {
     if (authorityKey !== undefined) await this.#write(authorityFile, Buffer.from(authorityKey).toString('base64'))
-    await this.#write(tokenFile, randomBytes(32).toString('hex'))
+    for (const name of [tokenFile, readonlyTokenFile]) await this.#write(name, randomBytes(32).toString('hex'))
     await this.saveMemory(memory)
     await this.savePeers(peers)
     if (credentials.invited === undefined) await this.saveDecrees([])

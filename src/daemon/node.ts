@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events'
-import { type Administration, administrationOf } from './administration.js'
+import { type Administration, administrationOf, audited } from './administration.js'
 import { startDaemon } from './daemon.js'
 import { StoppedError } from './errors.js'
 import type { NodeIdentity, NodeOptions } from './options.js'
@@ -67,7 +67,7 @@ export async function startNode(options: NodeOptions): Promise<MeshNode> {
     httpUrl: daemon.httpUrl,
     publish: (topic, payload, options) => queue.publish(topic, payload, options),
     subscribe: (filter, options = {}) => whileRunning(() => subscribe(filter, options)),
-    ...administrationOf(broker, whileRunning),
+    ...audited(administrationOf(broker, whileRunning), daemon.audit),
     stop: () => (stopping ??= stop()),
   }
 }

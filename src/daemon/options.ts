@@ -38,13 +38,17 @@ export interface CreateMeshOptions {
   /** The resilience level, 3 by default. It cannot be changed later. */
   readonly level?: Level | undefined
   readonly name?: string | undefined
+  /** A new file for the authority's key, which then never enters the folder. */
+  readonly authority?: string | undefined
   /** Fixed now, so that invitations can be made before the founder first runs. */
   readonly mesh?: MeshListenerOptions | undefined
 }
 
 export interface InviteOptions {
-  /** The folder that holds the authority's key: the founder's. */
+  /** The founder's folder or, with `authority`, any member's. */
   readonly data: string
+  /** The file with the authority's key, if that is not in the folder. */
+  readonly authority?: string | undefined
   /** Where the new node stands. */
   readonly at: Position
   readonly name?: string | undefined

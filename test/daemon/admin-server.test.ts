@@ -5,7 +5,15 @@ import type { Administration } from '../../src/daemon/administration.js'
 test('a failing disk makes a node unready, and its operator can still ask it', async () => {
   const health = { isReady: true, isDiskFailing: true }
   const node = { status: () => Promise.resolve({}) } as Administration
-  const server = await listenAdmin({ host: '127.0.0.1', port: 0, node, health: () => health, token: 't', log: console })
+  const server = await listenAdmin({
+    host: '127.0.0.1',
+    port: 0,
+    node,
+    health: () => health,
+    tokens: { admin: 't' },
+    audit: undefined,
+    log: console,
+  })
   onTestFinished(() => server.close())
   const get = (path: string) =>
     fetch(`http://127.0.0.1:${server.port}${path}`, { headers: { authorization: 'Bearer t' } })
