@@ -63,6 +63,7 @@ export class Intake {
    */
   #ranked(run: Run, value: Nomination | undefined): Nomination | undefined {
     const { shelf } = this.parts
+    if (!run.retain) return undefined
     const held = value !== undefined && value.line === undefined ? shelf.valueOf(run.topic, undefined) : undefined
     if (value === undefined || held === undefined) return value
     if (held.origin === run.origin && held.first > run.first) return undefined

@@ -1,5 +1,5 @@
 import { entry } from '../../overlay/collections.js'
-import { InputError } from '../../overlay/errors.js'
+import { DeniedError, InputError } from '../../overlay/errors.js'
 import type { Coordinate } from '../../overlay/plane.js'
 import { Alarm, type Cancel } from '../../overlay/runtime.js'
 import { type Entry, packBody, packedSize, packProperties } from './body.js'
@@ -86,6 +86,9 @@ export class Outbox {
     const last = { track: undefined as OutgoingTrack | undefined, sequence: 0, takenMs: 0 }
     return {
       publish: (topic, content, acknowledged, once) => {
+        const { policy, overlay } = this.context
+        // It can never meet the mesh again, so whatever it acknowledged would be lost.
+        if (policy.isRevoked(overlay.self.id)) throw new DeniedError('This gateway has been revoked. Use another.')
         if (!once?.isPromised) this.fullTopics.check(topic)
         const track = this.#tracks.get(topic) ?? this.#startTrack(topic)
         const takenMs = this.context.clock.nowMs()

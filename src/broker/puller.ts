@@ -40,6 +40,7 @@ export interface Need {
 
 interface InFlight {
   readonly need: Need
+  readonly topic: string
   readonly sentMs: number
   readonly cancelTimeout: Cancel
 }
@@ -77,10 +78,11 @@ export class Puller {
   }
 
   pulledArrived(answer: Pulled): void {
+    const topic = this.#inFlight.get(answer.id)?.topic
     const need = this.#land(answer.id)
     if (need === undefined) return
     const { settings, counters } = this.context
-    const copies = answer.copies.filter(({ run }) => isSound(run, this.context))
+    const copies = answer.copies.filter(({ run }) => run.topic === topic && isSound(run, this.context))
     if (need.isBackground) this.#sliceBytes.set(need, nextSliceBytes(copies, settings.windowBytes))
     else for (const { run } of copies) counters.pulled += run.count
     need.received({ ...answer, copies }, (fruitful) => this.#release(need, fruitful))
@@ -110,7 +112,7 @@ export class Puller {
       need.timedOut()
       this.#release(need, false)
     })
-    this.#inFlight.set(id, { need, sentMs: clock.nowMs(), cancelTimeout })
+    this.#inFlight.set(id, { need, topic, sentMs: clock.nowMs(), cancelTimeout })
     this.#slotsUsed[laneOf(need)]++
     const forReader = !need.isBackground
     const enoughBytes = Math.min(

@@ -161,9 +161,9 @@ export class Subscription implements Following {
     for (const text of this.#filters.keys()) this.ports.survey(text)
   }
 
+  /** A topic that can no longer be read keeps its reader, so that nothing comes twice if it can be again. */
   policyChanged(): void {
-    for (const [topic, followed] of this.#topics) if (!this.#mayRead(topic)) this.#drop(followed)
-    this.#catchUp.within(0)
+    for (const followed of this.#topics.values()) followed.reader.review()
   }
 
   resume(): void {
@@ -186,7 +186,8 @@ export class Subscription implements Following {
 
   #isFlowing(followed: Followed): boolean {
     const isOpen = this.#knowsHistory && !this.#isPaused && this.#phase !== 'closed'
-    return isOpen && hasStarted(followed) && !this.#order?.isAhead(followed.reader.topic)
+    const { topic } = followed.reader
+    return isOpen && hasStarted(followed) && this.#mayRead(topic) && !this.#order?.isAhead(topic)
   }
 
   #endIfDone(): void {
@@ -275,7 +276,7 @@ export class Subscription implements Following {
 
   #noteProgress(followed: Followed, isBehind: boolean): void {
     if (!this.#isCurrent(followed)) return
-    if (!isBehind) {
+    if (!isBehind || !this.#mayRead(followed.reader.topic)) {
       if (this.#behind.delete(followed)) this.#catchUp.within(0)
       return
     }
@@ -316,7 +317,8 @@ export class Subscription implements Following {
 
   #fateOf(origin: Origin, { topic, sequence }: Predecessor, ageMs: number): Fate {
     const followed = this.#follow(topic)
-    if (followed === undefined || !isBinding(followed) || ageMs > maxAgeOf(followed.filters)) return 'clear'
+    if (followed === undefined || !this.#mayRead(topic) || !isBinding(followed) || ageMs > maxAgeOf(followed.filters))
+      return 'clear'
     const cursor = followed.reader.cursor(origin)
     if (cursor.hasPassed(sequence)) return 'clear'
     return this.#isPaused || cursor.expects(sequence) ? 'awaited' : 'unknown'

@@ -160,7 +160,9 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
     const names = peers.map((peer) => peer.name)
     if (memory.joined) log.error({ peers: names }, 'policy.json is missing or damaged, so it has to come from the mesh')
     else log.info({ peers: names }, 'Joining the mesh')
-    await joining.until(() => broker.neighbours.length > 0 && broker.isInformed, options.signal)
+    const { policyVersion = 0 } = identity.credentials.invited ?? {}
+    const hasPolicy = (): boolean => broker.isInformed && broker.policy.version >= policyVersion
+    await joining.until(() => broker.neighbours.length > 0 && hasPolicy(), options.signal)
     standing.informed()
     await standing.whenWritten()
   }

@@ -18,12 +18,12 @@ export interface Standing {
   whenWritten(): Promise<void>
 }
 
-export async function readStanding(folder: Folder, identity: Identity, { clock, log }: Runtime): Promise<Standing> {
+export async function readStanding(folder: Folder, identity: Identity, runtime: Runtime): Promise<Standing> {
   const { credentials, instance } = identity
   const scribes = {
-    peers: new Scribe<readonly Member[]>('The list of peers', (peers) => folder.savePeers(peers), log),
-    policy: new Scribe<Uint8Array[]>("The mesh's policy", (decrees) => folder.saveDecrees(decrees), log),
-    admissions: new Scribe<AdmissionRecord>('The vouchers', (record) => folder.saveAdmissions(record), log),
+    peers: new Scribe<readonly Member[]>('The list of peers', (peers) => folder.savePeers(peers), runtime),
+    policy: new Scribe<Uint8Array[]>("The mesh's policy", (decrees) => folder.saveDecrees(decrees), runtime),
+    admissions: new Scribe<AdmissionRecord>('The vouchers', (record) => folder.saveAdmissions(record), runtime),
   }
   const policy = new Policy(cryptography, credentials.charter.authority)
   const outcomes = (await folder.decrees())?.map((decree) => policy.add(decree))
@@ -34,7 +34,7 @@ export async function readStanding(folder: Folder, identity: Identity, { clock, 
     policy,
     isInformed,
     admissions: new Admissions(credentials, instance, await folder.admissions(), {
-      clock,
+      clock: runtime.clock,
       isRevoked: (id) => policy.isRevoked(id),
       remember: (record) => scribes.admissions.note(() => record),
     }),

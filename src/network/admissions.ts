@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto'
 import type { NodeId } from '../../overlay/member.js'
 import { type Clock, day } from '../../overlay/runtime.js'
 import { checkCertificate, type Identity } from './certificates.js'
@@ -5,8 +6,11 @@ import { type Credentials, publicKeyIn } from './credentials.js'
 import { cryptography } from './cryptography.js'
 
 const purpose = 'sedax voucher 1'
+const proofPurpose = 'sedax instance 1'
 /** A node with a chain this long vouches for nobody. Chains shorten whenever their nodes meet one with a shorter. */
 const maxVouchers = 12
+/** A longer one could make a hello too long to be read, and so lock its bearer out. */
+const voucherBytesLimit = 1600
 /** The oldest are forgotten, and their invitations are then refused only while the first user is linked. */
 const maxWitnessed = 4096
 
@@ -20,7 +24,7 @@ export interface Voucher {
 
 export interface Applicant {
   readonly identity: Identity
-  /** Tells a node that has restarted from a second node made with the same invitation. */
+  /** The public half of a key that was made at the join. It tells the node from another that has its invitation. */
   readonly instance: string
   /** The first is for the node, and each further one for the sponsor before it. The last sponsor is the founder. */
   readonly vouchers: readonly Voucher[]
@@ -44,12 +48,30 @@ export interface AdmissionPorts {
  * time, and their vouchers admit it from then on, whatever any clock shows.
  */
 export class Admissions {
+  readonly instance: string
+  readonly #secret: Uint8Array
+
+  /** `seed` is random, and never leaves the node's folder. */
   constructor(
     private readonly credentials: Credentials,
-    readonly instance: string,
+    seed: string,
     private record: AdmissionRecord,
     private readonly ports: AdmissionPorts,
-  ) {}
+  ) {
+    this.#secret = cryptography.derive(createHash('sha256').update(seed).digest(), 'sedax instance key 1')
+    this.instance = Buffer.from(cryptography.publicKeyOf(this.#secret)).toString('base64url')
+  }
+
+  /** Shows `peer`, and nobody else, that this node is its instance. */
+  proofFor(peer: NodeId): Uint8Array {
+    return cryptography.sign(this.#secret, proofPurpose, claimOf(this.credentials.id, peer))
+  }
+
+  isProof(proof: Uint8Array, { identity, instance }: Applicant): boolean {
+    const key = Buffer.from(instance, 'base64url')
+    const isKey = key.length === 32 && key.toString('base64url') === instance
+    return isKey && cryptography.verify(key, proofPurpose, claimOf(identity.id, this.credentials.id), proof)
+  }
 
   get vouchers(): readonly Voucher[] {
     return this.record.vouchers
@@ -99,6 +121,7 @@ export class Admissions {
     if (vouchers[0]?.instance !== instance || vouchers.length > maxVouchers) return false
     let subject = identity
     for (const voucher of vouchers) {
+      if (voucher.sponsor.length + Buffer.byteLength(voucher.instance) > voucherBytesLimit) return false
       const sponsor = checkCertificate(this.credentials.charter, voucher.sponsor)
       if (typeof sponsor === 'string') return false
       const key = publicKeyIn(sponsor.id)
@@ -110,6 +133,6 @@ export class Admissions {
   }
 }
 
-function claimOf(id: NodeId, instance: string): Uint8Array {
-  return Buffer.from(`${id} ${instance}`)
+function claimOf(id: NodeId, about: string): Uint8Array {
+  return Buffer.from(`${id} ${about}`)
 }

@@ -20,8 +20,16 @@ export interface Identity {
   readonly at: Coordinate
   /** The authority decides this, so a leaf cannot promote itself to hold other people's topics. */
   readonly leaf?: boolean
-  /** When the invitation was made and when it expires, in Unix time. The founder has none. */
-  readonly invited?: { readonly fromMs: number; readonly untilMs: number }
+  /** The founder has none. */
+  readonly invited?: Invited
+}
+
+export interface Invited {
+  /** When the invitation was made and when it expires, in Unix time. */
+  readonly fromMs: number
+  readonly untilMs: number
+  /** The policy had come this far. Until the new node's has too, a peer may be keeping users and seals from it. */
+  readonly policyVersion?: number
 }
 
 export type CertificateFault = 'other-mesh' | 'bad-certificate'

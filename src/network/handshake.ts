@@ -27,6 +27,7 @@ export interface Objection {
 export interface Hello extends Omit<Applicant, 'identity'> {
   readonly certificate: Uint8Array
   readonly addresses: readonly string[]
+  readonly proof: Uint8Array
 }
 
 /** A node that has proved its membership. */
@@ -48,15 +49,15 @@ export async function exchangeHellos(
   link: Link,
   ours: Hello,
   charter: Charter,
-  admissions: Pick<Admissions, 'faultOf'>,
+  admissions: Pick<Admissions, 'faultOf' | 'isProof'>,
 ): Promise<Peer | Objection> {
   link.sendFrame(hellos.encode(ours))
-  const { certificate, addresses, instance, vouchers } = hellos.decode(await link.readFrame())
+  const { certificate, addresses, instance, proof, vouchers } = hellos.decode(await link.readFrame())
   const identity = checkCertificate(charter, certificate)
   if (typeof identity === 'string') return objection(identity)
   if (identity.id !== link.peer) return objection('bad-certificate')
   const peer = { identity, instance, vouchers, member: memberOf(identity, certificate, addresses) }
-  const fault = admissions.faultOf(peer)
+  const fault = admissions.isProof(proof, peer) ? admissions.faultOf(peer) : 'duplicate'
   return fault === undefined ? peer : objection(fault)
 }
 

@@ -192,7 +192,13 @@ class Libp2pTransport implements NetworkTransport {
   async #exchangeHellos(link: Link): Promise<Peer | Objection> {
     const { credentials, admissions } = this.options
     const { instance, vouchers } = admissions
-    const hello = { certificate: credentials.certificate, addresses: this.self.addresses, instance, vouchers }
+    const hello = {
+      certificate: credentials.certificate,
+      addresses: this.self.addresses,
+      instance,
+      vouchers,
+      proof: admissions.proofFor(link.peer),
+    }
     const peer = await exchangeHellos(link, hello, credentials.charter, admissions)
     if (!('member' in peer)) this.#logObjection(link.peer, peer)
     return peer

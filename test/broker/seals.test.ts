@@ -4,6 +4,7 @@ import { second } from '../../overlay/runtime.js'
 import { Authority } from '../../src/broker/policy/authority.js'
 import { sessionRecord } from '../../src/broker/records/names.js'
 import { withChecksum } from '../../src/broker/run.js'
+import { asValue } from '../../src/broker/values.js'
 import { encodePacket } from '../../src/network/codec.js'
 import { holdersOf, numbered, rolesFor, staticMesh, stream, watch } from './stories.js'
 
@@ -94,6 +95,25 @@ test('a key that a revoked node knows is not used, though another island has mad
   await writer.publish(topic, 'x')
 })
 
+test('a grant that is withdrawn and given again loses and repeats nothing', async () => {
+  const { mesh, writer, reader } = await sealedMesh()
+  const live = await reader.subscribe('#')
+  await writer.publish(topic, 'one')
+  await writer.enact((authority) => authority.withdraw(filter, [reader.id]))
+  await writer.publish(topic, 'two')
+  await mesh.advance(second)
+  expect(live.payloads).toEqual(['one'])
+  await writer.enact((authority) => authority.grant(filter, [reader.known]))
+  await mesh.rest()
+  expect(live.payloads).toEqual(['one', 'two'])
+})
+
+test('a node that knows that it is revoked acknowledges nothing', async () => {
+  const { writer, spare } = await sealedMesh()
+  await writer.enact((authority) => authority.revoke(spare.known))
+  expect(() => spare.send('open/7', 'x')).toThrow('revoked')
+})
+
 test('a lifted seal leaves new messages plain, and old ones to its grantees', async () => {
   const { writer, reader, primary } = await sealedMesh()
   await writer.publish(topic, 'sealed')
@@ -127,6 +147,36 @@ describe('a replica that meddles is found out', () => {
     await mesh.until(() => live.payloads.length > 0)
     expect([live.payloads, live.gaps]).toEqual([[marker], []])
     expect(reader.counters.forged).toBeGreaterThan(0)
+  })
+
+  test('when it makes a command the retained value', async () => {
+    const { mesh, writer, reader, primary } = await sealedMesh()
+    await writer.publish(topic, marker)
+    const copy = asValue({ ...primary.disk.runs()[0], ageMs: 0 }, { stamp: 1 })
+    expect(reader.broker.seals.judge(copy.run)).toBe('forged')
+    const { run } = primary.disk.runs()[0]
+    primary.broker.overlay.sendToNode(primary.at, {
+      type: 'publish',
+      run,
+      value: { stamp: 1 },
+      ageMs: 0,
+      acknowledged: 0,
+      round: 0,
+    })
+    await mesh.advance(second)
+    expect(primary.disk.runs()).toHaveLength(1)
+  })
+
+  test("when it slips an old message into another topic's answer", async () => {
+    const { mesh, writer, reader, primary } = await sealedMesh()
+    await writer.publish(topic, marker)
+    await writer.publish('open/7', 'plain')
+    const [stored] = primary.disk.runs().filter(({ run }) => run.topic === topic)
+    mesh.tap = (packet) =>
+      packet.message.type === 'pulled'
+        ? { ...packet, message: { ...packet.message, copies: [{ ...stored, ageMs: 0 }, ...packet.message.copies] } }
+        : packet
+    expect(await reader.history('open/7')).toEqual(['plain'])
   })
 
   test('when it passes off a plain message, and the reader is told', async () => {

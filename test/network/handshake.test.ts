@@ -6,6 +6,7 @@ import { createLibp2p } from 'libp2p'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { day } from '../../overlay/runtime.js'
 import { multiaddrOf } from '../../src/network/addresses.js'
+import { Admissions } from '../../src/network/admissions.js'
 import { encodePacket } from '../../src/network/codec.js'
 import { foundMesh } from '../../src/network/credentials.js'
 import { cryptography } from '../../src/network/cryptography.js'
@@ -23,6 +24,14 @@ async function expectRefused(dialler: TestNode, listener: TestNode, reason: stri
   expect(listener.refusals).toEqual([])
 }
 
+const admissionsOf = (credentials, seed = 'first') =>
+  new Admissions(
+    credentials,
+    seed,
+    { vouchers: [], witnessed: [] },
+    { clock: heldClock().clock, isRevoked: () => false, remember() {} },
+  )
+
 async function linkedPair() {
   const [a, b] = [await startNode(), await startNode()]
   a.transport.dial(b.self)
@@ -31,14 +40,22 @@ async function linkedPair() {
 }
 
 /** A member's link to `node`, on which the test sends the frames itself. */
-async function bareLinkTo(node: TestNode) {
-  const { privateKey, certificate, charter } = await invite()
+async function bareLinkTo(node: TestNode, borrowed = {}) {
+  const credentials = await invite()
+  const { privateKey, certificate, charter } = credentials
   const { clock } = heldClock()
   const endpoint = await openEndpoint({ privateKey, clock, onChannel: () => {} })
   onTestFinished(() => endpoint.stop())
   const link = new Link(await endpoint.connect(node.self, new AbortController().signal), clock)
-  const hello = { certificate, addresses: [], instance: 'bare', vouchers: [] }
-  return { link, greet: () => exchangeHellos(link, hello, charter, { faultOf: () => undefined }) }
+  const admissions = admissionsOf(credentials)
+  const hello = {
+    certificate,
+    addresses: [],
+    instance: admissions.instance,
+    proof: admissions.proofFor(node.id),
+    vouchers: [],
+  }
+  return { link, greet: () => exchangeHellos(link, { ...hello, ...borrowed }, charter, admissions) }
 }
 
 test('a node of another mesh is refused', async () => {
@@ -54,6 +71,13 @@ test("a node with another node's certificate is refused", async () => {
 test('a second node with the key of one that is linked is refused', async () => {
   const [a, b] = await linkedPair()
   await expectRefused(await startNode({ credentials: a.credentials, instance: 'second' }), b, 'duplicate')
+})
+
+test('an instance that was only overheard is refused', async () => {
+  const node = await startNode()
+  const { link, greet } = await bareLinkTo(node, { instance: admissionsOf(await invite(), 'another').instance })
+  await greet()
+  expect(await readVerdict(link)).toMatchObject({ refusal: { reason: 'duplicate' } })
 })
 
 test('a revoked node is refused', async () => {
@@ -119,9 +143,21 @@ describe('an invitation', () => {
 
   test('that was never used cannot vouch for another', async () => {
     const [a, b] = [await invited(), await invited()]
-    const signature = cryptography.sign(a.privateKey, 'sedax voucher 1', Buffer.from(`${b.id} first`))
-    const record = { vouchers: [{ instance: 'first', sponsor: a.certificate, signature }], witnessed: [] }
+    const { instance } = admissionsOf(b)
+    const signature = cryptography.sign(a.privateKey, 'sedax voucher 1', Buffer.from(`${b.id} ${instance}`))
+    const record = { vouchers: [{ instance, sponsor: a.certificate, signature }], witnessed: [] }
     await expectRefused(await startNode({ credentials: b, record }), await startNode(tooLate), 'expired')
+  })
+
+  test('takes no voucher that would make its hello too long', async () => {
+    const [founder, credentials] = [await invite(), await invited()]
+    const own = admissionsOf(credentials)
+    const [voucher] = admissionsOf(founder).vouchersFor({ identity: credentials, instance: own.instance, vouchers: [] })
+    const padded = Buffer.concat([voucher.sponsor, Buffer.from('7ad00f', 'hex'), Buffer.alloc(2000)])
+    own.linked({ identity: founder }, [{ ...voucher, sponsor: padded }])
+    expect(own.vouchers).toEqual([])
+    own.linked({ identity: founder }, [voucher])
+    expect(own.vouchers).toEqual([voucher])
   })
 
   test('gets a shorter chain of vouchers from a node nearer the founder', async () => {

@@ -10,7 +10,7 @@ import { keyInUse, Keyring, type Seal } from './keyring.js'
 import type { Policy } from './policy.js'
 import { keyIdBytes } from './sealed-body.js'
 
-/** Every node holds all of it in memory. Past this, only a revocation is signed. */
+/** Every node holds all of it in memory. Past this, only what takes rights away is signed. */
 export const policyBytesLimit = 32 * mebibyte
 
 export interface KnownNode extends Grantee {
@@ -30,24 +30,23 @@ export class Authority {
   }
 
   decree(changes: readonly Change[]): Uint8Array {
-    const { policy } = this
-    const version = Math.max(policy.version + 1, Math.floor(this.wallMs()))
-    const decree = signDecree(policy.cryptography, this.key, { version, changes })
-    if (decree.length > decreeBytesLimit) {
-      throw new LimitError(`One change may take ${decreeBytesLimit / mebibyte} MiB. Make it in several parts.`)
-    }
-    const onlyTakesAway = changes.every(([, , value]) => value === null) || changes.some(([kind]) => kind === 'revoked')
-    if (policy.bytes + decree.length > policyBytesLimit && !onlyTakesAway) {
-      throw new LimitError(`The mesh's policy has its limit of ${policyBytesLimit / mebibyte} MiB. Remove some users.`)
-    }
-    return decree
+    const decree = this.#sign(changes)
+    if (this.policy.bytes + decree.length <= policyBytesLimit || changes.every(([, , value]) => value === null))
+      return decree
+    throw new LimitError(`The mesh's policy has its limit of ${policyBytesLimit / mebibyte} MiB. Remove some users.`)
   }
 
-  /** Each seal that the node knew the key of gets a new one. */
+  /** Each seal that the node knew the key of gets a new one. Should those not fit a decree, the seals wait for a rotation. */
   revoke({ id, name }: Pick<KnownNode, 'id' | 'name'>): Uint8Array {
     const seals = [...new Keyring(this.policy).seals.values()]
     const known = seals.filter(({ grantees, keys }) => grantees.has(id) || keys.at(-1)?.holders.has(id))
-    return this.decree([['revoked', id, { name }], ...known.flatMap((seal) => this.#without(seal, [id]))])
+    const revocation: Change = ['revoked', id, { name }]
+    try {
+      return this.#sign([revocation, ...known.flatMap((seal) => this.#without(seal, [id]))])
+    } catch (error) {
+      if (error instanceof LimitError) return this.#sign([revocation])
+      throw error
+    }
   }
 
   /** Seals the filter if it is not yet, and lets these nodes publish and read, history included. */
@@ -72,16 +71,24 @@ export class Authority {
   }
 
   withdraw(filter: string, ids: readonly NodeId[]): Uint8Array {
-    return this.decree(this.#without(this.#sealOf(filter), ids))
+    return this.#sign(this.#without(this.#sealOf(filter), ids))
   }
 
   rotate(filter: string): Uint8Array {
-    return this.decree(this.#keysFor(this.#sealOf(filter), true))
+    return this.#sign(this.#keysFor(this.#sealOf(filter), true))
   }
 
   /** What was sealed stays so, and its grantees can still read it. */
   lift(filter: string): Uint8Array {
     return this.decree([['seal', this.#sealOf(filter).filter, { isLifted: true }]])
+  }
+
+  #sign(changes: readonly Change[]): Uint8Array {
+    const { policy } = this
+    const version = Math.max(policy.version + 1, Math.floor(this.wallMs()))
+    const decree = signDecree(policy.cryptography, this.key, { version, changes })
+    if (decree.length <= decreeBytesLimit) return decree
+    throw new LimitError(`One change may take ${decreeBytesLimit / mebibyte} MiB. Make it in several parts.`)
   }
 
   #sealOf(filter: string): Seal {

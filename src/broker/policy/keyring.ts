@@ -1,5 +1,6 @@
 import { entry } from '../../../overlay/collections.js'
 import type { NodeId } from '../../../overlay/member.js'
+import { overlaps } from '../topics.js'
 import { type Entries, type Grantee, partsOf } from './entries.js'
 import type { Policy } from './policy.js'
 
@@ -23,8 +24,10 @@ export class Keyring {
   /** By filter. */
   readonly seals = new Map<string, Seal>()
   readonly keys = new Map<string, Key>()
-  /** Those that are not lifted. Two overlap only if they were made on different islands, and then the first counts. */
+  /** Those that are not lifted. */
   readonly inForce: readonly Seal[]
+  /** The others in force that overlap each. Only acts on different islands can make any. */
+  readonly rivalsOf = new Map<Seal, Seal[]>()
 
   constructor(policy: Policy) {
     for (const [filter, { isLifted }] of policy.all('seal')) {
@@ -43,6 +46,12 @@ export class Keyring {
       this.keys.get(keyId)?.holders.set(id, holder)
     }
     this.inForce = [...this.seals.values()].filter(({ isLifted }) => !isLifted)
+    for (const seal of this.inForce) {
+      this.rivalsOf.set(
+        seal,
+        this.inForce.filter((other) => other !== seal && overlaps(other.filter, seal.filter)),
+      )
+    }
   }
 }
 

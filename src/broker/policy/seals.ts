@@ -39,8 +39,10 @@ export class Seals {
     return this.#sealOf(topic) !== undefined
   }
 
+  /** A grantee lacks the newest key only if another island has made it. */
   mayRead(topic: string): boolean {
-    return this.#sealOf(topic)?.grantees.has(this.self) ?? true
+    const seal = this.#sealOf(topic)
+    return seal === undefined || this.#open(seal.keys.at(-1)) !== undefined
   }
 
   /** Throws a `DeniedError` if this gateway cannot open `any` of what the filter matches, or not `all` of it. */
@@ -57,6 +59,10 @@ export class Seals {
     const seal = this.#sealOf(topic)
     if (seal === undefined) return undefined
     if (!seal.grantees.has(this.self)) throw notGranted(seal)
+    const rival = this.#known()
+      .keyring.rivalsOf.get(seal)
+      ?.find(({ filter }) => matches(filter, topic))
+    if (rival) throw new DeniedError(`Two islands have made the seals ${seal.filter} and ${rival.filter}. Lift one.`)
     const key = this.#open(keyInUse(seal))
     if (key !== undefined) return key
     throw new DeniedError(`The grants of the seal ${seal.filter} were changed on two islands. Run "sedax seal rotate".`)
@@ -75,7 +81,8 @@ export class Seals {
     const signers = [...(key?.holders.values() ?? [])].filter(({ at }) => gateway && sameCoordinate(at, gateway))
     if (key === undefined || signers.length === 0) return 'unknown'
     const isSigned = signers.some(({ publicKey }) => isSignedBy(this.policy.cryptography, published, publicKey))
-    if (!isSigned || !matches(key.filter, run.topic)) return 'forged'
+    const isMisplaced = !matches(key.filter, run.topic) || (isValueTrack(run.origin) && !run.retain)
+    if (!isSigned || isMisplaced) return 'forged'
     this.#genuine.add(run)
     return 'genuine'
   }
