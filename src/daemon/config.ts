@@ -1,10 +1,11 @@
-import { parse, TomlError } from 'smol-toml'
+import { TomlError } from 'smol-toml'
 import { z } from 'zod'
 import { strategyNames } from '../../balancer/strategies.js'
 import { InputError } from '../../overlay/errors.js'
 import { second } from '../../overlay/runtime.js'
 import { defaultSettings, metrics } from '../broker/settings.js'
 import { readText } from '../formats/text.js'
+import { parseShallowToml } from '../formats/toml.js'
 import { defaultMqttSettings, type MqttSettings } from '../mqtt/settings.js'
 import {
   address,
@@ -167,7 +168,7 @@ export async function readConfig(path: string): Promise<Config> {
 
 function parseToml(source: string, path: string): object {
   try {
-    return parse(source)
+    return parseShallowToml(source, path)
   } catch (error) {
     if (!(error instanceof TomlError)) throw error
     const [cause = ''] = error.message.replace('Invalid TOML document: ', '').split('\n')

@@ -1,8 +1,8 @@
 import { createReadStream } from 'node:fs'
-import { buffer } from 'node:stream/consumers'
 import iconv from 'iconv-lite'
 import { InputError, messageOf } from '../../overlay/errors.js'
 import { decode, fallbackEncoding } from './encoding.js'
+import { sizeLimit } from './limits.js'
 
 export interface TextOptions {
   /** Any name that iconv-lite knows. Without it, the encoding is detected. */
@@ -10,8 +10,6 @@ export interface TextOptions {
   /** Told when the encoding had to be guessed. */
   readonly warn?: (warning: string) => void
 }
-
-export const maxTextBytes = 64 * 2 ** 20
 
 const containers = [
   ['504b0304', 'a workbook (xlsx, ods) or a zip archive. Save the sheet as CSV, or unpack the archive'],
@@ -43,7 +41,9 @@ export async function readText(path: string, { encoding, warn }: TextOptions = {
 
 /** The line, from 1, of the character at `offset`. */
 export function lineAt(text: string, offset: number): number {
-  return text.slice(0, offset).split('\n').length
+  let line = 1
+  for (let at = text.indexOf('\n'); at >= 0 && at < offset; at = text.indexOf('\n', at + 1)) line++
+  return line
 }
 
 function checkEncoding(encoding: string): void {
@@ -57,17 +57,21 @@ function normalized(text: string): string {
   return lines.endsWith('\x1a') ? lines.slice(0, -1) : lines
 }
 
-async function readBytes(path: string): Promise<Buffer> {
-  // A bounded stream also holds the limit for pipes, which have no size to ask for.
-  const bytes = await buffer(createReadStream(path, { end: maxTextBytes })).catch((error: unknown) => {
+/** Reads a user's file as it is. It counts as it goes, because pipes and devices have no size to ask for. */
+export async function readBytes(path: string): Promise<Buffer> {
+  const { most, refusal } = sizeLimit()
+  const chunks: Buffer[] = []
+  let size = 0
+  try {
+    for await (const chunk of createReadStream(path, { end: most }) as AsyncIterable<Buffer>) {
+      chunks.push(chunk)
+      size += chunk.length
+    }
+  } catch (error) {
     throw new InputError(whyUnreadable(path, error), { cause: error })
-  })
-  if (bytes.length > maxTextBytes) {
-    throw new InputError(
-      `${path} is larger than the limit of ${maxTextBytes / 2 ** 20} MiB. Export only what is needed.`,
-    )
   }
-  return bytes
+  if (size > most) throw new InputError(`${path} ${refusal}`)
+  return Buffer.concat(chunks)
 }
 
 function whyUnreadable(path: string, error: unknown): string {

@@ -2,7 +2,7 @@ import { truncateSync } from 'node:fs'
 import { dirname } from 'node:path'
 import iconv from 'iconv-lite'
 import { expect, test } from 'vitest'
-import { maxTextBytes, readText } from '../../src/formats/text.js'
+import { readText } from '../../src/formats/text.js'
 import { scratchFile } from './scratch.js'
 
 const sample = 'name = "Łódź – 東京"\nport = 1883\n'
@@ -50,6 +50,6 @@ test('what is not a text file is refused with its cause', async () => {
   await expect(read('PK\x03\x04')).rejects.toThrow('Save the sheet as CSV')
   await expect(read(Buffer.from('89504e470d0a1a0a0000000d49484452', 'hex'))).rejects.toThrow('is not text')
   await expect(read(sample, 'klingon')).rejects.toThrow('"klingon" is unknown')
-  truncateSync(path, maxTextBytes + 1)
+  truncateSync(path, 64 * 2 ** 20 + 1)
   await expect(readText(path)).rejects.toThrow('limit of 64 MiB')
 })
