@@ -80,7 +80,8 @@ export function unpack({ run, ageMs }: Copy, late: boolean): Delivery[] {
   const body = new Bytes(run.body)
   const messages: Delivery[] = []
   for (let sequence = run.first; !body.isAtEnd; sequence++) {
-    const qos = body.takeNumber() as Delivery['qos']
+    const qos = body.takeNumber()
+    invariant(qos === 0 || qos === 1 || qos === 2, 'a message starts with its QoS')
     const connection = body.takeNumber()
     const ordinal = body.takeNumber()
     const { properties, after, author } = unpackProperties(body.takeBytes(), expirySeconds)
@@ -172,6 +173,7 @@ class Bytes {
     for (let value = 0, scale = 1; ; scale *= 128) {
       const byte = this.all[this.#offset++]
       invariant(byte !== undefined, 'a number ends within its body')
+      invariant(scale < 2 ** 56, 'a number has eight bytes at most')
       value += (byte % 128) * scale
       if (byte < 128) return value
     }

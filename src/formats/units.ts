@@ -39,7 +39,8 @@ export function bytesPerSecondOf(text: string): number | undefined {
 function quantityOf(text: string, units: ReadonlyMap<string, number>): number | undefined {
   const [, amount, unit = ''] = /^(\d+(?:\.\d+)?)\s*([a-z]+)$/.exec(text.trim().toLowerCase()) ?? []
   const scale = units.get(unit)
-  return scale === undefined ? undefined : Math.round(Number(amount) * scale)
+  const quantity = Math.round(Number(amount) * (scale ?? NaN))
+  return Number.isFinite(quantity) ? quantity : undefined
 }
 
 function unitTable(rows: readonly (readonly [scale: number, names: string])[]): Map<string, number> {

@@ -46,7 +46,11 @@ function recordsOf<Value>(type: string, keyOf: (value: Value) => Buffer): Record
     },
     decode(entry) {
       if (!isSound(entry)) throw new DamagedRecordError(`a ${type} has a wrong checksum`)
-      return format.decode(entry[1].subarray(checksumBytes))
+      try {
+        return format.decode(entry[1].subarray(checksumBytes))
+      } catch (cause) {
+        throw new DamagedRecordError(`a ${type} is malformed`, { cause })
+      }
     },
   }
 }

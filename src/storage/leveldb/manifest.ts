@@ -14,7 +14,15 @@ const tags = { comparator: 1, log: 2, compactionPointer: 5, removedTable: 6, add
 /** Undefined if it is damaged. */
 export function readManifest(file: Buffer): Manifest | undefined {
   const { records, damaged } = readLog(file)
-  if (damaged.length > 0) return undefined
+  try {
+    return damaged.length > 0 ? undefined : manifestOf(records)
+  } catch {
+    // A record can be cut short under a checksum that is right.
+    return undefined
+  }
+}
+
+function manifestOf(records: readonly Buffer[]): Manifest | undefined {
   const tables = new Map<number, number>()
   let log: number | undefined
   for (const record of records) {

@@ -9,6 +9,8 @@ import { blockAt, type BlockEntry, blockOf, entriesOf, isIntact, trailerBytes, v
 import type { Extent } from './log-file.js'
 
 const footerBytes = 48
+/** One restart, and their count. */
+const emptyBlockBytes = 8
 const magic = Buffer.from('57fb808b247547db', 'hex')
 
 /** The blocks whose checksums are wrong. Undefined if the footer or the index is damaged. */
@@ -19,7 +21,7 @@ export function damagedBlocks(file: Buffer): Extent[] | undefined {
 /** Of a table without damage. */
 export function hasEntries(file: Buffer): boolean {
   const data = blocksOf(file)?.slice(0, -1) ?? []
-  return data.some((block) => !entriesOf(file, block).next().done)
+  return data.some((block) => file.readUInt32LE(block.end - 4) > 0 && block.end - block.start > emptyBlockBytes)
 }
 
 /** A sound table of the blocks before the first damage, with the size that the manifest expects, if there is one. */
@@ -40,7 +42,8 @@ export function withNewIndex(file: Buffer, bytes: number | undefined): Buffer {
     )
     const footer = Buffer.concat([places, Buffer.alloc(footerBytes - magic.length - places.length), magic])
     const spareBytes = bytes === undefined ? 0 : bytes - data.length - meta.length - index.length - footerBytes
-    if (spareBytes >= 0 || !last) return Buffer.concat([data, meta, index, Buffer.alloc(spareBytes), footer])
+    if (spareBytes >= 0 || !last)
+      return Buffer.concat([data, meta, index, Buffer.alloc(Math.max(0, spareBytes)), footer])
   }
 }
 
@@ -48,7 +51,16 @@ export function withNewIndex(file: Buffer, bytes: number | undefined): Buffer {
 function blocksOf(file: Buffer): Extent[] | undefined {
   const [meta, index] = readFooter(file) ?? []
   if (!meta || !index || meta.end + trailerBytes !== index.start || !isIntact(file, index)) return undefined
-  return [...Array.from(entriesOf(file, index), ({ value }) => readExtent(protobuf.Reader.create(value))), meta]
+  try {
+    const data = Array.from(entriesOf(file, index), ({ value }) => readExtent(protobuf.Reader.create(value)))
+    const blocks = [...data, meta]
+    // Mending writes to these places, so they must lie in order, and before the index.
+    const isInPlace = ({ start, end }: Extent, at: number): boolean =>
+      end - start >= 4 && end + trailerBytes <= (blocks[at + 1] ?? index).start
+    return blocks.every(isInPlace) ? blocks : undefined
+  } catch {
+    return undefined
+  }
 }
 
 function readFooter(file: Buffer): Extent[] | undefined {
