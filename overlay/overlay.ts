@@ -47,6 +47,8 @@ export interface OverlayUser<Message> {
   isRevoked(id: NodeId): boolean
   /** A linked node has spoken of a member that the authority has not signed. */
   forged(from: NodeId): void
+  /** Asked of each message that comes from a link. One that is not sane goes no further. */
+  isSane(message: Message, from: NodeId): boolean
 }
 
 /** One node's part of the Delaunay overlay. It carries the messages of the layer above, and may lose any of them. */
@@ -251,6 +253,7 @@ export class Overlay<Message extends { readonly type: string }> {
     const { message, route, wave } = packet
     if (!this.#links.has(from)) return
     if (isOverlayMessage(message) && !membersIn(message).every(this.options.isCertified)) return this.user.forged(from)
+    if (!isOverlayMessage(message) && !this.user.isSane(message, from)) return
     if (route !== undefined) {
       const [target = route.from] = route.to
       if (wave === undefined && !isOverlayMessage(message) && this.user.passing(message, target)) return

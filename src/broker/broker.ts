@@ -16,6 +16,7 @@ import { Seals } from './policy/seals.js'
 import type { Progress } from './progress.js'
 import { sessionRecord } from './records/names.js'
 import type { Tenure, TenureEvents, Terms } from './records/tenure.js'
+import { isSane } from './sanity.js'
 import type { BrokerSettings, Level } from './settings.js'
 import type { Applicant, Membership, MembershipEvents } from './sharing/membership.js'
 import { Shelf } from './shelf.js'
@@ -85,6 +86,11 @@ export class Broker implements Gateway {
       passing: (message, target) => parts.passing(message, target),
       relayed: () => counters.relayedLinks++,
       isRevoked: (id) => policy.isRevoked(id),
+      isSane(message, peer) {
+        if (isSane(message)) return true
+        log.warn({ peer, type: message.type }, 'dropped a message with values that no sound node sends')
+        return false
+      },
       forged(peer) {
         counters.forged++
         log.warn({ peer }, "a node has spoken of a member that the mesh's authority has not signed")

@@ -1,4 +1,6 @@
 import { Decoder, Encoder } from '@msgpack/msgpack'
+import { concatBytes } from '@noble/hashes/utils.js'
+import type { ZodType } from 'zod'
 import { SedaxError } from '../../../overlay/errors.js'
 import { mebibyte } from '../../../overlay/runtime.js'
 import { packBody, packedSize, packProperties, unpack } from '../body.js'
@@ -8,6 +10,7 @@ import type { Copy } from '../run.js'
 import { asPublished } from '../values.js'
 import type { Claim } from './messages.js'
 import type { Change } from './notes.js'
+import { changesShape, headerShape, pieceShape, versionShape } from './shapes.js'
 
 // A record's header is its topic's value. Its notes are a journal in the track that the header was published in: first all of
 // them, then their changes. Each run has one message in MessagePack. Part of the stored format.
@@ -61,14 +64,24 @@ interface Piece {
 }
 
 const encoder = new Encoder({ ignoreUndefined: true })
-const decoder = new Decoder()
 
 export function pack(value: unknown): Uint8Array {
   return encoder.encode(value)
 }
 
 export function unpackPlain(bytes: Uint8Array): unknown {
-  return decoder.decode(bytes)
+  // An array is made at its stated length before any of it is read.
+  return new Decoder({ maxArrayLength: bytes.length }).decode(bytes)
+}
+
+/** Undefined unless the bytes hold a value of that shape. */
+export function unpackShaped(bytes: Uint8Array, shape: ZodType): unknown {
+  try {
+    const value = unpackPlain(bytes)
+    return shape.safeParse(value).success ? value : undefined
+  } catch {
+    return undefined
+  }
 }
 
 /** With no header, the body of a marker. */
@@ -91,8 +104,8 @@ export function changeBodies(changes: readonly Change[], withHeader: boolean): U
 }
 
 export function headerIn(value: Copy): Header {
-  const header = contentOf(asPublished(value)) as { readonly version: number }
-  if (header.version === version) return header as Header
+  const header = contentOf(asPublished(value), versionShape) as { readonly version: number }
+  if (header.version === version) return headerShape.safeParse(header).success ? (header as Header) : garbled(value)
   throw new SedaxError(`${value.run.topic} was written by a newer release of sedax. Upgrade this node.`)
 }
 
@@ -102,12 +115,11 @@ export function changesIn(journal: readonly Copy[], headerAt: number): Change[] 
   let pieces: Uint8Array[] = []
   let start = 0
   for (const copy of journal.filter(({ run }) => !run.retain)) {
-    const { index, of, bytes, withHeader } = contentOf(copy) as Piece
+    const { index, of, bytes, withHeader } = contentOf(copy, pieceShape) as Piece
     if (copy.run.first - index !== start) [start, pieces] = [copy.run.first - index, []]
     if (pieces.push(bytes) < of || (withHeader && copy.run.first > headerAt)) continue
-    const whole = new Uint8Array(pieces.reduce((size, { length }) => size + length, 0))
-    for (const [place, piece] of pieces.entries()) whole.set(piece, place * pieceBytes)
-    writes.push(unpackPlain(whole) as Change[])
+    if (pieces.length > of) garbled(copy)
+    writes.push((unpackShaped(concatBytes(...pieces), changesShape) ?? garbled(copy)) as Change[])
   }
   return writes.flat()
 }
@@ -117,6 +129,14 @@ function bodyOf(content: unknown): Uint8Array {
   return packBody([entry], packedSize(entry))
 }
 
-function contentOf(copy: Copy): unknown {
-  return unpackPlain(unpack(copy, false)[0]?.payload ?? pack(null))
+function contentOf(copy: Copy, shape: ZodType): unknown {
+  try {
+    return unpackShaped(unpack(copy, false)[0]?.payload ?? pack(null), shape) ?? garbled(copy)
+  } catch {
+    return garbled(copy)
+  }
+}
+
+function garbled({ run }: Copy): never {
+  throw new SedaxError(`${run.topic} was written wrongly by ${run.origin}. Check the node that wrote it.`)
 }

@@ -2,7 +2,8 @@ import { entry } from '../../../overlay/collections.js'
 import { type Context, isSound } from '../context.js'
 import type { Delivery } from '../gateway.js'
 import { messagesIn } from '../opening.js'
-import { pack, unpackPlain } from '../records/format.js'
+import { pack, unpackShaped } from '../records/format.js'
+import { dealShape } from '../records/shapes.js'
 import type { Run } from '../run.js'
 
 /** The messages of a deal. A dealer needs no grant, so a sealed one comes with its whole run. Part of the wire protocol. */
@@ -32,7 +33,7 @@ export function packDeal(all: readonly Delivery[]): Uint8Array {
 
 /** Undefined in the place of each that is unreadable. If a run cannot be verified, as for want of a new key, there are none. */
 export function unpackDeal(bytes: Uint8Array, context: Context): (Delivery | undefined)[] {
-  const { messages, runs } = unpackPlain(bytes) as Packed
+  const { messages, runs } = (unpackShaped(bytes, dealShape) ?? { messages: [], runs: [] }) as Packed
   if (!runs.every((run) => isSound(run, context) && context.seals.mayRead(run.topic))) return []
   const opened = runs.map((run) => messagesIn({ run, stamp: 0, ageMs: 0 }, false, context.seals))
   return messages.map(({ run, ...message }) => {
