@@ -1,9 +1,17 @@
+import { day, hour, minute, second } from '../overlay/runtime.js'
 import type { Metric } from '../src/broker/settings.js'
 
 export function size(bytes: number): string {
   const units = ['B', 'KiB', 'MiB', 'GiB', 'TiB']
   const step = Math.min(units.length - 1, Math.floor(Math.log2(Math.max(1, bytes)) / 10))
   return `${(bytes / 1024 ** step).toFixed(step === 0 ? 0 : 1)} ${units[step] ?? ''}`
+}
+
+/** In the largest unit that it is a whole number of. */
+export function duration(ms: number): string {
+  const units = Object.entries({ d: day, h: hour, m: minute, s: second })
+  const [unit, scale] = units.find(([, scale]) => ms % scale === 0) ?? ['ms', 1]
+  return `${ms / scale}${unit}`
 }
 
 /** A load or a capacity, with its unit. */

@@ -15,11 +15,15 @@ import { nodeCommand } from './node.js'
 import { printable } from './output.js'
 import { TimeoutError } from './printer.js'
 import { pubCommand } from './pub.js'
+import { revokeCommand } from './revoke.js'
+import { sealCommand } from './seal.js'
+import { settingsCommand } from './settings.js'
 import { simCommand } from './sim.js'
 import { statusCommand } from './status.js'
 import { subCommand } from './sub.js'
 import { topicsCommand } from './topics.js'
 import { unpinCommand } from './unpin.js'
+import { userCommand } from './user.js'
 
 const program = new Command('sedax')
   .description(`${description}.`)
@@ -41,6 +45,10 @@ const program = new Command('sedax')
   .addCommand(unpinCommand())
   .addCommand(drainCommand())
   .addCommand(balancerCommand())
+  .addCommand(userCommand())
+  .addCommand(revokeCommand())
+  .addCommand(sealCommand())
+  .addCommand(settingsCommand())
   .addCommand(simCommand())
   .addHelpText('after', '\nExample:\n  sedax cluster --nodes 5 --data ./mesh')
 

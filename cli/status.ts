@@ -41,6 +41,7 @@ export function describeStatus({ nodes, complete, converged, paused }: MeshStatu
     ...(complete ? [] : ['Some nodes did not answer in time, and are not listed.']),
     ...(shortfall > 0 ? [`A copy is missing of ${counted(shortfall, 'topic')}.`] : []),
     ...(paused ? ['The balancer is paused. "sedax balancer resume" lets it go on.'] : []),
+    ...describeDissent(sorted),
     ...sorted
       .filter(({ diskFailing }) => diskFailing)
       .map(({ name }) => `Warning: the disk of ${name} is full or failing. Make room on it, or see that node's log.`),
@@ -48,6 +49,16 @@ export function describeStatus({ nodes, complete, converged, paused }: MeshStatu
       .filter(({ load, capacity }) => capacity !== null && load.l3 > capacity)
       .map(({ name }) => `Warning: the level-3 load of ${name} exceeds its capacity. Add nodes or capacity.`),
   ]
+}
+
+/** A digest does not tell which policy is the newer, so the commonest is the yardstick. */
+function describeDissent(nodes: readonly NodeStatus[]): string[] {
+  const counts = new Map<string, number>()
+  for (const { policy } of nodes) counts.set(policy, (counts.get(policy) ?? 0) + 1)
+  const [commonest] = [...counts].sort((a, b) => b[1] - a[1])[0] ?? []
+  const names = nodes.filter(({ policy }) => policy !== commonest).map(({ name }) => name)
+  if (names.length === 0) return []
+  return [`Warning: the users, seals or revocations differ on ${names.join(', ')}. If that lasts, see the nodes' logs.`]
 }
 
 function whyWithoutCell({ leaf, drained }: Pick<NodeStatus, 'leaf' | 'drained'>): string {

@@ -4,7 +4,16 @@ export type { Box, Position } from '../overlay/plane.js'
 export type { Log } from '../overlay/runtime.js'
 export type { Gap, Properties } from './broker/gateway.js'
 export type { Location, MeshStatus, NodeStatus, OriginStatus, TopicStatus, Whereabouts } from './broker/inspection.js'
+export type { Rules } from './broker/policy/entries.js'
+export type { Reach } from './broker/policy/herald.js'
 export type { BrokerSettings, Level, Metric } from './broker/settings.js'
+export {
+  administer,
+  type AdministerOptions,
+  type Administrator,
+  type Enacted,
+  type UserOptions,
+} from './daemon/administrator.js'
 export { createMesh, invite } from './daemon/authority.js'
 export { JoinError, StoppedError } from './daemon/errors.js'
 export { type MeshNode, startNode } from './daemon/node.js'
@@ -18,5 +27,7 @@ export type {
   NodeSettings,
   WebSocketOptions,
 } from './daemon/options.js'
+export type { MeshSettings, PolicyView, SealView, UserView } from './daemon/policy-view.js'
 export type { PublishOptions } from './daemon/publishing.js'
 export type { Message, SubscribeOptions, Subscription } from './daemon/subscription.js'
+export type { ImportOptions, ImportSummary } from './daemon/user-import.js'

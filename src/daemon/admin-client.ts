@@ -106,9 +106,11 @@ export class AdminClient implements Administration {
   }
 
   async decrees(): Promise<Decrees> {
-    const { authority, decrees } = await this.#get<{ authority: string; decrees: string[] }>('/v1/decrees')
+    const { node, authority, decrees } = await this.#get<{ node: string; authority: string; decrees: string[] }>(
+      '/v1/decrees',
+    )
     const bytesOf = (base64: string): Uint8Array => new Uint8Array(Buffer.from(base64, 'base64'))
-    return { authority: bytesOf(authority), decrees: decrees.map(bytesOf) }
+    return { node, authority: bytesOf(authority), decrees: decrees.map(bytesOf) }
   }
 
   enact(decree: Uint8Array): Promise<Reach> {

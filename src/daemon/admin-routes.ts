@@ -49,8 +49,8 @@ export const adminRoutes: ReadonlyMap<string, Route> = new Map([
     '/v1/decrees',
     {
       ...get(async (node) => {
-        const { authority, decrees } = await node.decrees()
-        return { authority: base64(authority), decrees: decrees.map(base64) }
+        const { authority, decrees, ...rest } = await node.decrees()
+        return { ...rest, authority: base64(authority), decrees: decrees.map(base64) }
       }),
       isHarmless: false,
     },

@@ -8,6 +8,8 @@ import { type PolicyView, viewOf } from './policy-view.js'
 
 /** The policy as it was signed, with its password hashes. */
 export interface Decrees {
+  /** The id of the node that has them. */
+  readonly node: string
   /** The public key that signs them. */
   readonly authority: Uint8Array
   readonly decrees: readonly Uint8Array[]
@@ -61,7 +63,13 @@ export function administrationOf(broker: Broker, guard: Guard): Administration {
     pauseBalancing: (paused) => guard(() => broker.pauseBalancing(paused)),
     policy: () => guard(() => Promise.resolve(viewOf(policy))),
     decrees: () =>
-      guard(() => Promise.resolve({ authority: policy.authority, decrees: policy.decrees.map(({ bytes }) => bytes) })),
+      guard(() =>
+        Promise.resolve({
+          node: broker.overlay.self.id,
+          authority: policy.authority,
+          decrees: policy.decrees.map(({ bytes }) => bytes),
+        }),
+      ),
     enact: (decree) => guard(() => broker.enact(decree)),
   }
 }

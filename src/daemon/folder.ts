@@ -3,13 +3,15 @@ import { chmod, mkdir, readdir, readFile, rm, rmdir, stat } from 'node:fs/promis
 import { dirname, join, resolve } from 'node:path'
 import { InputError, messageOf, SedaxError } from '../../overlay/errors.js'
 import type { Member } from '../../overlay/member.js'
+import { keyOf } from '../../overlay/plane.js'
 import type { AdmissionRecord } from '../network/admissions.js'
 import type { Charter } from '../network/certificates.js'
 import type { Credentials } from '../network/credentials.js'
-import { draftSuffix, replaceFile, syncFolder } from './durable-files.js'
+import { claimFile, draftSuffix, replaceFile, syncFolder } from './durable-files.js'
 import { codeOf } from './errors.js'
 import { fromJson, toJson } from './json-bytes.js'
 import type { Endpoint, ListenerChoices, ListenerName } from './listeners.js'
+import type { PlacedNode } from './roster.js'
 
 const format = 1
 
@@ -101,10 +103,6 @@ export class Folder {
     return join(this.path, storeFolder)
   }
 
-  get issuedPath(): string {
-    return join(this.path, issuedFolder)
-  }
-
   get auditPath(): string {
     return join(this.path, auditFile)
   }
@@ -166,13 +164,34 @@ export class Folder {
     const key = await this.#read(authorityFile)
     if (key !== undefined) return Buffer.from(key, 'base64')
     throw new InputError(
-      `There is no ${authorityFile} in ${this.path}. Use the founder's folder, and put the key back if it was taken out.`,
+      `There is no ${authorityFile} in ${this.path}. Use the founder's folder, or name the key's file with --authority.`,
     )
   }
 
-  /** The keys of the lattice points that the authority has given out, the founder's among them. */
+  /** The keys of the lattice points that have been given out from this folder, a founder's own among them. */
   async issued(): Promise<Set<number>> {
-    return new Set((await readdir(this.issuedPath)).map(Number))
+    return new Set((await this.#issuedNames()).map(Number))
+  }
+
+  /** The nodes that have those points. An entry that is damaged, or still being written, names none. */
+  async invited(): Promise<PlacedNode[]> {
+    const nodes: PlacedNode[] = []
+    for (const entry of await this.#issuedNames()) {
+      const { id, name, at } =
+        (await this.#readJson<Partial<PlacedNode>>(join(issuedFolder, entry)).catch(() => undefined)) ?? {}
+      if (id && name && at) nodes.push({ id, name, at })
+    }
+    return nodes
+  }
+
+  /** False if the point is taken. Each point is a file, so the file system settles a race between two invitations. */
+  async issue({ id, name, at }: PlacedNode): Promise<boolean> {
+    try {
+      await mkdir(join(this.path, issuedFolder), { recursive: true, mode: 0o700 })
+      return await claimFile(join(this.path, issuedFolder, String(keyOf(at))), `${toJson({ id, name, at })}\n`)
+    } catch (error) {
+      throw this.explain(error)
+    }
   }
 
   async saveMemory(memory: Memory): Promise<void> {
@@ -243,6 +262,13 @@ export class Folder {
     }
     this.#created.push(path)
     await syncFolder(dirname(path))
+  }
+
+  async #issuedNames(): Promise<string[]> {
+    return readdir(join(this.path, issuedFolder)).catch((error: unknown) => {
+      if (codeOf(error) === 'ENOENT') return []
+      throw this.explain(error)
+    })
   }
 
   async #removeCreated(): Promise<void> {

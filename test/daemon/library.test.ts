@@ -29,9 +29,9 @@ async function texts(subscription: Subscription, count = Infinity): Promise<stri
   return read
 }
 
-test('the package exports three functions and its errors', () => {
-  const errors = ['InputError', 'JoinError', 'LimitError', 'SedaxError', 'StoppedError']
-  expect(Object.keys(sedax).sort()).toEqual([...errors, 'createMesh', 'invite', 'startNode'])
+test('the package exports four functions and its errors', () => {
+  const errors = ['DeniedError', 'InputError', 'JoinError', 'LimitError', 'SedaxError', 'StoppedError']
+  expect(Object.keys(sedax).sort()).toEqual([...errors, 'administer', 'createMesh', 'invite', 'startNode'])
 })
 
 test('a message crosses from one node to another', async () => {
@@ -223,10 +223,10 @@ test("a founder's port that was taken since gives way, unless an invitation name
 
 test('a folder is private', async () => {
   const data = await found()
-  const modes = ['.', 'node.json', 'authority.key', 'admin.token'].map(
+  const modes = ['.', 'node.json', 'authority.key', 'admin.token', 'readonly.token', 'audit.log'].map(
     (name) => statSync(join(data, name)).mode & 0o777,
   )
-  expect(modes).toEqual([0o700, 0o600, 0o600, 0o600])
+  expect(modes).toEqual([0o700, 0o600, 0o600, 0o600, 0o600, 0o600])
 })
 
 test('a folder that holds a node, or anything else, is not taken for a new one', async () => {
