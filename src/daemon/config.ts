@@ -231,7 +231,7 @@ export function nodeSettings(
 
 /** Text pasted from a web page brings no-break spaces, which TOML refuses. Within quotes they may be part of a topic. */
 function normalizedOutsideQuotes(source: string): string {
-  return source.replace(/#.*|"(?:\\.|[^"\\\n])*"|'.*?'|[^#"']+/g, (piece) =>
+  return source.replace(/#.*|"(?:\\.|[^"\\\n])*"?|'.*?'|[^#"']+/g, (piece) =>
     /^["']/.test(piece) ? piece : piece.normalize('NFKC'),
   )
 }

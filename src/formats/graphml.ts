@@ -1,4 +1,5 @@
 import { InputError } from '../../overlay/errors.js'
+import { sizeLimit } from './limits.js'
 import { type Element, parseElements } from './xml.js'
 
 export interface GraphElement {
@@ -14,6 +15,8 @@ export interface Graph {
   readonly edges: readonly GraphElement[]
 }
 
+const leastDataBytes = '<data key="k"/>'.length
+
 /** Nested graphs are flattened. */
 export function parseGraphml(text: string): Graph {
   const elements = parseElements(text)
@@ -28,14 +31,18 @@ export function parseGraphml(text: string): Graph {
     const defaults = keys
       .filter(({ attributes }) => [kind, 'all'].includes(attributes.for ?? 'all'))
       .flatMap((key) => childrenOf(key, 'default').map(({ text }) => [nameOf(key), text.trim()] as const))
-    return elements
-      .filter(({ name }) => name === kind)
-      .map((element) => {
-        const stated = childrenOf(element, 'data').map(
-          ({ attributes: { key = '' }, text }) => [names.get(key) ?? key, text.trim()] as const,
-        )
-        return { line: element.line, attributes: element.attributes, data: new Map([...defaults, ...stated]) }
-      })
+    const members = elements.filter(({ name }) => name === kind)
+    // A default is written once and held by every element, so a small file could stand for a huge one.
+    const { most, refusal } = sizeLimit()
+    if (members.length * defaults.length * leastDataBytes > most) {
+      throw new InputError(`with its defaults filled in, it ${refusal}`)
+    }
+    return members.map((element) => {
+      const stated = childrenOf(element, 'data').map(
+        ({ attributes: { key = '' }, text }) => [names.get(key) ?? key, text.trim()] as const,
+      )
+      return { line: element.line, attributes: element.attributes, data: new Map([...defaults, ...stated]) }
+    })
   }
   return { nodes: all('node'), edges: all('edge') }
 }

@@ -40,6 +40,11 @@ test('TOML nests no deeper, by brackets or by dots', async () => {
   }
 })
 
+test("GraphML's defaults cannot multiply a small file", async () => {
+  const text = `<graphml>${'<key id="a"><default/></key><node/>'.repeat(3000)}</graphml>`
+  await expect(readSites(scratchFile(text))).rejects.toThrow('with its defaults filled in, it is larger')
+})
+
 test('a DOCTYPE is accepted, but nothing that it declares is expanded or read', async () => {
   const tenfold = Array.from({ length: 12 }, (_, at) => `<!ENTITY e${at + 1} "${`&e${at};`.repeat(10)}">`)
   const outer = pathToFileURL(scratchFile('<!ENTITY e12 "from another file">'))
