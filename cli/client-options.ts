@@ -4,19 +4,19 @@ import type { IClientOptions } from 'mqtt'
 import { InputError } from '../overlay/errors.js'
 import type { Content } from '../src/broker/gateway.js'
 import { checkTopic } from '../src/broker/topics.js'
+import { asksForTls, type PasswordFlags, passwordOf, type TlsFlags, tlsOptions } from './client-secrets.js'
 import { wholeNumber } from './flags.js'
 
 export type Qos = Content['qos']
 type Version = 3 | 4 | 5
 
 /** What `pub` and `sub` share. The names and meanings are those of `mosquitto_pub` and `mosquitto_sub`. */
-export interface ClientFlags {
+export interface ClientFlags extends TlsFlags, PasswordFlags {
   readonly url?: string
   readonly host?: string
   readonly port?: number
   readonly qos: Qos
   readonly username?: string
-  readonly pw?: string
   readonly id?: string
   readonly disableCleanSession?: boolean
   readonly sessionExpiryInterval?: number
@@ -30,6 +30,14 @@ export interface ClientFlags {
 
 const defaultHost = '127.0.0.1'
 const defaultPort = 1883
+const defaultTlsPort = 8883
+const schemes = new Map<string, { protocol: IClientOptions['protocol']; port: number }>([
+  ['mqtt:', { protocol: 'mqtt', port: defaultPort }],
+  ['tcp:', { protocol: 'mqtt', port: defaultPort }],
+  ['mqtts:', { protocol: 'mqtts', port: defaultTlsPort }],
+  ['ws:', { protocol: 'ws', port: 80 }],
+  ['wss:', { protocol: 'wss', port: 443 }],
+])
 const neverSeconds = 0xffffffff
 const versions = new Map<string, Version>([
   ['5', 5],
@@ -45,12 +53,17 @@ export function addClientOptions(command: Command): Command {
     .optionsGroup('Connection:')
     .option(
       '--url <url>',
-      `the mqtt:// or ws:// address of any gateway (default: mqtt://${defaultHost}:${defaultPort})`,
+      `the mqtt://, mqtts://, ws:// or wss:// address of any gateway (default: mqtt://${defaultHost}:${defaultPort})`,
     )
     .option('-h, --host <host>', 'or its host')
     .option('-p, --port <port>', 'and its port', wholeNumber(1, 65_535))
     .option('-u, --username <name>', 'a user name')
-    .option('-P, --pw <password>', 'its password')
+    .option('-P, --pw <password>', 'its password (default: $SEDAX_PASSWORD)')
+    .option('--pw-file <file>', 'or a file that has it')
+    .option('--cafile <file>', "use TLS, and trust this CA (default for mqtts:// and wss://: Node's own list)")
+    .option('--cert <file>', "the client's certificate")
+    .option('--key <file>', 'and its key')
+    .option('--insecure', "do not compare the gateway's certificate with its host name")
     .option('-i, --id <id>', 'the client id (default: a random one)')
     .option('-c, --disable-clean-session', 'resume the session of that id, and keep it afterwards')
     .option(
@@ -71,11 +84,15 @@ export function clientOptions(flags: ClientFlags): IClientOptions {
   // A ping would go unanswered whenever either side holds the other back, so by default TCP's keep-alive watches instead.
   const { protocolVersion = 5, keepalive = 0 } = flags
   const address = addressOf(flags)
-  const { username = address.username, pw: password = address.password } = flags
+  const isSecure = address.protocol === 'mqtts' || address.protocol === 'wss'
+  if (!isSecure && asksForTls(flags)) throw new InputError('The flags for TLS need a --url with mqtts:// or wss://.')
+  const { username = address.username } = flags
+  const password = passwordOf(flags) ?? address.password ?? (username && process.env.SEDAX_PASSWORD)
   if (password !== undefined && username === undefined) throw new InputError('A password needs a user name. Give -u.')
   const protocolId = protocolVersion === 3 ? 'MQIsdp' : 'MQTT'
   return {
     ...address,
+    ...(isSecure ? tlsOptions(flags) : {}),
     ...sessionOf(flags),
     username,
     password,
@@ -86,26 +103,31 @@ export function clientOptions(flags: ClientFlags): IClientOptions {
   }
 }
 
-function addressOf({ url: text, host, port }: ClientFlags): IClientOptions {
+function addressOf(flags: ClientFlags): IClientOptions {
+  const { url: text, host, port } = flags
+  const isSecure = asksForTls(flags) || port === defaultTlsPort
   if (text === undefined) {
     if (host === '' || host?.includes('/')) {
       throw new InputError(`-h ${JSON.stringify(host)} is not a host. Give a name or an IP address, or use --url.`)
     }
-    return { protocol: 'mqtt', host: unbracketed(host ?? defaultHost), port: port ?? defaultPort }
+    const usual = isSecure
+      ? { protocol: 'mqtts' as const, port: defaultTlsPort }
+      : { protocol: 'mqtt' as const, port: defaultPort }
+    return { protocol: usual.protocol, host: unbracketed(host ?? defaultHost), port: port ?? usual.port }
   }
   if (host !== undefined || port !== undefined) throw new InputError('Give either --url, or -h and -p, not both.')
-  const full = text.includes('://') ? text : `mqtt://${text}`
+  const full = text.includes('://') ? text : `${isSecure ? 'mqtts' : 'mqtt'}://${text}`
   const url = URL.canParse(full) ? new URL(full) : undefined
-  if (!url?.hostname || !['mqtt:', 'tcp:', 'ws:'].includes(url.protocol)) {
+  const scheme = schemes.get(url?.protocol ?? '')
+  if (!url?.hostname || !scheme) {
     throw new InputError(
       `--url ${JSON.stringify(text)} is not an MQTT address. Write it like mqtt://${defaultHost}:${defaultPort}.`,
     )
   }
   const user = { username: unescape(url.username) || undefined, password: unescape(url.password) || undefined }
-  if (url.protocol === 'ws:') {
-    return { ...user, protocol: 'ws', host: url.hostname, port: Number(url.port || 80), path: url.pathname }
-  }
-  return { ...user, protocol: 'mqtt', host: unbracketed(url.hostname), port: Number(url.port || defaultPort) }
+  const address = { ...user, protocol: scheme.protocol, port: Number(url.port || scheme.port) }
+  if (url.protocol.startsWith('ws')) return { ...address, host: url.hostname, path: url.pathname }
+  return { ...address, host: unbracketed(url.hostname) }
 }
 
 function sessionOf(flags: ClientFlags): IClientOptions {

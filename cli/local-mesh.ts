@@ -110,7 +110,7 @@ class Launcher {
     await checkPort(port, site)
     const freePorts = last === undefined || port === 0 ? ['--mesh-port', '0', '--http-port', '0'] : []
     const file = config === undefined ? [] : ['--config', resolve(config)]
-    const ports = ['--mqtt-port', String(port), '--websocket-port', '0', ...freePorts]
+    const ports = ['--mqtt-port', String(port), '--websocket-port', '0', '--no-mqtts', ...freePorts]
     return { site, folder, flags: [...loopbackOnly, ...ports, ...file] }
   }
 

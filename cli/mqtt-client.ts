@@ -25,6 +25,8 @@ export interface GatewayLink {
 export type Receiver = (packet: IPublishPacket, accept: () => void) => void
 
 const patienceMs = 10 * second
+/** What a CONNACK says of a bad login, before MQTT 5 and since. */
+const loginCodes = [4, 5, 0x86, 0x87]
 
 /** `receive` is needed from the start, as a resumed session's messages follow the CONNACK at once. */
 export async function connectTo(options: IClientOptions, receive?: Receiver): Promise<GatewayLink> {
@@ -33,14 +35,14 @@ export async function connectTo(options: IClientOptions, receive?: Receiver): Pr
   if (client.stream instanceof Socket) client.stream.setNoDelay(true).setKeepAlive(true, patienceMs)
   if (receive) handMessages(client, receive)
   const lost = whenLost(client)
+  let remedy = 'Check that a node runs there, or give --url, or -h and -p.'
+  client.on('error', (error) => (remedy = remedyFor('code' in error ? error.code : undefined) ?? remedy))
   const accepted = new Promise<IConnackPacket>((resolve) => client.once('connect', resolve))
   const outcome = await Promise.race([accepted, lost])
   if (typeof outcome === 'string') {
     client.end(true)
     const address = `${String(options.host)}:${String(options.port)}`
-    throw new SedaxError(
-      `Cannot connect to ${address}. ${outcome} Check that a node runs there, or give --url, or -h and -p.`,
-    )
+    throw new SedaxError(`Cannot connect to ${address}. ${outcome} ${remedy}`)
   }
   const offer = outcome.properties ?? {}
   // MQTT.js heeds the gateway's keep-alive only if it has asked for one itself.
@@ -49,6 +51,18 @@ export async function connectTo(options: IClientOptions, receive?: Receiver): Pr
     void lost.then(() => clearInterval(timer))
   }
   return { client, offer, lost, whenHeard: echoOf(client), close: () => disconnect(client) }
+}
+
+function remedyFor(code: unknown): string | undefined {
+  if (typeof code === 'number') {
+    return loginCodes.includes(code)
+      ? "Check -u and its password or --cert, and the user's rules."
+      : "The gateway's log says why."
+  }
+  if (code === 'ERR_TLS_CERT_ALTNAME_INVALID') return 'Dial a name that the certificate has, or give --insecure.'
+  if (typeof code !== 'string') return undefined
+  if (code.startsWith('ERR_SSL')) return 'Check that the port serves TLS, and whether it needs --cert and --key.'
+  return /CERT|SIGNATURE/.test(code) ? "Give --cafile the CA that signed the gateway's certificate." : undefined
 }
 
 function handMessages(client: MqttClient, receive: Receiver): void {

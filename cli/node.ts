@@ -3,7 +3,8 @@ import { setFlagsFromString } from 'node:v8'
 import { Command, Option } from 'commander'
 import { InputError } from '../overlay/errors.js'
 import { Folder } from '../src/daemon/folder.js'
-import type { WebSocketOptions } from '../src/daemon/options.js'
+import type { MeshNode } from '../src/daemon/node.js'
+import type { OptionalListenerOptions } from '../src/daemon/options.js'
 import { addMeshOptions, examples, type JsonFlag, jsonOption, type MeshFlags, meshOptions, parsePort } from './flags.js'
 import { printResult } from './output.js'
 import { readSecret } from './secrets.js'
@@ -16,6 +17,9 @@ interface NodeFlags extends JsonFlag, MeshFlags {
   readonly config?: string
   readonly mqttHost?: string
   readonly mqttPort?: number
+  readonly mqtts?: boolean
+  readonly mqttsHost?: string
+  readonly mqttsPort?: number
   readonly websocket?: boolean
   readonly websocketHost?: string
   readonly websocketPort?: number
@@ -30,6 +34,8 @@ export interface ReadyNode {
   readonly pid: number
   readonly data: string
   readonly mqtt: string
+  /** Only if it serves MQTT over TLS. */
+  readonly mqtts?: string | undefined
   /** Only if it serves WebSocket. */
   readonly ws?: string | undefined
   readonly http: string
@@ -44,6 +50,10 @@ export function nodeCommand(): Command {
     .option('--config <file>', 'a TOML file of settings')
     .option('--mqtt-host <host>', 'the address on which to serve MQTT (default: 127.0.0.1)')
     .option('--mqtt-port <port>', 'its port, or 0 for a free one (default: 1883)', parsePort)
+    .option('--mqtts', 'serve MQTT over TLS too, as the next two imply; the file must have [tls]')
+    .option('--mqtts-host <host>', 'the address on which to do so (default: 127.0.0.1)')
+    .option('--mqtts-port <port>', 'its port, or 0 for a free one (default: 8883)', parsePort)
+    .option('--no-mqtts', 'serve it no longer')
     .option('--websocket', 'serve MQTT over WebSocket too, as the next two imply')
     .option('--websocket-host <host>', 'the address on which to do so (default: 127.0.0.1)')
     .option('--websocket-port <port>', 'its port, or 0 for a free one (default: 9001)', parsePort)
@@ -73,20 +83,25 @@ async function runNode(flags: NodeFlags, signal: AbortSignal): Promise<void> {
     // A log on a full disk must not end the node. Up to a mebibyte of lines waits for room, and the rest is dropped.
     pino.destination({ dest: process.stderr.fd, sync: true, maxLength: 2 ** 20 }).on('error', () => undefined),
   )
-  const node = await startNode({
+  let node: MeshNode | undefined = undefined
+  // Left alone, the signal would end a node that is still starting.
+  process.on('SIGHUP', () => void node?.reloadTls())
+  node = await startNode({
     data: flags.data,
     join: await invitationOf(flags),
     config: flags.config,
     mesh: meshOptions(flags),
     mqtt: { host: flags.mqttHost, port: flags.mqttPort },
-    websocket: websocketOptions(flags),
+    mqtts: optionalListener('mqtts', flags.mqtts, flags.mqttsHost, flags.mqttsPort),
+    websocket: optionalListener('websocket', flags.websocket, flags.websocketHost, flags.websocketPort),
     http: { host: flags.httpHost, port: flags.httpPort },
     log,
     signal,
   })
-  const { id, name, mqttUrl: mqtt = '', websocketUrl: ws, httpUrl: http = '' } = node
-  const ready: ReadyNode = { id, name, pid: process.pid, data: resolve(flags.data), mqtt, ws, http }
-  printResult(flags.json, ready, [`${name} is ready, at ${ws ? `${mqtt}, ${ws}` : mqtt} and ${http}. Ctrl-C stops it.`])
+  const { id, name, mqttUrl: mqtt = '', mqttsUrl: mqtts, websocketUrl: ws, httpUrl: http = '' } = node
+  const ready: ReadyNode = { id, name, pid: process.pid, data: resolve(flags.data), mqtt, mqtts, ws, http }
+  const brokers = [mqtt, mqtts, ws].filter((url) => url !== undefined).join(', ')
+  printResult(flags.json, ready, [`${name} is ready, at ${brokers} and ${http}. Ctrl-C stops it.`])
   await whenStopped(signal)
   await node.stop()
 }
@@ -97,8 +112,8 @@ async function invitationOf({ data, join, joinFile }: NodeFlags): Promise<string
   return join ?? ((await new Folder(data).findIdentity()) ? undefined : process.env.SEDAX_INVITATION || undefined)
 }
 
-function websocketOptions({ websocket, websocketHost: host, websocketPort: port }: NodeFlags): WebSocketOptions {
-  if (host === undefined && port === undefined) return { enabled: websocket }
-  if (websocket !== false) return { enabled: true, host, port }
-  throw new InputError('Give either --no-websocket or an address for WebSocket, not both.')
+function optionalListener(name: string, enabled?: boolean, host?: string, port?: number): OptionalListenerOptions {
+  if (host === undefined && port === undefined) return { enabled }
+  if (enabled !== false) return { enabled: true, host, port }
+  throw new InputError(`Give either --no-${name} or an address for it, not both.`)
 }

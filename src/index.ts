@@ -25,6 +25,7 @@ export type {
   NodeIdentity,
   NodeOptions,
   NodeSettings,
+  OptionalListenerOptions,
   WebSocketOptions,
 } from './daemon/options.js'
 export type { MeshSettings, PolicyView, SealView, UserView } from './daemon/policy-view.js'

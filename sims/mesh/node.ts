@@ -14,6 +14,7 @@ import type { StoredRun } from '../../src/broker/store.js'
 import { isState } from '../../src/broker/track-record.js'
 import { Clients } from '../../src/mqtt/clients.js'
 import { defaultMqttSettings } from '../../src/mqtt/settings.js'
+import { simulatedVerifier } from '../mqtt/verifier.js'
 import type { NodeRecord, Publication } from '../checkers/record.js'
 import { Wire, type WireEvents } from '../mqtt/wire.js'
 import type { Random } from '../random.js'
@@ -237,7 +238,7 @@ export class SimulatedNode {
       Object.assign(boot, {
         broker,
         publisher: broker.publisher(),
-        clients: new Clients(broker, runtime, defaultMqttSettings, 'simulated'),
+        clients: new Clients(broker, runtime, defaultMqttSettings, 'simulated', simulatedVerifier(runtime.clock)),
       })
       this.#allCounters.push(broker.counters)
     })

@@ -37,7 +37,7 @@ export class Wire {
       resume: () => undefined,
       end: () => this.reset(),
     }
-    this.#connection = new Connection(clients, socket, 'simulated')
+    this.#connection = new Connection(clients, socket, { peer: 'simulated', address: 'simulated', isLocal: true })
   }
 
   get isOpen(): boolean {

@@ -1,7 +1,7 @@
 import { InputError } from '../../overlay/errors.js'
 
-const maxNameBytes = 65_535
-const maxLevels = 128
+export const maxNameBytes = 65_535
+export const maxLevels = 128
 const utf8 = new TextEncoder()
 const reserved = /^\$(SYS|share|sedax|home)(\/|$)/
 /** Where a Mosquitto says whether its bridge is up. */

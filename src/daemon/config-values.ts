@@ -28,6 +28,7 @@ export const duration = text('a duration above zero with its unit, such as "500m
 export const size = text('a size of at least 1KiB with its unit, such as "256MiB" or "4GB"', (value) =>
   atLeast(kibibyte, bytesOf(value)),
 )
+export const path = z.string({ error: 'the path of a file' }).min(1, { error: 'the path of a file' })
 /** Nothing needs no unit. */
 export const sizeOrZero = z.preprocess(
   (value) => (value === 0 || value === '0' ? '0B' : value),
@@ -50,6 +51,14 @@ export const capacities: Readonly<Record<Metric, z.ZodType<number>>> = {
   bytes: size,
   messages: numberThat('a number of messages a second above zero, such as 5000', (value) => value > 0),
   throughput: sizePerSecond,
+}
+
+/** `range` completes "a size". */
+export function sizeWithin(least: number, most: number, range: string): z.ZodType<number> {
+  return text(`a size ${range}, with its unit`, (value) => {
+    const bytes = atLeast(least, bytesOf(value))
+    return bytes !== undefined && bytes <= most ? bytes : undefined
+  })
 }
 
 /** One value alone needs no brackets. */

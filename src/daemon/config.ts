@@ -1,12 +1,16 @@
+import { dirname, resolve } from 'node:path'
 import { TomlError } from 'smol-toml'
 import { z } from 'zod'
 import { strategyNames } from '../../balancer/strategies.js'
 import { InputError } from '../../overlay/errors.js'
-import { second } from '../../overlay/runtime.js'
+import { kibibyte, mebibyte, second } from '../../overlay/runtime.js'
 import { defaultSettings, metrics } from '../broker/settings.js'
+import { maxLevels, maxNameBytes } from '../broker/topics.js'
 import { readText } from '../formats/text.js'
 import { parseShallowToml } from '../formats/toml.js'
 import { defaultMqttSettings, type MqttSettings } from '../mqtt/settings.js'
+import { clientCertificateModes } from '../mqtt/tls.js'
+import { frameBytesLimit, leastFrameBytes, mostFrameBytes } from '../network/frames.js'
 import {
   address,
   capacities,
@@ -17,10 +21,12 @@ import {
   listOf,
   oneOf,
   origin,
+  path as filePath,
   port,
   size,
   sizeOrZero,
   sizePerSecond,
+  sizeWithin,
   truth,
   wholeNumber,
 } from './config-values.js'
@@ -29,6 +35,7 @@ import { logLevels } from './log.js'
 import type { NodeSettings } from './options.js'
 import { checkSettings, mostHops, mostQueries } from './settings-check.js'
 import { likeliest } from './spelling.js'
+import type { TlsSettings } from './tls-files.js'
 
 const sections = {
   mesh: {
@@ -41,17 +48,22 @@ const sections = {
     join_timeout: duration.default(20 * second),
   },
   mqtt: {
-    /** Whoever reaches this address may publish and subscribe. */
     host: host.optional(),
     port: port.optional(),
-    /** Further clients are refused. Those on WebSocket count too. */
-    max_connections: wholeNumber(1, 1_000_000).default(10_000),
+    /** Whether any listener takes clients that are no user, beyond loopback and also once the mesh has users. */
+    allow_anonymous: truth.default(defaultMqttSettings.allowAnonymous),
     /** An MQTT 5 client that asks for a longer keep-alive, or for none, is given this. */
     max_keep_alive: duration.optional(),
     /** The longest that a session waits for its client. */
     max_session_expiry: duration.default(defaultMqttSettings.maxSessionExpiryMs),
     /** Filters of the topics that no client may read. */
     deny_subscribe: listOf(filter).default([]),
+  },
+  mqtts: {
+    /** Whether MQTT is served over TLS too. By default, whether a host or a port is given. */
+    enabled: truth.optional(),
+    host: host.optional(),
+    port: port.optional(),
   },
   websocket: {
     /** Whether MQTT is served over WebSocket too. By default, whether a host or a port is given. */
@@ -60,11 +72,39 @@ const sections = {
     port: port.optional(),
     /** The foreign web pages that may connect. */
     origins: listOf(origin).optional(),
+    tls: truth.optional(),
   },
   http: {
     /** Serves the health checks to anyone, and the admin API to whoever has the token. */
     host: host.optional(),
     port: port.optional(),
+    tls: truth.optional(),
+  },
+  tls: {
+    /** PEM files. A relative path starts at the configuration file. */
+    certificate: filePath.optional(),
+    key: filePath.optional(),
+    client_ca: filePath.optional(),
+    /** Whether MQTT clients show a certificate. By default, `optional` if there is a client CA. */
+    client_certificates: oneOf(clientCertificateModes).optional(),
+  },
+  /** `MqttSettings` explains all but the last. */
+  limits: {
+    packet_size: sizeWithin(kibibyte, defaultMqttSettings.packetBytes, 'from 1KiB to 4161KiB').default(
+      defaultMqttSettings.packetBytes,
+    ),
+    partial_packets: sizeWithin(32 * mebibyte, Infinity, 'of at least 32MiB').default(defaultMqttSettings.partialBytes),
+    topic_length: wholeNumber(1, maxNameBytes).default(defaultMqttSettings.nameBytes),
+    topic_depth: wholeNumber(1, maxLevels).default(defaultMqttSettings.nameLevels),
+    subscriptions: wholeNumber(1, 16_384).default(defaultMqttSettings.subscriptions),
+    connections: wholeNumber(1, 1_000_000).default(defaultMqttSettings.connections),
+    handshakes: wholeNumber(1, 1_000_000).default(defaultMqttSettings.handshakes),
+    handshake_time: duration.default(defaultMqttSettings.handshakeMs),
+    login_attempts: wholeNumber(1, 1_000_000).default(defaultMqttSettings.loginAttempts),
+    waiting_logins: wholeNumber(1, 10_000).default(defaultMqttSettings.waitingLogins),
+    publish_rate: wholeNumber(1, 1_000_000_000).default(defaultMqttSettings.publishesPerSecond),
+    /** The longest frame between two nodes. A longer one closes the link. */
+    frame_size: sizeWithin(leastFrameBytes, mostFrameBytes, 'from 8MiB to 32MiB').default(frameBytesLimit),
   },
   retention: {
     /** A message expires once its holders have seen this much time pass. */
@@ -141,8 +181,11 @@ const balancing = z.strictObject(sections.balancing, section).transform(({ capac
 const schema = z.strictObject({
   mesh: z.strictObject(sections.mesh, section).prefault({}),
   mqtt: z.strictObject(sections.mqtt, section).prefault({}),
+  mqtts: z.strictObject(sections.mqtts, section).prefault({}),
   websocket: z.strictObject(sections.websocket, section).prefault({}),
   http: z.strictObject(sections.http, section).prefault({}),
+  tls: z.strictObject(sections.tls, section).prefault({}),
+  limits: z.strictObject(sections.limits, section).prefault({}),
   retention: z.strictObject(sections.retention, section).prefault({}),
   storage: z.strictObject(sections.storage, section).prefault({}),
   delivery: z.strictObject(sections.delivery, section).prefault({}),
@@ -159,6 +202,8 @@ export async function readConfig(path: string): Promise<Config> {
   const doubts: string[] = []
   const source = normalizedOutsideQuotes(await readText(path, { warn: (doubt) => doubts.push(doubt) }))
   const config = check(parseToml(source, path), `In ${path}, `)
+  for (const name of ['certificate', 'key', 'client_ca'] as const)
+    config.tls[name] &&= resolve(dirname(path), config.tls[name])
   // A filter that was read in the wrong code page would silently match nothing.
   const filters = [...config.delay_tolerance.carry, ...config.mqtt.deny_subscribe]
   const unsure = doubts.length > 0 ? filters.find((each) => /\P{ASCII}/u.test(each)) : undefined
@@ -180,9 +225,9 @@ function parseToml(source: string, path: string): object {
 }
 
 /** Holds flags and a program's options to the rules of the file. */
-export function checkListeners({ mesh, mqtt, websocket, http }: ListenerChoices): ListenerChoices {
-  const checked = check({ mesh, mqtt, websocket, http }, 'The option ')
-  return { mesh, mqtt, websocket: checked.websocket, http }
+export function checkListeners({ mesh, mqtt, mqtts, websocket, http }: ListenerChoices): ListenerChoices {
+  const checked = check({ mesh, mqtt, mqtts, websocket, http }, 'The option ')
+  return { mesh, mqtt, mqtts: checked.mqtts, websocket: checked.websocket, http }
 }
 
 /** What the file says, overruled by a program's `settings`. */
@@ -258,10 +303,36 @@ function describeUnknown(parent: string | undefined, key: string): string {
   return guess === undefined ? `${unknown} Known here: ${siblings.join(', ')}.` : `${unknown} Did you mean ${guess}?`
 }
 
-export function mqttSettings({ mqtt }: Config): MqttSettings {
+export function mqttSettings({ mqtt, limits }: Config): MqttSettings {
   return {
     maxKeepAliveMs: mqtt.max_keep_alive ?? defaultMqttSettings.maxKeepAliveMs,
     maxSessionExpiryMs: mqtt.max_session_expiry,
     denySubscribe: mqtt.deny_subscribe,
+    allowAnonymous: mqtt.allow_anonymous,
+    packetBytes: limits.packet_size,
+    partialBytes: limits.partial_packets,
+    nameBytes: limits.topic_length,
+    nameLevels: limits.topic_depth,
+    subscriptions: limits.subscriptions,
+    connections: limits.connections,
+    handshakes: limits.handshakes,
+    handshakeMs: limits.handshake_time,
+    loginAttempts: limits.login_attempts,
+    waitingLogins: limits.waiting_logins,
+    publishesPerSecond: limits.publish_rate,
   }
+}
+
+/** For a node that has a listener with TLS. */
+export function tlsSettings({ tls }: Config): TlsSettings {
+  const { certificate, key, client_ca: clientCa } = tls
+  if (certificate === undefined || key === undefined) {
+    throw new InputError('A listener is to use TLS. Set tls.certificate and tls.key in the configuration file.')
+  }
+  const clientCertificates = tls.client_certificates ?? (clientCa === undefined ? 'off' : 'optional')
+  if (clientCertificates === 'off') return { certificate, key, clientCa: undefined, clientCertificates }
+  if (clientCa !== undefined) return { certificate, key, clientCa, clientCertificates }
+  throw new InputError(
+    `tls.client_certificates is "${clientCertificates}". Set tls.client_ca to the CA that signs them.`,
+  )
 }

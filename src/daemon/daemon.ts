@@ -5,6 +5,7 @@ import { type Runtime, second } from '../../overlay/runtime.js'
 import { Broker } from '../broker/broker.js'
 import { Clients } from '../mqtt/clients.js'
 import { MqttServer } from '../mqtt/server.js'
+import { scryptVerifier } from '../mqtt/verifier.js'
 import { certificateCheck } from '../network/certificates.js'
 import { type MeshListener, type NetworkTransport, startTransport } from '../network/libp2p-transport.js'
 import { Mdns } from '../network/mdns.js'
@@ -13,15 +14,25 @@ import { administrationOf } from './administration.js'
 import { addressesOf } from './advertising.js'
 import { Audit } from './audit.js'
 import { SystemClock } from './clock.js'
-import { checkListeners, type Config, defaultConfig, mqttSettings, nodeSettings, readConfig } from './config.js'
-import { Folder, type Identity, type Memory } from './folder.js'
+import {
+  checkListeners,
+  type Config,
+  defaultConfig,
+  mqttSettings,
+  nodeSettings,
+  readConfig,
+  tlsSettings,
+} from './config.js'
+import { type Bound, Folder, type Identity, type Memory } from './folder.js'
 import { Joining } from './joining.js'
 import { type Endpoint, listen, type ListenerName, planListeners, type Plans, probe, urlOf } from './listeners.js'
 import { type LockedStore, openFolder } from './locked-folder.js'
 import { filteredLog } from './log.js'
+import { isSecure, mqttListeners, transportOf, warnIfShut } from './mqtt-listeners.js'
 import type { NodeIdentity, NodeOptions, NodeSettings } from './options.js'
 import { readStanding, type Standing } from './standing.js'
 import { Teardown } from './teardown.js'
+import { TlsFiles } from './tls-files.js'
 import { version } from './version.js'
 import { finishesWithin, unlessAborted } from './waiting.js'
 
@@ -30,8 +41,10 @@ export interface Daemon extends NodeIdentity {
   readonly broker: Broker
   readonly audit: Audit
   readonly mqttUrl: string | undefined
+  readonly mqttsUrl: string | undefined
   readonly websocketUrl: string | undefined
   readonly httpUrl: string | undefined
+  reloadTls(): Promise<void>
   stop(): Promise<void>
 }
 
@@ -90,8 +103,8 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
   teardown.add(() => clock.stop())
 
   let { memory } = setup
-  const bound = (listener: ListenerName, port: number): Endpoint => {
-    const endpoint = { host: plans[listener].host, port }
+  const bound = (listener: ListenerName, port: number, security?: Omit<Bound, keyof Endpoint>): Endpoint => {
+    const endpoint = { host: plans[listener].host, port, ...security }
     memory = { ...memory, bound: { ...memory.bound, [listener]: endpoint } }
     return endpoint
   }
@@ -104,9 +117,10 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
     })
 
   // The MQTT ports open only when the node is ready, which is too late to learn that one is taken.
-  const servesWebSocket = options.websocket !== undefined && plans.websocket.enabled
-  if (options.mqtt) await listen(plans.mqtt, probe)
-  if (servesWebSocket) await listen(plans.websocket, probe)
+  const listeners = mqttListeners(options, plans, config)
+  for (const { plan } of listeners) await listen(plan, probe)
+  const usesTls = listeners.some(isSecure) || (options.http !== undefined && config.http.tls === true)
+  const tls = usesTls ? await TlsFiles.open(tlsSettings(config), runtime) : undefined
 
   const joining = new Joining(peers, config.mesh.join_timeout, memory.joined)
   const standing = await readStanding(folder, identity, runtime)
@@ -151,9 +165,14 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
     const tokens = await folder.tokens()
     const node = administrationOf(broker, (request) => request())
     const health = (): Health => ({ isReady, isDiskFailing: broker.isDiskFailing })
-    const http = await listen(plans.http, (at) => listenAdmin({ ...at, node, health, tokens, audit, log }))
+    const https = config.http.tls ? tls : undefined
+    const http = await listen(plans.http, (at) =>
+      listenAdmin({ ...at, node, health, tokens, audit, log, tls: https?.current }),
+    )
     teardown.add(() => http.close())
-    httpUrl = urlOf('http', bound('http', http.port))
+    https?.onChange((context) => http.setSecureContext(context))
+    const security = https && { tls: true, certificate: config.tls.certificate }
+    httpUrl = urlOf(https ? 'https' : 'http', bound('http', http.port, security))
   }
 
   if (!standing.isInformed) {
@@ -170,19 +189,21 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
   await saveMemory()
   await unlessAborted(broker.whenReady(), options.signal)
 
-  const mqtt = new MqttServer(new Clients(broker, runtime, mqttSettings(config), version), config.mqtt.max_connections)
+  const clients = new Clients(broker, runtime, mqttSettings(config), version, scryptVerifier(log))
+  const mqtt = new MqttServer(clients)
   teardown.add(() => mqtt.close())
-  const mqttUrl = options.mqtt && urlOf('mqtt', bound('mqtt', await listen(plans.mqtt, (at) => mqtt.listen(at))))
-  let websocketUrl: string | undefined
-  if (servesWebSocket) {
-    const { overWebSocket } = await import('../mqtt/websocket.js')
-    const webSocket = overWebSocket(runtime, plans.websocket.origins)
-    websocketUrl = urlOf('ws', bound('websocket', await listen(plans.websocket, (at) => mqtt.listen(at, webSocket))))
+  const urls: Partial<Record<ListenerName, string>> = {}
+  for (const listener of listeners) {
+    const { plan, scheme } = listener
+    const carrier = await transportOf(listener, clients, tls)
+    urls[plan.name] = urlOf(scheme, bound(plan.name, await listen(plan, (at) => mqtt.listen(at, carrier))))
+    warnIfShut(listener, clients, tls)
   }
+  const { mqtt: mqttUrl, mqtts: mqttsUrl, websocket: websocketUrl } = urls
   await saveMemory()
   isReady = true
   log.info(
-    { id, node: name, mesh: memory.addresses, mqtt: mqttUrl, ws: websocketUrl, http: httpUrl },
+    { id, node: name, mesh: memory.addresses, mqtt: mqttUrl, mqtts: mqttsUrl, ws: websocketUrl, http: httpUrl },
     'The node is ready',
   )
 
@@ -200,11 +221,12 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
     await teardown.run()
     log.info({}, 'The node has stopped')
   }
-  return { id, name, broker, audit, mqttUrl, websocketUrl, httpUrl, stop }
+  const reloadTls = async (): Promise<void> => tls?.reload()
+  return { id, name, broker, audit, mqttUrl, mqttsUrl, websocketUrl, httpUrl, reloadTls, stop }
 }
 
 function openTransport(
-  { identity, plans }: Setup,
+  { identity, plans, config }: Setup,
   { admissions }: Standing,
   runtime: Runtime,
   joining: Joining,
@@ -214,6 +236,7 @@ function openTransport(
       credentials: identity.credentials,
       admissions,
       listener,
+      frameBytes: config.limits.frame_size,
       runtime,
       onRefused(refusal) {
         runtime.log.error({ by: refusal.by.name, reason: refusal.reason }, refusal.text)

@@ -2,9 +2,10 @@ import { once } from 'node:events'
 import { type AddressInfo, createServer, isIPv6 } from 'node:net'
 import { InputError } from '../../overlay/errors.js'
 import { codeOf } from './errors.js'
-import type { ListenerOptions, MeshListenerOptions, WebSocketOptions } from './options.js'
+import type { ListenerOptions, MeshListenerOptions, OptionalListenerOptions, WebSocketOptions } from './options.js'
 
-export type ListenerName = 'mesh' | 'mqtt' | 'websocket' | 'http'
+export type ListenerName = 'mesh' | 'mqtt' | 'mqtts' | 'websocket' | 'http'
+export type Scheme = 'mqtt' | 'mqtts' | 'ws' | 'wss' | 'http' | 'https'
 
 export interface Endpoint {
   readonly host: string
@@ -14,6 +15,7 @@ export interface Endpoint {
 export interface ListenerChoices {
   readonly mesh?: MeshListenerOptions | undefined
   readonly mqtt?: ListenerOptions | undefined
+  readonly mqtts?: OptionalListenerOptions | undefined
   readonly websocket?: WebSocketOptions | undefined
   readonly http?: ListenerOptions | undefined
 }
@@ -28,14 +30,18 @@ export interface MeshPlan extends Plan {
   readonly advertise: readonly string[]
 }
 
-export interface WebSocketPlan extends Plan {
+export interface OptionalPlan extends Plan {
   readonly enabled: boolean
+}
+
+export interface WebSocketPlan extends OptionalPlan {
   readonly origins: readonly string[]
 }
 
 export interface Plans {
   readonly mesh: MeshPlan
   readonly mqtt: Plan
+  readonly mqtts: OptionalPlan
   readonly websocket: WebSocketPlan
   readonly http: Plan
   /** The choices to remember for the next start. */
@@ -47,11 +53,18 @@ export const loopback = '127.0.0.1'
 export const defaultEndpoints: Record<ListenerName, Endpoint> = {
   mesh: { host: '0.0.0.0', port: 7883 },
   mqtt: { host: loopback, port: 1883 },
+  mqtts: { host: loopback, port: 8883 },
   websocket: { host: loopback, port: 9001 },
   http: { host: loopback, port: 7880 },
 }
 
-const labels: Record<ListenerName, string> = { mesh: 'mesh', mqtt: 'MQTT', websocket: 'WebSocket', http: 'HTTP' }
+const labels: Record<ListenerName, string> = {
+  mesh: 'mesh',
+  mqtt: 'MQTT',
+  mqtts: 'MQTT over TLS',
+  websocket: 'WebSocket',
+  http: 'HTTP',
+}
 
 interface Past {
   readonly chosen: ListenerChoices
@@ -70,7 +83,13 @@ export function planListeners(asked: ListenerChoices, file: ListenerChoices, pas
     const kept = Object.entries(past.chosen[name] ?? {}).filter(([key]) => !overruled.includes(key))
     return { ...Object.fromEntries(kept), ...stated(asked[name]) }
   }
-  const chosen = { mesh: choose('mesh'), mqtt: choose('mqtt'), websocket: choose('websocket'), http: choose('http') }
+  const chosen = {
+    mesh: choose('mesh'),
+    mqtt: choose('mqtt'),
+    mqtts: choose('mqtts'),
+    websocket: choose('websocket'),
+    http: choose('http'),
+  }
 
   const plan = (name: ListenerName): Plan => {
     const host = chosen[name].host ?? file[name]?.host ?? defaultEndpoints[name].host
@@ -84,14 +103,19 @@ export function planListeners(asked: ListenerChoices, file: ListenerChoices, pas
     return { name, host, port: port ?? last ?? defaultEndpoints[name].port, givesWay }
   }
   const advertise = chosen.mesh.advertise ?? file.mesh?.advertise ?? []
-  const {
-    host,
-    port,
-    enabled = (host ?? port) !== undefined,
-    origins = [],
-  } = { ...file.websocket, ...chosen.websocket }
-  const websocket = { ...plan('websocket'), enabled, origins }
-  return { mesh: { ...plan('mesh'), advertise }, mqtt: plan('mqtt'), websocket, http: plan('http'), chosen }
+  const optional = (name: 'mqtts' | 'websocket'): OptionalPlan => {
+    const { host, port, enabled = (host ?? port) !== undefined } = { ...file[name], ...chosen[name] }
+    return { ...plan(name), enabled }
+  }
+  const websocket = { ...optional('websocket'), origins: chosen.websocket.origins ?? file.websocket?.origins ?? [] }
+  return {
+    mesh: { ...plan('mesh'), advertise },
+    mqtt: plan('mqtt'),
+    mqtts: optional('mqtts'),
+    websocket,
+    http: plan('http'),
+    chosen,
+  }
 }
 
 /** Opens a listener as planned, and explains why if it cannot. */
@@ -115,7 +139,7 @@ export async function probe({ host, port }: Endpoint): Promise<Endpoint> {
 }
 
 /** How a client on this machine reaches the endpoint. */
-export function urlOf(scheme: 'mqtt' | 'ws' | 'http', { host, port }: Endpoint): string {
+export function urlOf(scheme: Scheme, { host, port }: Endpoint): string {
   const reachable = host === '0.0.0.0' ? loopback : host === '::' ? '::1' : host
   return `${scheme}://${isIPv6(reachable) ? `[${reachable}]` : reachable}:${port}`
 }

@@ -11,6 +11,7 @@ import { unlessAborted } from './waiting.js'
 export interface MeshNode extends NodeIdentity, Administration {
   /** Where its listeners are reached from this machine, if they were asked for. */
   readonly mqttUrl: string | undefined
+  readonly mqttsUrl: string | undefined
   readonly websocketUrl: string | undefined
   readonly httpUrl: string | undefined
   /**
@@ -21,6 +22,8 @@ export interface MeshNode extends NodeIdentity, Administration {
   publish(topic: string, payload: string | Uint8Array, options?: PublishOptions): Promise<void>
   /** Resolves once every message published from then on will be delivered. The filter may have `+` and `#`. */
   subscribe(filter: string, options?: SubscribeOptions): Promise<Subscription>
+  /** Reads the TLS files now, as the node does every 2 s by itself. If they are of no use, it logs why and keeps the earlier ones. */
+  reloadTls(): Promise<void>
   /** Ends the subscriptions, waits briefly for acknowledgements and clients' wills, and rejects what is pending with `StoppedError`. */
   stop(): Promise<void>
 }
@@ -63,11 +66,13 @@ export async function startNode(options: NodeOptions): Promise<MeshNode> {
     id: daemon.id,
     name: daemon.name,
     mqttUrl: daemon.mqttUrl,
+    mqttsUrl: daemon.mqttsUrl,
     websocketUrl: daemon.websocketUrl,
     httpUrl: daemon.httpUrl,
     publish: (topic, payload, options) => queue.publish(topic, payload, options),
     subscribe: (filter, options = {}) => whileRunning(() => subscribe(filter, options)),
     ...audited(administrationOf(broker, whileRunning), daemon.audit),
+    reloadTls: () => daemon.reloadTls(),
     stop: () => (stopping ??= stop()),
   }
 }

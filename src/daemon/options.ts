@@ -21,9 +21,12 @@ export interface MeshListenerOptions extends ListenerOptions {
   readonly advertise?: readonly string[] | undefined
 }
 
-export interface WebSocketOptions extends ListenerOptions {
+export interface OptionalListenerOptions extends ListenerOptions {
   /** By default, whether a host or a port is given, here or in the configuration file. */
   readonly enabled?: boolean | undefined
+}
+
+export interface WebSocketOptions extends OptionalListenerOptions {
   /** The foreign web pages that may connect, each as `https://HOST` or `https://HOST:PORT`, or `*` for all. */
   readonly origins?: readonly string[] | undefined
 }
@@ -71,6 +74,8 @@ export interface NodeOptions {
   readonly mesh?: MeshListenerOptions | undefined
   /** Serves MQTT clients, if given. `{}` means the configured address, or 127.0.0.1:1883. */
   readonly mqtt?: ListenerOptions | undefined
+  /** Serves MQTT over TLS, if given and enabled. It needs the file's `[tls]`. The address is 127.0.0.1:8883 by default. */
+  readonly mqtts?: OptionalListenerOptions | undefined
   /** Serves MQTT over WebSocket, if given and enabled. The address is 127.0.0.1:9001 by default. */
   readonly websocket?: WebSocketOptions | undefined
   /** Serves the health checks and the admin API, if given. `{}` means the configured address, or 127.0.0.1:7880. */

@@ -1,7 +1,7 @@
 import { minute, type Runtime } from '../../overlay/runtime.js'
 import type { Gateway } from '../broker/gateway.js'
-import { matches } from '../broker/topics.js'
-import type { Refusal } from './reasons.js'
+import { Logins, type Verifier } from './logins.js'
+import { PartialPackets } from './partial-packets.js'
 import type { MqttSettings } from './settings.js'
 import { newTraffic, SystemTopics } from './system-topics.js'
 
@@ -9,28 +9,27 @@ import { newTraffic, SystemTopics } from './system-topics.js'
 export class Clients {
   readonly traffic = newTraffic()
   readonly systemTopics: SystemTopics
-  #refusalLoggedMs = -Infinity
+  readonly logins: Logins
+  readonly partialPackets: PartialPackets
+  readonly #warnedMs = new Map<string, number>()
 
   constructor(
     readonly gateway: Gateway,
     readonly runtime: Runtime,
     readonly settings: MqttSettings,
     version: string,
+    verifier: Verifier,
   ) {
     this.systemTopics = new SystemTopics(runtime.clock, this.traffic, version)
+    this.logins = new Logins(verifier, runtime.clock, settings)
+    this.partialPackets = new PartialPackets(settings.partialBytes)
   }
 
-  /** For a filter: whether all that it matches is denied. */
-  isDenied(name: string): boolean {
-    return this.settings.denySubscribe.some(
-      (denied) => matches(denied, name) && (denied.endsWith('#') || !name.endsWith('#')),
-    )
-  }
-
-  publishRefused(refusal: Refusal, clientId: string): void {
+  /** For what clients can cause at will. `kind` must be one of a few. */
+  warnSeldom(kind: string, fields: object, text: string): void {
     const { clock, log } = this.runtime
-    if (clock.nowMs() - this.#refusalLoggedMs < minute) return
-    this.#refusalLoggedMs = clock.nowMs()
-    log.warn({ clientId }, `Refused an MQTT publish. ${refusal.message} This is logged at most once a minute.`)
+    if (clock.nowMs() - (this.#warnedMs.get(kind) ?? -Infinity) < minute) return log.debug(fields, text)
+    this.#warnedMs.set(kind, clock.nowMs())
+    log.warn(fields, `${text} This is logged at most once a minute.`)
   }
 }

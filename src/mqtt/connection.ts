@@ -1,9 +1,11 @@
-import { LimitError } from '../../overlay/errors.js'
+import { DeniedError, LimitError } from '../../overlay/errors.js'
 import { Alarm, second, type Cancel } from '../../overlay/runtime.js'
 import type { Loss, Tenure } from '../broker/records/tenure.js'
+import { Access } from './access.js'
 import type { Clients } from './clients.js'
 import { Decoder } from './decoder.js'
 import { acceptance, negotiate, rejection, type Terms } from './handshake.js'
+import { type Caller, type Identity, identityOf, objectionTo } from './identity.js'
 import { limits } from './limits.js'
 import { Output, type Socket } from './output.js'
 import type { ClientPacket, Connect } from './packets.js'
@@ -30,35 +32,41 @@ const losses: Record<Loss, () => Refusal> = {
  * that cannot be handled yet waits with the socket paused, and so holds back its sender and nobody else.
  */
 export class Connection {
-  readonly #decoder = new Decoder()
+  readonly #decoder: Decoder
   readonly #output: Output
   readonly #deadline: Alarm
   /** Goes on in a later turn, so that a batch of acknowledgements costs one attempt and never re-enters the gateway. */
   readonly #retry: Alarm
   /** From the CONNECT on. */
-  #claim: { readonly terms: Terms; readonly tenure: Tenure } | undefined
+  #terms: Terms | undefined
+  /** From the login on. */
+  #tenure: Tenure | undefined
   /** From the CONNACK on. */
   #session: Session | undefined
   #waiting: ClientPacket | undefined
   #obstacle: Obstacle | undefined
   #cancelWhenRoom: Cancel | undefined
+  #cancelLogin: Cancel | undefined
+  #cancelWatch: Cancel | undefined
+  #hasPolicyChanged = false
+  #transportBytes = 0
   #failure: Refusal | undefined
   #heardMs = 0
   #hasInputEnded = false
   #isStopping = false
   #isClosed = false
 
-  /** `peer` names the other end in the log. */
   constructor(
     private readonly clients: Clients,
     private readonly socket: Socket,
-    private readonly peer: string,
+    private readonly caller: Caller,
   ) {
     const { clock } = clients.runtime
+    this.#decoder = new Decoder(clients.settings.packetBytes)
     this.#output = new Output(socket, clock, clients.traffic, () => this.#advance())
     this.#retry = new Alarm(clock, () => this.#advance())
     this.#deadline = new Alarm(clock, () => this.#checkSilence())
-    this.#deadline.within(limits.connectMs)
+    this.#deadline.within(clients.settings.handshakeMs)
   }
 
   received(bytes: Buffer): void {
@@ -67,6 +75,14 @@ export class Connection {
     this.clients.traffic['bytes/received'] += bytes.length
     this.#decoder.push(bytes)
     this.#advance()
+    this.clients.partialPackets.makeRoom()
+  }
+
+  /** The transport keeps this much input that it cannot pass on yet. */
+  buffering(bytes: number): void {
+    this.#transportBytes = bytes
+    this.#reportHeld()
+    this.clients.partialPackets.makeRoom()
   }
 
   drained(): void {
@@ -96,28 +112,47 @@ export class Connection {
 
   close(refusal: Refusal): void {
     if (this.#isClosed) return
-    const fields = { peer: this.peer, clientId: this.#claim?.terms.clientId, reason: refusal.reason }
-    this.clients.runtime.log[refusal.logLevel](fields, `Closed an MQTT connection. ${refusal.message}`)
+    const { clients, caller } = this
+    // A name that has not logged in may be a password that was typed in the wrong place.
+    const user = this.#tenure && this.#terms?.user
+    const fields = { peer: caller.peer, clientId: this.#terms?.clientId, user, reason: refusal.reason }
+    const text = `Closed an MQTT connection. ${refusal.message}`
+    if (refusal.isCommon) clients.warnSeldom(refusal.reason, fields, text)
+    else clients.runtime.log.warn(fields, text)
     this.#tell(refusal)
     this.#end({ withWill: true })
+  }
+
+  closeAsLate(): void {
+    this.close(new Refusal('unspecified', `No CONNECT came within ${this.clients.settings.handshakeMs / second} s.`))
   }
 
   #advance(first?: () => void): void {
     try {
       if (this.#failure) throw this.#failure
       first?.()
+      if (this.#hasPolicyChanged && !this.#isClosed) this.#session?.policyChanged()
+      this.#hasPolicyChanged = false
       this.#handleInput()
       if (!this.#isClosed) this.#session?.flow()
     } catch (error) {
       this.close(this.#refusalOf(error))
     }
+    this.#reportHeld()
+  }
+
+  #reportHeld(): void {
+    const waitingBytes = this.#waiting?.cmd === 'publish' ? this.#waiting.content.payload.length : 0
+    const bytes = this.#decoder.heldBytes + this.#transportBytes + waitingBytes
+    this.clients.partialPackets.hold(this, this.#isClosed ? 0 : bytes)
   }
 
   #refusalOf(error: unknown): Refusal {
     if (error instanceof Refusal) return error
     if (error instanceof LimitError) return new Refusal('quotaExceeded', error.message)
+    if (error instanceof DeniedError) return new Refusal('notAuthorized', error.message)
     // A fault in serving one client must not take the node down for the others.
-    this.clients.runtime.log.error({ peer: this.peer, err: error }, 'An MQTT connection met an internal error.')
+    this.clients.runtime.log.error({ peer: this.caller.peer, err: error }, 'An MQTT connection met an internal error.')
     return new Refusal('unspecified', 'The gateway met an internal error.')
   }
 
@@ -128,12 +163,14 @@ export class Connection {
       const obstacle = this.#obstacleTo(packet)
       this.#waiting = obstacle && packet
       if (obstacle) return this.#setObstacle(obstacle)
+      // Its next packet is a new one, and joins the end of the line.
+      this.clients.partialPackets.hold(this, 0)
       this.#handle(packet)
     }
   }
 
   #obstacleTo(packet: ClientPacket): Obstacle | undefined {
-    if (this.#claim && !this.#session?.isReadyFor(packet)) return 'server'
+    if (this.#terms && !this.#session?.isReadyFor(packet)) return 'server'
     if (acknowledgements.has(packet.cmd)) return undefined
     if (this.#isStopping && !lastRequests.has(packet.cmd)) return 'server'
     if (!this.#output.hasRoomForReplies) return 'client'
@@ -156,30 +193,54 @@ export class Connection {
 
   #handle(packet: ClientPacket): void {
     this.clients.traffic['messages/received']++
-    if (packet.cmd === 'connect') return this.#claimSession(packet)
+    if (packet.cmd === 'connect') return this.#logIn(packet)
     if (packet.cmd !== 'disconnect') return this.#session?.handle(packet)
     this.#session?.leave(packet)
     this.#end({ withWill: packet.reasonCode !== reasons.success })
   }
 
-  #claimSession(connect: Connect): void {
-    const { gateway, settings, runtime } = this.clients
+  #logIn(connect: Connect): void {
+    const { gateway, settings, runtime, logins } = this.clients
+    this.socket.introduced?.()
     this.#output.packetBytes = connect.labels.maximumPacketSize ?? Infinity
-    const terms = negotiate(connect, settings, runtime.random)
-    const tenure: Tenure = gateway.claim(terms, terms, {
-      held: () => this.#advance(() => this.#accept(connect, terms, tenure)),
-      lost: (loss) => this.close(losses[loss]()),
-    })
-    this.#claim = { terms, tenure }
+    const identity = identityOf(connect, this.caller, gateway.policy)
+    const terms = (this.#terms = negotiate(connect, identity.user, settings, runtime.random))
     this.#deadline.cancel()
     this.#deadline.within(limits.meshMs)
+    if (identity.by !== 'password') return this.#claimSession(connect, terms, identity)
+    const attempt = { ...identity, address: this.caller.address, password: connect.password ?? new Uint8Array() }
+    this.#cancelLogin = logins.check(attempt, (refusal) => {
+      if (refusal) this.close(refusal)
+      else if (!this.#isClosed) this.#advance(() => this.#claimSession(connect, terms, identity))
+    })
   }
 
-  #accept(connect: Connect, terms: Terms, tenure: Tenure): void {
-    const { clients, peer } = this
-    const { clientId, version } = terms
+  /** All that could refuse the client comes first, since a claim ends the session's other connection. */
+  #claimSession(connect: Connect, terms: Terms, identity: Identity): void {
+    const { gateway, settings } = this.clients
+    const access = new Access(gateway, settings, terms)
+    const refusal =
+      objectionTo(identity, gateway.policy, settings) ?? (terms.will && access.refusalToPublish(terms.will.topic))
+    if (refusal) throw refusal
+    if (terms.will) gateway.seals.keyFor(terms.will.topic)
+    const tenure: Tenure = gateway.claim({ user: terms.user, clientId: terms.clientId }, terms, {
+      held: () => this.#advance(() => this.#accept(connect, terms, access, tenure)),
+      lost: (loss) => this.close(losses[loss]()),
+    })
+    this.#tenure = tenure
+    this.#cancelWatch = gateway.policy.onChange(() => {
+      this.#failure ??= objectionTo(identity, gateway.policy, settings)
+      this.#hasPolicyChanged = true
+      this.#retry.within(0)
+    })
+  }
+
+  #accept(connect: Connect, terms: Terms, access: Access, tenure: Tenure): void {
+    const { clients } = this
+    const { peer } = this.caller
+    const { clientId, user, version } = terms
     this.#output.version = version
-    if (!this.#output.reply(acceptance(connect, terms, tenure.isResumed))) {
+    if (!this.#output.reply(acceptance(connect, terms, tenure.isResumed, clients.settings))) {
       throw new Refusal('packetTooLarge', "The client's Maximum Packet Size leaves no room for the CONNACK.")
     }
     const onReady = (): void => {
@@ -189,25 +250,24 @@ export class Connection {
       this.#failure ??= this.#refusalOf(error)
       onReady()
     }
-    this.#session = new Session({ clients, terms, tenure, output: this.#output, onReady, fail })
+    this.#session = new Session({ clients, terms, access, tenure, output: this.#output, onReady, fail })
     this.#session.resume()
     this.#heardMs = clients.runtime.clock.nowMs()
     this.#deadline.cancel()
     if (terms.keepAliveSeconds > 0) this.#checkSilence()
-    clients.runtime.log.debug({ peer, clientId, version, resumed: tenure.isResumed }, 'An MQTT client connected.')
+    clients.runtime.log.debug({ peer, clientId, user, version, resumed: tenure.isResumed }, 'An MQTT client connected.')
   }
 
   #checkSilence(): void {
-    if (!this.#claim) {
-      return this.close(new Refusal('unspecified', `No CONNECT came within ${limits.connectMs / second} s.`))
-    }
+    if (!this.#terms) return this.closeAsLate()
+    if (!this.#tenure) return this.close(new Refusal('loginsBusy', 'The login has waited too long. Try again shortly.'))
     if (!this.#session) {
       return this.close(
         new Refusal('serverUnavailable', `The session was not free within ${limits.meshMs / second} s.`),
       )
     }
     // [MQTT-3.1.2-22]
-    const silenceMs = 1.5 * this.#claim.terms.keepAliveSeconds * second
+    const silenceMs = 1.5 * this.#terms.keepAliveSeconds * second
     const silentMs = this.#obstacle === 'server' ? 0 : this.clients.runtime.clock.nowMs() - this.#heardMs
     if (silentMs < silenceMs) return this.#deadline.within(Math.ceil(silenceMs - silentMs))
     const fault = this.#obstacle === 'client' ? 'read' : 'sent'
@@ -232,9 +292,14 @@ export class Connection {
     this.#deadline.cancel()
     this.#retry.cancel()
     this.#cancelWhenRoom?.()
+    this.#cancelLogin?.()
+    this.#cancelWatch?.()
+    this.#decoder.discard()
+    this.#waiting = undefined
+    this.#reportHeld()
     this.#session?.close()
     // A will belongs to a connection that was accepted [MQTT-3.1.2-7].
-    this.#claim?.tenure.release({ withWill: withWill && this.#session !== undefined })
+    this.#tenure?.release({ withWill: withWill && this.#session !== undefined })
     this.#output.end()
   }
 }

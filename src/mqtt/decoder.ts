@@ -26,6 +26,16 @@ export class Decoder {
   version: Version | undefined
   readonly #framer = new Framer()
 
+  constructor(private readonly packetBytes: number = limits.packetBytes) {}
+
+  get heldBytes(): number {
+    return this.#framer.heldBytes
+  }
+
+  discard(): void {
+    this.#framer.discard()
+  }
+
   push(chunk: Buffer): void {
     this.#framer.push(chunk)
   }
@@ -38,7 +48,7 @@ export class Decoder {
     if (!version && firstByte !== connectByte) {
       throw new Refusal('protocolError', 'The first packet is no CONNECT. This port speaks plain MQTT.')
     }
-    const frame = this.#framer.next(version ? limits.packetBytes : limits.connectBytes)
+    const frame = this.#framer.next(Math.min(this.packetBytes, version ? Infinity : limits.connectBytes))
     if (!frame) return undefined
     const fields = new Fields(frame.bytes, frame.bodyAt)
     const packet = version ? readPacket(firstByte, fields, version) : this.#readConnect(fields)

@@ -13,3 +13,7 @@ export const endTopic = '$sedax/end'
 
 /** Stands where messages were passed over. Its payload is `{"filter","topic","origin","count","reason"}`. */
 export const missedTopic = '$sedax/missed'
+
+export function isForNotices(filter: string): boolean {
+  return filter.startsWith('$sedax/')
+}

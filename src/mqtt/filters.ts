@@ -1,6 +1,7 @@
 import type { Gap } from '../broker/gateway.js'
 import { matches } from '../broker/topics.js'
-import { endTopic, missedTopic } from './extensions.js'
+import { isGranted } from './access.js'
+import { endTopic, isForNotices, missedTopic } from './extensions.js'
 import { type Message, notice, type Source } from './message.js'
 import { grantOf, type Options, sharedIn } from './options.js'
 import type { Outbound } from './outbound.js'
@@ -18,6 +19,8 @@ export class Filters {
   readonly #served = new Map<string, Served>()
   /** Those that could still miss a message that is published now. */
   readonly #starting = new Set<string>()
+  /** Those that a seal keeps from this gateway. The session still has them, for one that has the grant. */
+  readonly #skipped = new Set<string>()
   /** For all filters without a window. */
   #plain: Reading | undefined
   readonly #readings = new Set<Reading>()
@@ -57,9 +60,13 @@ export class Filters {
     const { tenure } = this.parts
     for (const { filter, options } of tenure.endedFilters) {
       const shared = sharedIn(filter)
-      if (shared) new Share(this.parts, this.outbound, shared, options as Options).leave({ isAway: false })
+      if (shared)
+        isGranted(() => new Share(this.parts, this.outbound, shared, options as Options).leave({ isAway: false }))
     }
-    for (const { filter, sinceMs, options } of tenure.filters) this.#serve(filter, options as Options, sinceMs)
+    for (const { filter, sinceMs, options } of tenure.filters) {
+      if (!isGranted(() => this.#serve(filter, options as Options, sinceMs))) this.#skipped.add(filter)
+    }
+    this.leaveForbiddenShares()
     this.#abandonLostRepeats()
   }
 
@@ -77,12 +84,20 @@ export class Filters {
 
   remove(filter: string): boolean {
     const { source } = this.#served.get(filter) ?? {}
-    if (source === undefined) return false
+    const wasSkipped = this.#skipped.delete(filter)
+    if (wasSkipped) this.parts.tenure.dropFilter(filter)
+    if (source === undefined) return wasSkipped
     if (source instanceof Share) source.leave({ isAway: false })
     else source.remove(filter)
     this.#forget(filter)
     this.#hasLostMessages = true
     return true
+  }
+
+  /** Any other filter stays, and gives only what the client may read. */
+  leaveForbiddenShares(): void {
+    for (const [filter, { source }] of this.#served)
+      if (source instanceof Share && !source.isAllowed()) this.remove(filter)
   }
 
   /** Deliveries that have begun are completed [MQTT-3.10.4-3], also where no source would give their messages again. */
@@ -134,6 +149,7 @@ export class Filters {
     if (options.window === undefined || isForNotices(filter)) {
       return (this.#plain ??= new Reading(parts, outbound, '', {}, { missed }))
     }
+    parts.clients.gateway.seals.checkFilter(filter, 'any')
     return new Reading(parts, outbound, filter, options.window, { missed, ended: () => this.#end(filter, options) })
   }
 
@@ -157,7 +173,7 @@ export class Filters {
   }
 
   #end(filter: string, options: Options): void {
-    const source: Source = { grantFor: (message) => grantOf(message, [options], this.parts.terms.clientId) }
+    const source: Source = { grantFor: (message) => grantOf(message, [options], this.parts.terms.name) }
     this.outbound.push([notice(endTopic, { filter })], source)
     this.#forget(filter)
   }
@@ -169,7 +185,7 @@ export class Filters {
   }
 
   #tellOfGap({ topic, origin, count, reason }: Gap, filter: string): void {
-    const message = notice(missedTopic, { filter, topic, origin, count, reason })
+    const message = { ...notice(missedTopic, { filter, topic, origin, count, reason }), about: topic }
     if (this.#plain?.grantFor(message)) this.outbound.push([message], this.#plain)
     if (reason === 'unreachable' || !this.outbound.flights.hasReserved) return
     this.#hasLostMessages = true
@@ -218,10 +234,6 @@ export class Filters {
     this.#bytes += change * Buffer.byteLength(filter)
     this.parts.clients.traffic['subscriptions/count'] += change
   }
-}
-
-function isForNotices(filter: string): boolean {
-  return filter.startsWith('$sedax/')
 }
 
 function isForSystem(filter: string): boolean {

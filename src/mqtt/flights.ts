@@ -100,6 +100,12 @@ export class Flights {
     this.#giveUp(earlier.messageId, earlier.qos)
   }
 
+  /** One that has been launched will not be sent after all. The client may know the identifier of a repeat. */
+  withdraw({ messageId, grant, isRepeat }: Flight): void {
+    if (isRepeat) this.#giveUp(messageId, grant.qos)
+    else this.end(messageId)
+  }
+
   abandonUnless(isComing: (name: string) => boolean): void {
     for (const name of this.#reserved.keys()) if (!isComing(name)) this.abandon(name)
   }

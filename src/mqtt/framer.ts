@@ -20,6 +20,15 @@ export class Framer {
     return this.#start < this.#end ? this.#buffer[this.#start] : undefined
   }
 
+  /** The memory that it keeps. */
+  get heldBytes(): number {
+    return this.#buffer.length
+  }
+
+  discard(): void {
+    this.#use(nothing, 0)
+  }
+
   /** Never overwrites a byte, since payloads are views of earlier frames. */
   push(chunk: Buffer): void {
     if (this.#start === this.#end) return this.#use(chunk, chunk.length)

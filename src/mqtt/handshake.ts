@@ -2,8 +2,10 @@ import type { IConnackPacket } from 'mqtt-packet'
 import { messageOf } from '../../overlay/errors.js'
 import { second } from '../../overlay/runtime.js'
 import type { Will } from '../broker/records/format.js'
+import { sessionName } from '../broker/records/names.js'
 import { checkTopic } from '../broker/topics.js'
 import { limits } from './limits.js'
+import { checkExtent } from './names.js'
 import type { Connect, Version } from './packets.js'
 import { reasons, Refusal, type Reason } from './reasons.js'
 import type { MqttSettings } from './settings.js'
@@ -12,6 +14,10 @@ import type { MqttSettings } from './settings.js'
 export interface Terms {
   readonly version: Version
   readonly clientId: string
+  /** Undefined for an anonymous client. */
+  readonly user: string | undefined
+  /** The user and the client id together, which no other user's client can share. */
+  readonly name: string
   readonly isClean: boolean
   /** Whether the client has asked that the session outlast the connection. */
   readonly wantsToLast: boolean
@@ -36,16 +42,30 @@ const returnCodes: Partial<Record<Reason, number>> = {
   serverUnavailable: 3,
   serverBusy: 3,
   quotaExceeded: 3,
+  loginsBusy: 3,
+  tooManyAttempts: 3,
+  badLogin: 4,
+  notAuthorized: 5,
+  loginNeeded: 5,
 }
 
 /** Throws a `Refusal` if the client cannot be served. */
-export function negotiate(connect: Connect, settings: MqttSettings, random: () => number): Terms {
+export function negotiate(
+  connect: Connect,
+  user: string | undefined,
+  settings: MqttSettings,
+  random: () => number,
+): Terms {
   checkConnect(connect)
+  if (connect.will) checkExtent('topic', connect.will.topic, settings)
+  const clientId = connect.clientId || `sedax${Math.floor(random() * 2 ** 53).toString(36)}`
   const { version, isClean, isBridge, labels, will } = connect
   const expirySeconds = version < 5 && !isClean ? Infinity : (labels.sessionExpirySeconds ?? 0)
   return {
     version,
-    clientId: connect.clientId || `sedax${Math.floor(random() * 2 ** 53).toString(36)}`,
+    clientId,
+    user,
+    name: sessionName({ user, clientId }),
     isClean,
     wantsToLast: expirySeconds > 0,
     expiryMs: grantedExpiryMs(expirySeconds, settings),
@@ -63,7 +83,12 @@ export function grantedExpiryMs(askedSeconds: number, { maxSessionExpiryMs }: Mq
 }
 
 /** All of MQTT 5's options are offered, which a CONNACK says by leaving them out. */
-export function acceptance(connect: Connect, terms: Terms, isResumed: boolean): IConnackPacket {
+export function acceptance(
+  connect: Connect,
+  terms: Terms,
+  isResumed: boolean,
+  { packetBytes }: MqttSettings,
+): IConnackPacket {
   // MQTT 3.1 has no such flag.
   const sessionPresent = isResumed && terms.version > 3
   if (terms.version !== 5) return { cmd: 'connack', sessionPresent, returnCode: 0 }
@@ -74,7 +99,7 @@ export function acceptance(connect: Connect, terms: Terms, isResumed: boolean): 
     reasonCode: reasons.success,
     properties: {
       receiveMaximum: limits.publishesInFlight,
-      maximumPacketSize: limits.packetBytes,
+      maximumPacketSize: packetBytes,
       topicAliasMaximum: limits.topicAliases,
       sessionExpiryInterval: unlessAsked(terms.expiryMs / second, connect.labels.sessionExpirySeconds),
       serverKeepAlive: unlessAsked(terms.keepAliveSeconds, connect.keepAliveSeconds),

@@ -1,8 +1,10 @@
-import { InputError, LimitError, SedaxError } from '../../overlay/errors.js'
+import { DeniedError, InputError, LimitError, SedaxError } from '../../overlay/errors.js'
 import type { Content } from '../broker/gateway.js'
 import { checkTopic } from '../broker/topics.js'
 import { InboundAliases } from './aliases.js'
 import { limits } from './limits.js'
+import { checkExtent } from './names.js'
+import { Pace } from './pace.js'
 import type { Publish } from './packets.js'
 import { Queue } from './queue.js'
 import { reasons, Refusal } from './reasons.js'
@@ -21,6 +23,7 @@ export class Inbound {
   #receipts = new Queue<Receipt>()
   readonly #unreleased: Unreleased
   readonly #aliases = new InboundAliases()
+  readonly #pace: Pace
   /** PUBRELs whose PUBCOMP waits for the session's record. */
   #releases = 0
   /** A refusal that no PUBACK can carry, and that will therefore end the connection. */
@@ -28,6 +31,7 @@ export class Inbound {
 
   constructor(private readonly parts: SessionParts) {
     this.#unreleased = new Unreleased(parts.tenure, parts.clients.gateway.seals)
+    this.#pace = new Pace(parts.clients.runtime.clock, parts.clients.settings.publishesPerSecond)
   }
 
   get takesPublishes(): boolean {
@@ -43,7 +47,7 @@ export class Inbound {
     const { clients, terms, tenure } = this.parts
     const { messageId } = publish
     const topic = this.#aliases.resolve(publish.topic, publish.topicAlias)
-    const content = isSigned ? { ...publish.content, author: terms.clientId } : publish.content
+    const content = isSigned ? { ...publish.content, author: terms.name } : publish.content
     const { qos, payload } = content
     clients.traffic['publish/messages/received']++
     clients.traffic['publish/bytes/received'] += payload.length
@@ -94,9 +98,29 @@ export class Inbound {
     this.#receipts = new Queue()
   }
 
-  /** Returns the refusal if the topic's replicas are full. One for a fault of the client's is thrown. */
+  /** Returns a refusal that the connection can outlive. One for a fault of the client's is thrown. */
   #publish(topic: string, content: Content, messageId: number, acknowledged?: () => void): Refusal | undefined {
-    const { clients, terms, tenure } = this.parts
+    const { clients, terms, access } = this.parts
+    checkExtent('topic', topic, clients.settings)
+    const refusal =
+      this.#refusalOfPace() ?? access.refusalToPublish(topic) ?? this.#handOver(topic, content, messageId, acknowledged)
+    if (refusal === undefined) return undefined
+    const fields = { clientId: terms.clientId, user: terms.user }
+    clients.warnSeldom(refusal.reason, fields, `Refused an MQTT publish. ${refusal.message}`)
+    return refusal
+  }
+
+  #refusalOfPace(): Refusal | undefined {
+    if (this.#pace.take()) return undefined
+    const { publishesPerSecond } = this.parts.clients.settings
+    return new Refusal(
+      'rateTooHigh',
+      `A client may publish ${publishesPerSecond} messages a second (limits.publish_rate).`,
+    )
+  }
+
+  #handOver(topic: string, content: Content, messageId: number, acknowledged?: () => void): Refusal | undefined {
+    const { tenure } = this.parts
     try {
       if (content.qos === 2 && acknowledged && tenure.isPersistent) {
         tenure.publishOnce(topic, content, acknowledged, this.#unreleased.noting(messageId, topic, content.payload))
@@ -104,12 +128,9 @@ export class Inbound {
       return undefined
     } catch (error) {
       if (!(error instanceof SedaxError)) throw error
-      if (!(error instanceof LimitError)) {
-        throw new Refusal(isTopic(topic) ? 'quotaExceeded' : 'topicInvalid', error.message)
-      }
-      const refusal = new Refusal('replicasFull', error.message)
-      clients.publishRefused(refusal, terms.clientId)
-      return refusal
+      if (error instanceof LimitError) return new Refusal('replicasFull', error.message)
+      if (error instanceof DeniedError) return new Refusal('notAuthorized', error.message)
+      throw new Refusal(isTopic(topic) ? 'quotaExceeded' : 'topicInvalid', error.message)
     }
   }
 
@@ -120,7 +141,9 @@ export class Inbound {
       this.#receipts.dropFirst()
       const { cmd, messageId, refusal } = next
       const properties = refusal && terms.wantsExplanations ? { reasonString: refusal.message } : undefined
-      output.reply({ cmd, messageId, reasonCode: refusal?.code ?? reasons.success, properties })
+      // Only a DISCONNECT has a code for the rate.
+      const reasonCode = refusal?.reason === 'rateTooHigh' ? reasons.quotaExceeded : (refusal?.code ?? reasons.success)
+      output.reply({ cmd, messageId, reasonCode, properties })
     }
   }
 }

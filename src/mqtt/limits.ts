@@ -3,15 +3,15 @@ import { messageBytesLimit } from '../broker/settings.js'
 
 /** What one connection may cost. */
 export const limits = {
-  /** A connection that has sent no whole CONNECT by then is closed. */
+  /** By default, a connection that has sent no whole CONNECT by then is closed. */
   connectMs: 10 * second,
-  /** One that the mesh leaves waiting this long for its CONNACK, SUBACK or UNSUBACK is closed. */
+  /** One that the mesh or a login leaves waiting this long for its CONNACK, SUBACK or UNSUBACK is closed. */
   meshMs: 30 * second,
   /** A longer CONNECT closes the connection. It is lower than `packetBytes` because the sender is still unknown. */
   connectBytes: 256 * kibibyte,
   /** It names the session's record, in every write. A longer one is refused. */
   clientIdBytes: kibibyte,
-  /** The largest message, with room for the longest topic. A longer packet closes the connection. */
+  /** The largest message, with room for the longest topic. A gateway may be set to take less. */
   packetBytes: messageBytesLimit + 65 * kibibyte,
   /**
    * Publishes that wait for their acknowledgement, and likewise PUBRELs. The next one is not read. Under MQTT 5, it also
@@ -34,8 +34,10 @@ export const limits = {
   writeBytes: 64 * kibibyte,
   /** Replies that the client has not read. Its next request is not read either. */
   unreadReplyBytes: 64 * kibibyte,
-  /** A further filter is refused. */
+  /** By default, a further filter is refused. */
   subscriptions: 1024,
+  /** In one SUBSCRIBE or UNSUBSCRIBE, which is handled in one turn. More close the connection. */
+  filtersInPacket: 16_384,
   /** All filters together, since a session's header holds them. A further one is refused. */
   filterBytes: mebibyte,
 } as const

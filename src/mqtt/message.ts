@@ -5,6 +5,8 @@ const overheadBytes = 64
 /** A delivery, or something that the gateway itself has to say. */
 export interface Message extends Content, Pick<Delivery, 'topic' | 'retained'> {
   readonly late?: boolean
+  /** The topic that a notice names. */
+  readonly about?: string
 }
 
 export function isDelivery(message: Message): message is Delivery {

@@ -42,8 +42,8 @@ export function optionsOf(
 }
 
 /** The highest QoS and every identifier of the filters that want the message [MQTT-3.3.4-2, -3]. */
-export function grantOf(message: Message, matching: readonly Options[], clientId: string): Grant | undefined {
-  const wanting = message.author === clientId ? matching.filter(({ noLocal }) => !noLocal) : matching
+export function grantOf(message: Message, matching: readonly Options[], author: string): Grant | undefined {
+  const wanting = message.author === author ? matching.filter(({ noLocal }) => !noLocal) : matching
   if (wanting.length === 0) return undefined
   let [qos, keepsRetain] = [0, false]
   const identifiers: number[] = []

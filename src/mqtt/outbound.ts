@@ -105,7 +105,7 @@ export class Outbound {
     const waitedSeconds = Math.floor((nowMs - queuedMs) / second)
     // Only a message whose delivery has not begun can expire [MQTT-3.3.2-5].
     const hasExpired = !isBegun && (message.properties?.expirySeconds ?? Infinity) <= waitedSeconds
-    const grant = source.grantFor(message)
+    const grant = this.parts.access.mayReceive(message) ? source.grantFor(message) : undefined
     if (grant === undefined || hasExpired) {
       if (grant !== undefined) this.parts.clients.traffic['publish/messages/dropped']++
       if (isBegun) flights.abandon(name)
@@ -131,9 +131,11 @@ export class Outbound {
   }
 
   #transmit({ message, grant, source, flight, waitedSeconds }: Staged): void {
-    const { output, terms, clients } = this.parts
+    const { output, terms, clients, access } = this.parts
     this.#staged.dropFirst()
     this.#stagedBytes -= sizeOf(message)
+    // The rules may have changed since it was staged, or since an earlier connection began to send it.
+    if (!access.mayReceive(message)) return flight ? this.flights.withdraw(flight) : source?.settle?.(message)
     const { qos, identifiers, keepsRetain } = grant
     const payload = asBuffer(message.payload)
     const retain = (message.retained !== undefined && payload.length > 0) || (keepsRetain && message.retain === true)

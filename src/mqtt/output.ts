@@ -15,6 +15,8 @@ export interface Socket {
   resume(): void
   /** Closes once what was written has left, or after a short while. */
   end(): void
+  /** The client has sent its CONNECT. */
+  introduced?(): void
 }
 
 /** Encodes packets, and gathers those of one turn into one write. */

@@ -2,6 +2,7 @@ import { second } from '../../overlay/runtime.js'
 import type { Content, Properties } from '../broker/gateway.js'
 import type { Will } from '../broker/records/format.js'
 import type { Fields } from './fields.js'
+import { limits } from './limits.js'
 import { type Labels, noLabels, type Place, readProperties } from './properties.js'
 import { reasons, Refusal } from './reasons.js'
 
@@ -23,6 +24,8 @@ export interface Connect {
   readonly labels: Labels
   readonly clientId: string
   readonly will: Will | undefined
+  readonly user: string | undefined
+  readonly password: Uint8Array | undefined
 }
 
 export interface Publish {
@@ -94,9 +97,10 @@ export function readConnect(fields: Fields, { version, isBridge }: Pick<Connect,
   const labels = readLabels(fields, version, 'CONNECT')
   const clientId = fields.text()
   const will = hasWill ? readWill(fields, version, flags) : undefined
-  if (hasUserName) fields.text()
-  if (hasPassword) fields.binary()
-  return { cmd: 'connect', version, isBridge, isClean: isSet(flags, 1), keepAliveSeconds, labels, clientId, will }
+  const user = hasUserName ? fields.text() : undefined
+  const password = hasPassword ? new Uint8Array(fields.binary()) : undefined
+  const isClean = isSet(flags, 1)
+  return { cmd: 'connect', version, isBridge, isClean, keepAliveSeconds, labels, clientId, will, user, password }
 }
 
 export function readPublish(fields: Fields, version: Version, flags: number): Publish {
@@ -157,8 +161,11 @@ function readRequest(fields: Fields, version: Version): Request {
 function readList<Item>(fields: Fields, read: () => Item): Item[] {
   if (fields.isEmpty) throw new Refusal('protocolError', 'A SUBSCRIBE or UNSUBSCRIBE has no filter.')
   const items: Item[] = []
-  do items.push(read())
-  while (!(fields.isEmpty as boolean))
+  do {
+    if (items.push(read()) > limits.filtersInPacket) {
+      throw new Refusal('quotaExceeded', `A packet can have at most ${limits.filtersInPacket} filters.`)
+    }
+  } while (!(fields.isEmpty as boolean))
   return items
 }
 

@@ -74,7 +74,7 @@ export class Reading implements Source {
   }
 
   grantFor(message: Message): Grant | undefined {
-    return grantOf(message, this.#matching(message.topic), this.parts.terms.clientId)
+    return grantOf(message, this.#matching(message.topic), this.parts.terms.name)
   }
 
   settle(message: Message): void {
@@ -102,15 +102,13 @@ export class Reading implements Source {
     return !this.#isPaused
   }
 
-  /** A denied topic is followed too, though no filter wants it. */
   #isFollowed({ topic }: Pick<Message, 'topic'>): boolean {
-    return this.#matching(topic).length > 0 || this.#index.match(topic).length > 0
+    return this.#matching(topic).length > 0
   }
 
   #matching(topic: string): readonly Options[] {
     if (this.#last?.topic !== topic) {
-      const entries = this.parts.clients.isDenied(topic) ? [] : this.#index.match(topic)
-      this.#last = { topic, matching: entries.map(({ options }) => options) }
+      this.#last = { topic, matching: this.#index.match(topic).map(({ options }) => options) }
     }
     return this.#last.matching
   }

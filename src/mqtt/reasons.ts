@@ -8,8 +8,12 @@ export const reasons = {
   implementationSpecific: 0x83,
   unsupportedVersion: 0x84,
   clientIdInvalid: 0x85,
+  badLogin: 0x86,
+  notAuthorized: 0x87,
+  loginNeeded: 0x87,
   serverUnavailable: 0x88,
   serverBusy: 0x89,
+  loginsBusy: 0x89,
   shuttingDown: 0x8b,
   badAuthenticationMethod: 0x8c,
   keepAliveTimeout: 0x8d,
@@ -20,11 +24,15 @@ export const reasons = {
   receiveMaximumExceeded: 0x93,
   topicAliasInvalid: 0x94,
   packetTooLarge: 0x95,
+  rateTooHigh: 0x96,
   quotaExceeded: 0x97,
   replicasFull: 0x97,
+  tooManyAttempts: 0x9f,
 } as const
 
 export type Reason = keyof typeof reasons
+
+const common = new Set<Reason>(['replicasFull', 'loginNeeded', 'loginsBusy', 'tooManyAttempts'])
 
 /** A message may quote a topic of 64 KiB, and must still fit an MQTT string. */
 const longestMessage = 1024
@@ -44,9 +52,9 @@ export class Refusal extends Error {
     )
   }
 
-  /** A full mesh refuses every publisher at every attempt. `Clients` logs that for all of them together. */
-  get logLevel(): 'debug' | 'warn' {
-    return this.reason === 'replicasFull' ? 'debug' : 'warn'
+  /** Whether it may come at every attempt of a great many clients, so that `Clients` logs it only now and then. */
+  get isCommon(): boolean {
+    return common.has(this.reason)
   }
 
   get code(): number {

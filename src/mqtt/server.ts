@@ -4,6 +4,7 @@ import { minute, second } from '../../overlay/runtime.js'
 import type { Clients } from './clients.js'
 import { Connection } from './connection.js'
 import { peerOf, plainTcp, type Transport } from './transport.js'
+import { isLoopback } from './web-origins.js'
 
 /** A connection that we have ended is destroyed once its client has sent nothing for this long. */
 const lingerMs = second
@@ -14,15 +15,14 @@ const maxLingers = 10
 export class MqttServer {
   readonly #listeners: Server[] = []
   readonly #closings: Promise<unknown>[] = []
-  /** Each stays until both have ended. There is no `Connection` yet during a WebSocket's handshake. */
+  /** Each stays until both have ended. There is no `Connection` yet during the handshake of TLS or WebSocket. */
   readonly #connections = new Map<TcpSocket, Connection | undefined>()
-  #warnedMs = -Infinity
+  /** Those that have sent no CONNECT yet, the oldest first. They give way to newcomers, so that idlers lock nobody out. */
+  readonly #strangers = new Set<TcpSocket>()
+  /** So do those that we have ended. */
+  readonly #lingering = new Set<TcpSocket>()
 
-  /** Beyond `maxConnections`, a connection is closed at once. */
-  constructor(
-    private readonly clients: Clients,
-    private readonly maxConnections: number,
-  ) {}
+  constructor(private readonly clients: Clients) {}
 
   get connections(): number {
     return this.#connections.size
@@ -33,12 +33,14 @@ export class MqttServer {
     const { log } = this.clients.runtime
     // TCP's keep-alive finds the dead among clients that have turned off MQTT's.
     const options = { noDelay: true, allowHalfOpen: true, keepAlive: true, keepAliveInitialDelay: minute }
-    const listener = createServer(options, (tcp) => this.#admit(tcp, transport))
+    const listener = createServer(options, (tcp) => this.#admit(tcp, transport, isLocal))
     await once(listener.listen(at), 'listening')
+    const { address, port } = listener.address() as AddressInfo
+    const isLocal = isLoopback(address)
     listener.on('error', (error) => log.error({ cause: error.message }, 'An MQTT connection could not be accepted.'))
     this.#listeners.push(listener)
     this.#closings.push(new Promise((resolve) => listener.once('close', resolve)))
-    return (listener.address() as AddressInfo).port
+    return port
   }
 
   /** Takes no more connections or work, but goes on sending acknowledgements and deliveries. */
@@ -57,31 +59,84 @@ export class MqttServer {
     await Promise.all(this.#closings)
   }
 
-  #admit(tcp: TcpSocket, transport: Transport): void {
-    if (this.#connections.size >= this.maxConnections) return this.#refuse(tcp)
-    const { log } = this.clients.runtime
+  #admit(tcp: TcpSocket, transport: Transport, isLocal: boolean): void {
+    if (!this.#makeRoom()) return void tcp.destroy()
+    const { runtime, settings } = this.clients
+    const caller = { peer: peerOf(tcp), address: tcp.remoteAddress ?? '', isLocal }
     let isServed = false
     const forget = (): void => {
-      if (tcp.closed && !isServed) this.#connections.delete(tcp)
+      if (tcp.closed && !isServed) this.#forget(tcp)
     }
     this.#connections.set(tcp, undefined)
-    tcp.on('error', (error) => log.debug({ cause: error.message }, 'An MQTT connection broke.'))
-    tcp.on('close', forget)
-    transport(tcp, (socket) => {
+    this.#strangers.add(tcp)
+    const cancelDeadline = runtime.clock.after(settings.handshakeMs, () => {
+      const connection = this.#connections.get(tcp)
+      if (connection) connection.closeAsLate()
+      else tcp.destroy()
+    })
+    const introduced = (): void => {
+      cancelDeadline()
+      this.#strangers.delete(tcp)
+    }
+    tcp.on('error', (error) => runtime.log.debug({ cause: error.message }, 'An MQTT connection broke.'))
+    tcp.on('close', () => {
+      introduced()
+      forget()
+    })
+    transport(tcp, (socket, certifiedName) => {
       const end = (): void => {
         isServed = false
+        introduced()
         if (tcp.destroyed) return forget()
         socket.end()
         this.#linger(tcp)
       }
-      const connection = new Connection(this.clients, { ...socket, end }, peerOf(tcp))
+      const connection = new Connection(this.clients, { ...socket, end, introduced }, { ...caller, certifiedName })
       isServed = true
       this.#connections.set(tcp, connection)
       return connection
     })
   }
 
+  /** Returns whether there is room for one more connection. */
+  #makeRoom(): boolean {
+    const { clients } = this
+    const { connections, handshakes } = clients.settings
+    const isCrowded = this.#strangers.size >= handshakes
+    if (!isCrowded && this.#connections.size < connections) return true
+    const [ended] = isCrowded ? [] : this.#lingering
+    const [stranger] = this.#strangers
+    const evicted = ended ?? stranger
+    if (evicted === undefined) {
+      clients.warnSeldom(
+        'connections',
+        { connections },
+        'Refused an MQTT connection, as there are too many (limits.connections).',
+      )
+      return false
+    }
+    if (ended === undefined) {
+      const setting = isCrowded ? 'limits.handshakes' : 'limits.connections'
+      clients.warnSeldom(
+        'handshakes',
+        { peer: peerOf(evicted) },
+        `Closed the oldest connection without a CONNECT (${setting}).`,
+      )
+    }
+    evicted.destroy()
+    this.#connections.get(evicted)?.broke()
+    this.#forget(evicted)
+    return true
+  }
+
+  #forget(tcp: TcpSocket): void {
+    this.#connections.delete(tcp)
+    this.#strangers.delete(tcp)
+    this.#lingering.delete(tcp)
+  }
+
   #linger(tcp: TcpSocket): void {
+    this.#lingering.add(tcp)
     let { bytesRead } = tcp
     let lingers = 0
     const timer = setInterval(() => {
@@ -90,14 +145,5 @@ export class MqttServer {
       bytesRead = tcp.bytesRead
     }, lingerMs)
     tcp.once('close', () => clearInterval(timer))
-  }
-
-  #refuse(tcp: TcpSocket): void {
-    const { clients, maxConnections } = this
-    const { clock, log } = clients.runtime
-    tcp.destroy()
-    if (clock.nowMs() - this.#warnedMs < minute) return
-    this.#warnedMs = clock.nowMs()
-    log.warn({ maxConnections }, 'Refusing MQTT connections, because this gateway has as many as it may take.')
   }
 }

@@ -1,4 +1,5 @@
 import type { Tenure } from '../broker/records/tenure.js'
+import type { Access } from './access.js'
 import type { Clients } from './clients.js'
 import { Filters } from './filters.js'
 import { grantedExpiryMs, type Terms } from './handshake.js'
@@ -13,6 +14,7 @@ import { Subscriptions } from './subscriptions.js'
 export interface SessionParts {
   readonly clients: Clients
   readonly terms: Terms
+  readonly access: Access
   readonly tenure: Tenure
   readonly output: Output
   /** Something that had to wait may be able to go on. */
@@ -40,6 +42,10 @@ export class Session {
   /** Throws a `LimitError` if the gateway cannot take the session's filters. */
   resume(): void {
     this.#filters.resume()
+  }
+
+  policyChanged(): void {
+    this.#filters.leaveForbiddenShares()
   }
 
   isReadyFor({ cmd }: ClientPacket): boolean {

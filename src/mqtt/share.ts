@@ -1,4 +1,6 @@
+import { derivedFrom } from '../broker/policy/policy.js'
 import type { Membership } from '../broker/sharing/membership.js'
+import { isGranted } from './access.js'
 import { limits } from './limits.js'
 import { type Grant, isDelivery, type Message, type Source } from './message.js'
 import { grantOf, type Options } from './options.js'
@@ -8,6 +10,7 @@ import type { SessionParts } from './session.js'
 /** A client's part in a shared subscription. It is never paused, since the group deals it only a window's worth. */
 export class Share implements Source {
   readonly isShared = true
+  readonly isAllowed: () => boolean
   readonly #membership: Membership
   #hasLeft = false
 
@@ -18,23 +21,30 @@ export class Share implements Source {
     public options: Options,
     started: () => void = () => undefined,
   ) {
-    const { clientId, expiryMs, deliveriesInFlight } = parts.terms
-    const applicant = { clientId, lingerMs: expiryMs, window: Math.min(deliveriesInFlight, limits.sharedInFlight) }
-    this.#membership = parts.clients.gateway.share(group, filter, applicant, {
+    const { gateway } = parts.clients
+    this.isAllowed = derivedFrom(
+      gateway.policy,
+      () => parts.access.mayShare(group, filter) && isGranted(() => gateway.seals.checkFilter(filter, 'all')),
+    )
+    const { name, expiryMs, deliveriesInFlight } = parts.terms
+    const applicant = {
+      clientId: name,
+      lingerMs: expiryMs,
+      window: Math.min(deliveriesInFlight, limits.sharedInFlight),
+    }
+    this.#membership = gateway.share(group, filter, applicant, {
       started,
       deliver: (messages) => outbound.push(messages, this),
     })
   }
 
   grantFor(message: Message): Grant | undefined {
-    const { clients, terms } = this.parts
-    return this.#hasLeft || clients.isDenied(message.topic)
-      ? undefined
-      : grantOf(message, [this.options], terms.clientId)
+    return this.#hasLeft || !this.isAllowed() ? undefined : grantOf(message, [this.options], this.parts.terms.name)
   }
 
   settle(message: Message): void {
-    if (isDelivery(message)) this.#membership.settle(message)
+    // What a member may no longer have goes to another, once this one has left.
+    if (isDelivery(message) && this.isAllowed()) this.#membership.settle(message)
   }
 
   leave({ isAway }: { readonly isAway: boolean }): void {

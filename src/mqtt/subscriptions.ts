@@ -1,9 +1,10 @@
 import type { Packet } from 'mqtt-packet'
-import { InputError, LimitError } from '../../overlay/errors.js'
+import { DeniedError, InputError, LimitError } from '../../overlay/errors.js'
 import { Alarm, second } from '../../overlay/runtime.js'
 import type { Filters } from './filters.js'
 import { windowOf } from './history.js'
 import { limits } from './limits.js'
+import { checkExtent } from './names.js'
 import { type Options, optionsOf, sharedIn } from './options.js'
 import type { Outbound } from './outbound.js'
 import type { Request, Subscribe, Unsubscribe } from './packets.js'
@@ -51,7 +52,10 @@ export class Subscriptions {
       }
     })
     if (explanation !== undefined) {
-      clients.runtime.log.info({ clientId: terms.clientId }, `Refused an MQTT subscription. ${explanation}`)
+      clients.runtime.log.info(
+        { clientId: terms.clientId, user: terms.user },
+        `Refused an MQTT subscription. ${explanation}`,
+      )
     }
     const reasonString = terms.wantsExplanations ? explanation : undefined
     this.#suback = { cmd: 'suback', messageId, granted, properties: { reasonString } }
@@ -82,12 +86,13 @@ export class Subscriptions {
     const { filter } = request
     const isNew = !filters.has(filter)
     const options = optionsOf(request, extras, parts.terms, isNew)
-    if (parts.clients.isDenied(sharedIn(filter)?.filter ?? filter)) {
-      throw new Refusal('unspecified', 'This gateway is set to deny that filter.')
-    }
-    const fits = filters.size < limits.subscriptions && filters.bytes + Buffer.byteLength(filter) <= limits.filterBytes
+    const { settings } = parts.clients
+    checkExtent('filter', sharedIn(filter)?.filter ?? filter, settings)
+    parts.access.checkSubscription(filter)
+    const fits =
+      filters.size < settings.subscriptions && filters.bytes + Buffer.byteLength(filter) <= limits.filterBytes
     if (isNew && !fits) {
-      const most = `${limits.subscriptions} filters, of ${limits.filterBytes} bytes in all`
+      const most = `${settings.subscriptions} filters, of ${limits.filterBytes} bytes in all`
       throw new Refusal('quotaExceeded', `A session can have at most ${most}.`)
     }
     // Each request may add to the queue before its subscription can be paused.
@@ -119,6 +124,7 @@ export class Subscriptions {
 
 function refusalOf(error: unknown): Refusal {
   if (error instanceof Refusal) return error
+  if (error instanceof DeniedError) return new Refusal('notAuthorized', error.message)
   if (error instanceof InputError) return new Refusal('filterInvalid', error.message)
   if (error instanceof LimitError) return new Refusal('quotaExceeded', error.message)
   throw error

@@ -6,7 +6,7 @@ import type { Socket } from './output.js'
  * Carries MQTT over a TCP connection that has just been accepted. It calls `open` at most once, and owes the result
  * its input and word of its end. The server destroys a TCP connection that outstays its `Socket.end`.
  */
-export type Transport = (tcp: TcpSocket, open: (socket: Socket) => Connection) => void
+export type Transport = (tcp: TcpSocket, open: (socket: Socket, certifiedName?: string) => Connection) => void
 
 export const plainTcp: Transport = (tcp, open) => {
   const connection = open({

@@ -30,7 +30,7 @@ export function isWelcome({ origin, host = '', localAddress = '' }: Approach, li
   return !isLoopback(localAddress) && pageHost === urlIn(`ws://${host}`)?.hostname
 }
 
-function isLoopback(host: string): boolean {
+export function isLoopback(host: string): boolean {
   return /^(localhost|\[?::1\]?|(::ffff:)?127(\.\d+){3})$/.test(host)
 }
 

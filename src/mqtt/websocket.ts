@@ -1,8 +1,8 @@
 import { createServer, type IncomingMessage } from 'node:http'
 import type { Socket as TcpSocket } from 'node:net'
 import { type WebSocket, WebSocketServer } from 'ws'
-import type { Runtime } from '../../overlay/runtime.js'
-import { limits } from './limits.js'
+import { kibibyte } from '../../overlay/runtime.js'
+import type { Clients } from './clients.js'
 import { Refusal } from './reasons.js'
 import { peerOf, type Transport } from './transport.js'
 import { isWelcome } from './web-origins.js'
@@ -12,15 +12,20 @@ type Open = Parameters<Transport>[1]
 /** The second is what clients of MQTT 3.1 ask for. */
 const subprotocols = ['mqtt', 'mqttv3.1']
 const normalClosure = 1000
+/** Of a client's ping or pong. */
+const controlHeaderBytes = 6
+/** A connection that ends with more of a message than this is cut, as a polite close would read and keep the rest. */
+const politeBytes = 64 * kibibyte
 
 /** MQTT over WebSocket (MQTT 5, section 6), on any path. `origins` are the foreign web pages that may connect. */
-export function overWebSocket({ clock, log }: Runtime, origins: readonly string[]): Transport {
+export function overWebSocket({ runtime, settings }: Clients, origins: readonly string[]): Transport {
+  const { log } = runtime
   const handshakes = new WeakMap<TcpSocket, (webSocket: WebSocket) => void>()
   const upgrades = new WebSocketServer({
     noServer: true,
     clientTracking: false,
     autoPong: false,
-    maxPayload: limits.packetBytes,
+    maxPayload: settings.packetBytes,
     handleProtocols: (offered) => subprotocols.find((name) => offered.has(name)) ?? false,
     verifyClient({ req: request }, answer) {
       const objection = objectionTo(request, origins)
@@ -40,12 +45,7 @@ export function overWebSocket({ clock, log }: Runtime, origins: readonly string[
   })
 
   return (tcp, open) => {
-    const cancelDeadline = clock.after(limits.connectMs, () => tcp.destroy())
-    tcp.once('close', cancelDeadline)
-    handshakes.set(tcp, (webSocket) => {
-      cancelDeadline()
-      carry(webSocket, tcp, open)
-    })
+    handshakes.set(tcp, (webSocket) => carry(webSocket, tcp, open))
     http.emit('connection', tcp)
   }
 }
@@ -64,6 +64,12 @@ function objectionTo(
 
 /** Frames go straight to `tcp`, since nothing is compressed, so its buffer is the only one. */
 function carry(webSocket: WebSocket, tcp: TcpSocket, open: Open): void {
+  /** What has come since the last whole message, which the library keeps. */
+  let partialBytes = 0
+  let hasEnded = false
+  const cutIfCostly = (): void => {
+    if (hasEnded && partialBytes > politeBytes) webSocket.terminate()
+  }
   const connection = open({
     write(bytes) {
       if (webSocket.readyState === webSocket.OPEN) webSocket.send(bytes)
@@ -74,16 +80,30 @@ function carry(webSocket: WebSocket, tcp: TcpSocket, open: Open): void {
     end() {
       webSocket.resume()
       webSocket.close(normalClosure)
+      hasEnded = true
+      cutIfCostly()
     },
   })
   tcp.on('drain', () => connection.drained())
+  const keep = (bytes: number): void => {
+    partialBytes = Math.max(0, bytes)
+    connection.buffering(partialBytes)
+  }
+  tcp.prependListener('data', (bytes: Buffer) => (partialBytes += bytes.length))
+  tcp.on('data', () => {
+    keep(partialBytes)
+    cutIfCostly()
+  })
+  webSocket.on('pong', (bytes) => keep(partialBytes - controlHeaderBytes - bytes.length))
   webSocket.on('message', (bytes, isBinary) => {
+    keep(0)
     if (isBinary) connection.received(bytes as Buffer)
     // [MQTT-6.0.0-1]
     else connection.close(new Refusal('protocolError', 'MQTT travels in binary frames, but a text frame came.'))
   })
   // Pongs would pile up for a client that pings and never reads.
   webSocket.on('ping', (bytes) => {
+    keep(partialBytes - controlHeaderBytes - bytes.length)
     if (!tcp.writableNeedDrain) webSocket.pong(bytes)
   })
   webSocket.on('error', ({ message }) => connection.close(new Refusal('malformedPacket', `${message}.`)))

@@ -1,9 +1,13 @@
 import protobuf from 'protobufjs'
 import { kibibyte, mebibyte } from '../../overlay/runtime.js'
 
-/** Well above the largest run, to leave room for long lists of summaries. */
-export const packetBytesLimit = 16 * mebibyte
-export const frameBytesLimit = packetBytesLimit + kibibyte
+/** By default. It is well above the largest run, to leave room for long lists of summaries. */
+export const frameBytesLimit = 16 * mebibyte
+/** The largest message must fit, together with a window's worth of others. */
+export const leastFrameBytes = 8 * mebibyte
+export const mostFrameBytes = 32 * mebibyte
+/** Room for the length of a frame's only packet. */
+export const framingBytes = 8
 
 /** A frame is read only when all of it has come, so it holds more than this only if it is a single packet. */
 const fullFrameBytes = 64 * kibibyte

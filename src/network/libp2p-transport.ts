@@ -29,6 +29,8 @@ export interface TransportOptions {
   readonly admissions: Admissions
   /** Without one, the node only dials out. */
   readonly listener: MeshListener | undefined
+  /** A longer frame closes its link, in either direction. */
+  readonly frameBytes?: number
   readonly runtime: Runtime
   /** Another node refused this one. Only a member of the mesh, or a node that this one dialled, is listened to. */
   onRefused(refusal: Refusal): void
@@ -115,7 +117,7 @@ class Libp2pTransport implements NetworkTransport {
   }
 
   answer(channel: Channel): void {
-    const link = new Link(channel, this.options.runtime.clock)
+    const link = new Link(channel, this.options.runtime.clock, this.options.frameBytes)
     if (!this.#events) return link.close()
     const attempt = this.#attempts.begin(link.peer, 'answer')
     attempt.own(link)
@@ -153,7 +155,7 @@ class Libp2pTransport implements NetworkTransport {
       const text = `The node "${member.name}" does not speak ${wireProtocol}. Upgrade sedax on the older of the two.`
       throw this.#refusedBy(member, { reason: 'version', text })
     })
-    const link = new Link(channel, this.options.runtime.clock)
+    const link = new Link(channel, this.options.runtime.clock, this.options.frameBytes)
     attempt.own(link)
     const peer = await this.#exchangeHellos(link)
     const ours = 'member' in peer ? this.#objectionTo(peer) : peer

@@ -4,7 +4,7 @@ import { LimitError } from '../../overlay/errors.js'
 import type { NodeId } from '../../overlay/member.js'
 import { Alarm, type Clock, kibibyte, mebibyte } from '../../overlay/runtime.js'
 import type { Channel } from './endpoint.js'
-import { frameBytesLimit, framesOf, packetBytesLimit, packetsOf } from './frames.js'
+import { frameBytesLimit, framesOf, framingBytes, packetsOf } from './frames.js'
 
 const handshakeFrameBytesLimit = 24 * kibibyte
 const congestedBytes = 8 * mebibyte
@@ -39,6 +39,7 @@ export class Link {
   constructor(
     private readonly channel: Channel,
     clock: Clock,
+    private readonly frameBytes = frameBytesLimit,
   ) {
     this.peer = channel.connection.remotePeer.toString()
     this.#endOfTurn = new Alarm(clock, () => this.#flush())
@@ -48,7 +49,7 @@ export class Link {
       (chunks) => this.#noticing(chunks),
       (chunks) =>
         lengthPrefixed.decode(chunks, {
-          maxDataLength: frameBytesLimit,
+          maxDataLength: Infinity,
           onLength: (bytes) => this.#checkLength(bytes),
         }),
     )
@@ -68,7 +69,7 @@ export class Link {
   }
 
   sendFrame(frame: Uint8Array): void {
-    const bytes = lengthPrefixed.encode.single(frame, { maxDataLength: frameBytesLimit }).subarray()
+    const bytes = lengthPrefixed.encode.single(frame, { maxDataLength: this.frameBytes }).subarray()
     for (let start = 0; start < bytes.length; start += writeBytesLimit) {
       this.#writes.push(bytes.subarray(start, start + writeBytesLimit))
     }
@@ -78,7 +79,7 @@ export class Link {
 
   /** Ends the handshake. Rejects with the reason why the link ended, which may be what a listener threw. */
   async receive(heard: () => void, received: (packet: Uint8Array) => void): Promise<never> {
-    this.#frameBytesLimit = frameBytesLimit
+    this.#frameBytesLimit = this.frameBytes
     this.#heard = heard
     for (;;) {
       for (const packet of packetsOf(await this.readFrame())) {
@@ -90,6 +91,7 @@ export class Link {
 
   send(packet: Uint8Array): void {
     if (this.#closedBy) return
+    const packetBytesLimit = this.frameBytes - framingBytes
     if (packet.length > packetBytesLimit) {
       return this.close(new LimitError(`A packet of ${packet.length} bytes is past the limit of ${packetBytesLimit}`))
     }

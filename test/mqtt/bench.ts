@@ -3,10 +3,12 @@ import { expect, onTestFinished, vi } from 'vitest'
 import type { Log } from '../../overlay/runtime.js'
 import { type SimulatedMesh, simulatedMesh } from '../../sims/mesh/mesh.js'
 import type { SimulatedNode } from '../../sims/mesh/node.js'
+import { simulatedVerifier } from '../../sims/mqtt/verifier.js'
 import { Process } from '../../sims/world/process.js'
 import type { BrokerSettings } from '../../src/broker/settings.js'
 import { Clients } from '../../src/mqtt/clients.js'
 import { Connection } from '../../src/mqtt/connection.js'
+import type { Caller } from '../../src/mqtt/identity.js'
 import type { Version } from '../../src/mqtt/packets.js'
 import { defaultMqttSettings, type MqttSettings } from '../../src/mqtt/settings.js'
 
@@ -37,6 +39,8 @@ export interface PeerOptions extends Partial<IConnectPacket> {
   readonly version?: Version
   /** The index of its gateway. */
   readonly at?: number
+  /** By default, it comes to a listener on loopback. */
+  readonly caller?: Partial<Caller>
 }
 
 /** The real MQTT state machine and broker in the simulator, with clients that a test speaks for packet by packet. */
@@ -58,7 +62,7 @@ export class Bench {
     this.gateways = mesh.nodes.map((node) => {
       const process = new Process(mesh.world.timeline, () => mesh.wallMs)
       const runtime = { clock: process, log: this.log, random: mesh.random.fork().next }
-      return { node, process, clients: new Clients(node.broker, runtime, settings, 'test') }
+      return { node, process, clients: new Clients(node.broker, runtime, settings, 'test', simulatedVerifier(process)) }
     })
     onTestFinished(() => {
       vi.restoreAllMocks()
@@ -74,13 +78,13 @@ export class Bench {
     return this.mesh.advance(durationMs)
   }
 
-  open({ version = 5, at = 0 }: PeerOptions = {}): Peer {
-    return new Peer(this, this.gateways[at].clients, version)
+  open({ version = 5, at = 0, caller }: PeerOptions = {}): Peer {
+    return new Peer(this, this.gateways[at].clients, version, caller)
   }
 
   /** A client that has had its CONNACK. What came after that is still to be taken. */
-  async connect({ version = 5, at = 0, ...fields }: PeerOptions = {}): Promise<Peer> {
-    const peer = this.open({ version, at })
+  async connect({ version = 5, at = 0, caller, ...fields }: PeerOptions = {}): Promise<Peer> {
+    const peer = this.open({ version, at, caller })
     peer.write(connect(version, fields))
     await this.mesh.until(() => peer.packets.length > 0)
     await this.advance()
@@ -143,6 +147,7 @@ export class Peer {
     private readonly bench: Bench,
     clients: Clients,
     private readonly version: Version,
+    caller?: Partial<Caller>,
   ) {
     const reader = parser({ protocolVersion: version }).on('packet', (packet) => this.packets.push(packet))
     const socket = {
@@ -155,7 +160,7 @@ export class Peer {
       resume: () => void (this.isPaused = false),
       end: () => void (this.isEnded = true),
     }
-    this.connection = new Connection(clients, socket, 'test')
+    this.connection = new Connection(clients, socket, { peer: 'test', address: 'test', isLocal: true, ...caller })
   }
 
   /** No time passes. */

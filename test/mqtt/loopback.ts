@@ -8,6 +8,7 @@ import type { NodeSettings } from '../../src/daemon/options.js'
 import { Clients } from '../../src/mqtt/clients.js'
 import { MqttServer } from '../../src/mqtt/server.js'
 import { defaultMqttSettings, type MqttSettings } from '../../src/mqtt/settings.js'
+import { scryptVerifier } from '../../src/mqtt/verifier.js'
 import { overWebSocket } from '../../src/mqtt/websocket.js'
 import { scratchFolder } from '../support/processes.js'
 
@@ -36,8 +37,14 @@ export async function listening({ maxConnections = 100, origins = [], mqtt, sett
   const ignore = () => undefined
   const log: Log = { debug: ignore, info: ignore, warn: (_, text) => void warnings.push(text), error: console.error }
   const runtime = { clock: new SystemClock(), log, random: Math.random }
-  const clients = new Clients(broker, runtime, { ...defaultMqttSettings, ...mqtt }, 'test')
-  const server = new MqttServer(clients, maxConnections)
+  const clients = new Clients(
+    broker,
+    runtime,
+    { ...defaultMqttSettings, connections: maxConnections, ...mqtt },
+    'test',
+    scryptVerifier(log),
+  )
+  const server = new MqttServer(clients)
   onTestFinished(async () => {
     await server.close()
     runtime.clock.stop()
@@ -45,7 +52,7 @@ export async function listening({ maxConnections = 100, origins = [], mqtt, sett
   })
   const ports = {
     mqtt: await server.listen(freePort),
-    ws: await server.listen(freePort, overWebSocket(runtime, origins)),
+    ws: await server.listen(freePort, overWebSocket(clients, origins)),
   }
   const urls = { mqtt: `mqtt://127.0.0.1:${ports.mqtt}`, ws: `ws://127.0.0.1:${ports.ws}` }
   const publisher = broker.publisher()

@@ -1,0 +1,91 @@
+import { DeniedError } from '../../overlay/errors.js'
+import type { Gateway } from '../broker/gateway.js'
+import { type Login, Permit } from '../broker/policy/permit.js'
+import { derivedFrom } from '../broker/policy/policy.js'
+import { contains, matches } from '../broker/topics.js'
+import { endTopic, isForNotices, missedTopic } from './extensions.js'
+import type { Message } from './message.js'
+import { sharedIn } from './options.js'
+import { Refusal } from './reasons.js'
+import type { MqttSettings } from './settings.js'
+
+/** Each connection has its own cache, so it must stay small. A full one is emptied. */
+const maxCachedCharacters = 8192
+
+type Verdict = (topic: string) => boolean
+
+/** What one client may do at this gateway, by the mesh's rules and seals of the moment and by `denySubscribe`. */
+export class Access {
+  readonly #now: () => { readonly permit: Permit; readonly publish: Verdict; readonly read: Verdict }
+
+  constructor(
+    private readonly gateway: Gateway,
+    private readonly settings: MqttSettings,
+    login: Login,
+  ) {
+    const { policy, seals } = gateway
+    const { denySubscribe } = settings
+    this.#now = derivedFrom(policy, () => {
+      const permit = new Permit(policy, login)
+      const publish: Verdict = (topic) => permit.mayPublish(topic)
+      const read: Verdict = (topic) =>
+        (topic === endTopic || topic === missedTopic || (permit.mayRead(topic) && seals.mayRead(topic))) &&
+        !denySubscribe.some((denied) => matches(denied, topic))
+      return policy.hasHadUsers ? { permit, publish: cached(publish), read: cached(read) } : { permit, publish, read }
+    })
+  }
+
+  refusalToPublish(topic: string): Refusal | undefined {
+    if (this.#now().publish(topic)) return undefined
+    return new Refusal('notAuthorized', `No rule lets this client publish to ${JSON.stringify(topic)}.`)
+  }
+
+  mayReceive({ topic, about }: Message): boolean {
+    const { read } = this.#now()
+    return read(topic) && (about === undefined || read(about))
+  }
+
+  /** Throws a `Refusal` for a filter that the rules forbid, and a `DeniedError` for one that a seal does. */
+  checkSubscription(text: string): void {
+    const { permit } = this.#now()
+    const shared = sharedIn(text)
+    const filter = shared?.filter ?? text
+    if (this.settings.denySubscribe.some((denied) => contains(denied, filter))) {
+      throw new Refusal('unspecified', 'This gateway is set to deny that filter.')
+    }
+    if (isForNotices(text)) return
+    if (!(shared ? permit.mayShare(shared.group, filter) : permit.maySubscribe(filter))) {
+      throw new Refusal('notAuthorized', `No rule lets this client subscribe to ${JSON.stringify(text)}.`)
+    }
+    this.gateway.seals.checkFilter(filter, shared ? 'all' : 'any')
+  }
+
+  mayShare(group: string, filter: string): boolean {
+    return this.#now().permit.mayShare(group, filter)
+  }
+}
+
+/** Runs `act`, and returns false if a seal stood in its way. */
+export function isGranted(act: () => void): boolean {
+  try {
+    act()
+    return true
+  } catch (error) {
+    if (error instanceof DeniedError) return false
+    throw error
+  }
+}
+
+function cached(verdict: Verdict): Verdict {
+  let known: Map<string, boolean> | undefined
+  let characters = 0
+  return (topic) => {
+    const earlier = known?.get(topic)
+    if (earlier !== undefined) return earlier
+    if (known === undefined || characters > maxCachedCharacters) [known, characters] = [new Map(), 0]
+    const isAllowed = verdict(topic)
+    characters += topic.length + 32
+    known.set(topic, isAllowed)
+    return isAllowed
+  }
+}
