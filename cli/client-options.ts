@@ -1,22 +1,25 @@
 import { unescape } from 'node:querystring'
-import { type Command, InvalidArgumentError } from 'commander'
+import { type Command, InvalidArgumentError, Option } from 'commander'
 import type { IClientOptions } from 'mqtt'
 import { InputError } from '../overlay/errors.js'
 import type { Content } from '../src/broker/gateway.js'
 import { checkTopic } from '../src/broker/topics.js'
-import { asksForTls, type PasswordFlags, passwordOf, type TlsFlags, tlsOptions } from './client-secrets.js'
+import { asksForTls, type TlsFlags, tlsOptions } from './client-tls.js'
 import { wholeNumber } from './flags.js'
+import { readSecret } from './secrets.js'
 
 export type Qos = Content['qos']
 type Version = 3 | 4 | 5
 
 /** What `pub` and `sub` share. The names and meanings are those of `mosquitto_pub` and `mosquitto_sub`. */
-export interface ClientFlags extends TlsFlags, PasswordFlags {
+export interface ClientFlags extends TlsFlags {
   readonly url?: string
   readonly host?: string
   readonly port?: number
   readonly qos: Qos
   readonly username?: string
+  readonly pw?: string
+  readonly passwordFile?: string
   readonly id?: string
   readonly disableCleanSession?: boolean
   readonly sessionExpiryInterval?: number
@@ -58,8 +61,8 @@ export function addClientOptions(command: Command): Command {
     .option('-h, --host <host>', 'or its host')
     .option('-p, --port <port>', 'and its port', wholeNumber(1, 65_535))
     .option('-u, --username <name>', 'a user name')
-    .option('-P, --pw <password>', 'its password (default: $SEDAX_PASSWORD)')
-    .option('--pw-file <file>', 'or a file that has it')
+    .option('-P, --pw <password>', 'its password (default: SEDAX_PASSWORD)')
+    .addOption(new Option('--password-file <file>', 'or a file with it').conflicts('pw'))
     .option('--cafile <file>', "use TLS, and trust this CA (default for mqtts:// and wss://: Node's own list)")
     .option('--cert <file>', "the client's certificate")
     .option('--key <file>', 'and its key')
@@ -80,14 +83,15 @@ export function addClientOptions(command: Command): Command {
 }
 
 /** Throws if the flags contradict each other. */
-export function clientOptions(flags: ClientFlags): IClientOptions {
+export async function clientOptions(flags: ClientFlags): Promise<IClientOptions> {
   // A ping would go unanswered whenever either side holds the other back, so by default TCP's keep-alive watches instead.
   const { protocolVersion = 5, keepalive = 0 } = flags
   const address = addressOf(flags)
   const isSecure = address.protocol === 'mqtts' || address.protocol === 'wss'
   if (!isSecure && asksForTls(flags)) throw new InputError('The flags for TLS need a --url with mqtts:// or wss://.')
   const { username = address.username } = flags
-  const password = passwordOf(flags) ?? address.password ?? (username && process.env.SEDAX_PASSWORD)
+  const given = flags.passwordFile === undefined ? flags.pw : await readSecret(flags.passwordFile)
+  const password = given ?? address.password ?? (username && process.env.SEDAX_PASSWORD)
   if (password !== undefined && username === undefined) throw new InputError('A password needs a user name. Give -u.')
   const protocolId = protocolVersion === 3 ? 'MQIsdp' : 'MQTT'
   return {

@@ -49,7 +49,7 @@ export function pubCommand(streams: Streams = process): Command {
 }
 
 async function pub(topic: string, message: string | undefined, flags: PubFlags, streams: Streams): Promise<void> {
-  const options = clientOptions(flags)
+  const options = await clientOptions(flags)
   checkOneSource(message, flags)
   const payloads = flags.lines ? linesOf(streams.stdin) : [await payloadOf(message, flags, streams)]
   const link = await connectTo(options)

@@ -64,7 +64,7 @@ async function sub(filters: readonly string[], flags: SubFlags, streams: Streams
   const window = { ...parseWindow(flags, Date.now()), latestOnly: flags.latest }
   checkRequest(filters, window, flags)
   const printer = new Printer(filters, flags, streams)
-  const link = await connectTo(clientOptions(flags), (packet, accept) => printer.receive(packet, accept))
+  const link = await connectTo(await clientOptions(flags), (packet, accept) => printer.receive(packet, accept))
   const timer = flags.timeout && setTimeout(() => printer.timeOut(), flags.timeout * second)
   try {
     const broken = link.lost.then((cause) => {

@@ -138,7 +138,7 @@ test.each([
   ['--will-topic w --will-retain -V 3.1', { will: { topic: 'w', retain: true }, protocolId: 'MQIsdp' }],
 ])('the flags %s shape the CONNECT', (line, expected) => {
   const command = addClientOptions(new Command()).parse(line.split(' '), { from: 'user' })
-  expect(clientOptions(command.opts())).toMatchObject(expected)
+  return expect(clientOptions(command.opts())).resolves.toMatchObject(expected)
 })
 
 test('pub keeps to its window, and says how far it got when the connection breaks', async () => {

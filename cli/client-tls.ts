@@ -11,11 +11,6 @@ export interface TlsFlags {
   readonly insecure?: boolean
 }
 
-export interface PasswordFlags {
-  readonly pw?: string
-  readonly pwFile?: string
-}
-
 export function asksForTls({ cafile, cert, key, insecure }: TlsFlags): boolean {
   return (cafile ?? cert ?? key ?? insecure) !== undefined
 }
@@ -32,12 +27,6 @@ export function tlsOptions({ cafile, cert, key, insecure }: TlsFlags): IClientOp
   const anyName = { checkServerIdentity: (): undefined => undefined }
   // MQTT.js does not pass this option on to a WebSocket by itself.
   return insecure ? { ...files, ...anyName, wsOptions: { ...anyName } as object } : files
-}
-
-/** The one that a flag gives. */
-export function passwordOf({ pw, pwFile }: PasswordFlags): string | undefined {
-  if (pw !== undefined && pwFile !== undefined) throw new InputError('Give either -P or --pw-file, not both.')
-  return pw ?? read('--pw-file', pwFile)?.replace(/^\uFEFF|\r?\n$/g, '')
 }
 
 function read(flag: string, path: string | undefined): string | undefined {
