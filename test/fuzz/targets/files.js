@@ -3,8 +3,11 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { parseWindow } from '../../../dist/cli/times.js'
 import { InputError } from '../../../dist/overlay/errors.js'
+import { isFilter } from '../../../dist/src/broker/topics.js'
 import { readConfig } from '../../../dist/src/daemon/config.js'
 import { readLoads } from '../../../dist/src/formats/loads.js'
+import { readAcl } from '../../../dist/src/formats/mosquitto-acl.js'
+import { readPasswords } from '../../../dist/src/formats/mosquitto-passwords.js'
 import { readSites } from '../../../dist/src/formats/sites.js'
 import { bytesOf, bytesPerSecondOf, millisecondsOf } from '../../../dist/src/formats/units.js'
 import { targetOf, unlessRefused } from '../forms.js'
@@ -83,6 +86,29 @@ export function loads(folder) {
     assert(loads.every(({ load }) => load >= 0 && load < Infinity) && loads.some(({ load }) => load > 0))
   }
   return targetOf([formOf(folder, texts, (path) => readLoads(path), check)])
+}
+
+export function mosquitto(folder) {
+  const [salt, digest] = [12, 64].map((length) => Buffer.alloc(length, 7).toString('base64'))
+  const passwords = `# users\nana:$7$101$${salt}$${digest}\nböb:$6$${salt}$${digest}\n`
+  const acl = 'topic read $SYS/#\nuser ana\ntopic write a b/+\ntopic deny c\npattern d/%u/%c/#\npattern deny e/%u\n'
+  const checkHashes = (hashes) => {
+    for (const [
+      name,
+      {
+        digest,
+        inner: { salt, iterations = 1 },
+      },
+    ] of hashes) {
+      assert(name !== '' && digest.length === 64 && salt.length > 0 && iterations >= 1 && iterations <= 1e6)
+    }
+  }
+  const checkRules = ({ anonymous, everyone, users }) =>
+    assert([anonymous, everyone, ...users.values()].flatMap((rules) => Object.values(rules).flat()).every(isFilter))
+  return targetOf([
+    formOf(folder, [passwords], (path) => readPasswords(path), checkHashes),
+    formOf(folder, [acl], (path) => readAcl(path), checkRules),
+  ])
 }
 
 export function settings(folder) {

@@ -25,10 +25,14 @@ function garbled(packet, random) {
   const inRecord = (run) => {
     if (!run.topic.startsWith('$sedax/') || random.next() < 0.5) return run
     const [message] = unpack({ run, ageMs: 0 }, false)
-    return { ...run, body: bodyOf([{ ...message, payload: repacked(message.payload) }]) }
+    const content = unpackPlain(message.payload)
+    // A piece of a journal holds MessagePack of its own.
+    const payload = content?.bytes ? pack({ ...content, bytes: repacked(content.bytes) }) : repacked(message.payload)
+    return { ...run, body: bodyOf([{ ...message, payload }]) }
   }
   const { message } = packet
   try {
+    if (random.next() < 0.3) return decodePacket(encodePacket(mapRuns(packet, inRecord)))
     let changed = { ...packet, message: mutatedValue(random, message, true) }
     if (random.next() < 0.2) changed = mutatedValue(random, changed, true)
     else if (message.type === 'deal') changed.message = { ...changed.message, messages: repacked(message.messages) }
