@@ -2,7 +2,8 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { defaultSettings } from '../../src/broker/settings.js'
-import { type Config, nodeSettings, readConfig } from '../../src/daemon/config.js'
+import { type Config, mqttSettings, nodeSettings, readConfig } from '../../src/daemon/config.js'
+import { defaultMqttSettings } from '../../src/mqtt/settings.js'
 import { scratchFolder } from '../support/processes.js'
 
 function read(content: string | Buffer): Promise<Config> {
@@ -111,4 +112,18 @@ test("a program's settings overrule the file, and are checked", async () => {
   expect(() => nodeSettings(config, { carry: ['a#'] })).toThrow('carry must be a list')
   expect(() => nodeSettings(config, { mdns: true })).toThrow('Set delay_tolerance.enabled')
   expect(() => nodeSettings(config, { metric: 'messages' })).toThrow('Set capacity too')
+})
+
+test('limits are read with their units, and none can be set to what the largest message would not fit', async () => {
+  const config = await read('[limits]\npacket_size = "64KiB"\nhandshake_time = "3s"\nlogin_attempts = 4')
+  expect(mqttSettings(config)).toEqual({
+    ...defaultMqttSettings,
+    packetBytes: 65_536,
+    handshakeMs: 3000,
+    loginAttempts: 4,
+  })
+  await expect(read('limits.frame_size = "4MiB"')).rejects.toThrow(
+    'limits.frame_size must be a size from 8MiB to 32MiB',
+  )
+  await expect(read('limits.partial_packets = "4MiB"')).rejects.toThrow('at least 32MiB')
 })

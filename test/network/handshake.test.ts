@@ -1,3 +1,4 @@
+import { inspect } from 'node:util'
 import '../../src/network/polyfills.js'
 import { noise } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'
@@ -207,6 +208,17 @@ test.each(['missing', 'oversized'])('a caller whose hello is %s is dropped', asy
   else link.sendFrame(new Uint8Array(25_000))
   await expect(link.readFrame()).rejects.toThrow()
   expect(node.changes).toEqual([])
+})
+
+test('a frame past the setting closes the link', async () => {
+  const node = await startNode({ frameBytes: 30_000 })
+  const { link, greet } = await bareLinkTo(node)
+  await greet()
+  sendVerdict(link, { vouchers: [] })
+  await readVerdict(link)
+  link.sendFrame(new Uint8Array(30_001))
+  await until(() => expect(node.changes).toEqual(['opened', 'closed']))
+  expect(inspect(node.warnings)).toContain('past the limit of 30000')
 })
 
 test('an unknown type of packet is skipped, and an undecodable frame closes the link', async () => {

@@ -160,11 +160,12 @@ test('with a heap of 256 MB, a client is served through input past each limit an
   await client(node.mqtt, { username: 'scada', password: 'secret' })
   await until(() => idlers.every(({ socket }) => socket.closed))
 
-  beat.longestGapMs = 0
   const isRight = (n: number) => n % 4 === 0
   const crowd = Array.from({ length: 1000 }, (_, n) =>
     dial(node.mqtt, isRight(n) ? login('meter') : login(`user${n % 50}`, `guess${n}`)),
   )
+  // Dialling has held up this process, which is not the node's doing.
+  Object.assign(beat, { lastMs: performance.now(), longestGapMs: 0 })
   const answered = () => crowd.filter(({ received }) => received.length > 0).length
   const pendingAtBeats = new Set<number>()
   good.on('message', () => pendingAtBeats.add(1000 - answered()))
