@@ -58,7 +58,10 @@ export class Audit {
   refused(caller: Caller, reason: 'token' | 'origin' | 'readonly', route: string | undefined): void {
     const nowMs = performance.now()
     if (nowMs - this.#window.startMs >= refusalWindowMs) this.#window = { startMs: nowMs, refusals: 0 }
-    if (++this.#window.refusals > refusalsPerWindow) return void this.#unrecorded++
+    if (++this.#window.refusals > refusalsPerWindow) {
+      this.#unrecorded++
+      return
+    }
     this.record('request', { ...caller, route, outcome: 'refused', reason, unrecorded: this.#unrecorded || undefined })
     this.#unrecorded = 0
   }

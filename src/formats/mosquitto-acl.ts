@@ -55,6 +55,9 @@ export async function readAcl(path: string, options: TextOptions = {}): Promise<
       throw error instanceof InputError ? new InputError(`${where}: ${error.message}`) : error
     }
   }
+  if (users.size === 0 && [anonymous, everyone].every((rules) => Object.values(rules).flat().length === 0)) {
+    throw new InputError(`${path} has no rules, and would deny everything. Name the acl_file of mosquitto.conf.`)
+  }
   const acl = { anonymous, everyone, users }
   for (const pattern of everyone.deny.filter((pattern) => cutsIntoOwnRules(pattern, acl))) {
     options.warn?.(

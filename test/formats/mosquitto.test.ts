@@ -64,3 +64,8 @@ test.each([
 ])('the ACL line "%s" is refused', async (line, cause) => {
   await expect(readAcl(scratchFile(`\n${line}`))).rejects.toThrow(new RegExp(`line 2: .*${cause}`))
 })
+
+test('an empty file is refused', async () => {
+  await expect(readPasswords(scratchFile('# None\n'))).rejects.toThrow('has no users')
+  await expect(readAcl(scratchFile('# None\n'))).rejects.toThrow('has no rules')
+})
