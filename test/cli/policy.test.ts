@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { describeStatus } from '../../cli/status.js'
 import { invite } from '../../src/index.js'
-import { hamburg, passwordCheck, runFounder, runNode } from '../support/nodes.js'
+import { hamburg, logIn, runFounder, runNode } from '../support/nodes.js'
 import { onLoopback, scratchFolder, sedax, sedaxJson, until } from '../support/processes.js'
 
 test('an administrator manages users, seals and settings, with no secret on a command line', async () => {
@@ -15,12 +15,10 @@ test('an administrator manages users, seals and settings, with no secret on a co
   expect(await say('user add 007 --password-file - --publish m/%u/# --deny m/x', { input: 'pass word\r\n' })).toMatch(
     /^Added the user 007.*must log in.*reached 1 node/s,
   )
-  expect(await passwordCheck(node, '007', 'pass word')).toBe(true)
+  await (await logIn(node, '007', 'pass word')).publishAsync('m/007/volts', '230', { qos: 1 })
   await say('user passwd 007', { env: { SEDAX_PASSWORD: 'other' } })
-  expect([await passwordCheck(node, '007', 'pass word'), await passwordCheck(node, '007', 'other')]).toEqual([
-    false,
-    true,
-  ])
+  await expect(logIn(node, '007', 'pass word')).rejects.toThrow('Bad User Name or Password')
+  await logIn(node, '007', 'other')
   const remote = ['--url', node.httpUrl, '--token-file', join(node.data, 'readonly.token')]
   expect((await sedax(['user', 'list', ...remote])).stdout).toMatch(/^007 +password +m\/%u\/# +- +m\/x$/m)
   expect(await say('user add 007 --certificate-only')).toMatch(/^Replaced the user 007.*no rule lets 007/s)

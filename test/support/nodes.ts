@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { connectAsync } from 'mqtt'
 import { onTestFinished } from 'vitest'
-import { Policy } from '../../src/broker/policy/policy.js'
 import {
   createMesh,
   type CreateMeshOptions,
@@ -10,8 +10,6 @@ import {
   type MeshNode,
   startNode,
 } from '../../src/index.js'
-import { isPassword } from '../../src/mqtt/passwords.js'
-import { cryptography } from '../../src/network/cryptography.js'
 import { scratchFolder } from './processes.js'
 
 // Nodes that run in the test's process, with every listener on a free loopback port.
@@ -43,10 +41,8 @@ export function auditOf(data: string) {
   return lines.map((line) => JSON.parse(line))
 }
 
-/** Whether the node's policy has this password for the user. */
-export async function passwordCheck(node: MeshNode, name: string, password: string): Promise<boolean> {
-  const { authority, decrees } = await node.decrees()
-  const policy = new Policy(cryptography, authority)
-  for (const decree of decrees) policy.add(decree)
-  return isPassword(Buffer.from(password), policy.get('user', name)?.password)
+export async function logIn(node: MeshNode, username: string, password: string) {
+  const client = await connectAsync(node.mqttUrl, { username, password, protocolVersion: 5, reconnectPeriod: 0 })
+  onTestFinished(() => client.endAsync(true))
+  return client
 }

@@ -2,10 +2,10 @@ import { execFileSync } from 'node:child_process'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { passwordCheck, runFounder } from '../support/nodes.js'
+import { logIn, runFounder } from '../support/nodes.js'
 import { scratchFolder, sedaxJson } from '../support/processes.js'
 
-test('the files of mosquitto_passwd import, with either hash', async () => {
+test('the files of mosquitto_passwd import and work, with either hash', async () => {
   const [node, folder] = [await runFounder(), scratchFolder()]
   const [passwords, acl] = [join(folder, 'passwd'), join(folder, 'acl')]
   execFileSync('mosquitto_passwd', ['-H', 'sha512', '-c', '-b', passwords, 'meter', 'grüß: dich'])
@@ -29,7 +29,12 @@ test('the files of mosquitto_passwd import, with either hash', async () => {
     { name: 'relay', hasPassword: false, publish: ['relays/#'] },
     { name: 'scada', hasPassword: true, publish: [], subscribe: ['meters/#'] },
   ])
-  expect(await passwordCheck(node, 'meter', 'grüß: dich')).toBe(true)
-  expect(await passwordCheck(node, 'scada', 'hunter2')).toBe(true)
-  expect(await passwordCheck(node, 'scada', 'hunter3')).toBe(false)
+
+  await expect(logIn(node, 'scada', 'hunter3')).rejects.toThrow('Bad User Name or Password')
+  const [meter, scada] = [await logIn(node, 'meter', 'grüß: dich'), await logIn(node, 'scada', 'hunter2')]
+  await scada.subscribeAsync('meters/#', { qos: 1 })
+  const arrival = new Promise((resolve) => scada.once('message', resolve))
+  await expect(meter.publishAsync('meters/other', '0', { qos: 1 })).rejects.toThrow('Not authorized')
+  await meter.publishAsync('meters/meter', '42', { qos: 1 })
+  expect(await arrival).toBe('meters/meter')
 })
