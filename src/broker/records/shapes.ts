@@ -6,8 +6,7 @@ import { z } from 'zod'
 const { number, string, boolean, object, array } = z
 const bytes = z.instanceof(Uint8Array)
 const count = z.int().nonnegative()
-/** It may be for ever. */
-const delay = number().or(z.literal(Infinity))
+const unbounded = number().or(z.literal(Infinity))
 
 const content = {
   payload: bytes,
@@ -28,7 +27,7 @@ const run = object({
   topic: string(),
   origin: string(),
   first: count,
-  count: z.uint32(),
+  count: z.uint32().positive(),
   timeMs: number(),
   idleMs: number(),
   retain: boolean(),
@@ -36,28 +35,58 @@ const run = object({
   body: bytes,
 })
 
-const will = object({ topic: string(), delayMs: delay })
+const will = object({ topic: string(), delayMs: unbounded })
 const absent = z.never().optional()
 
 export const versionShape = object({ version: count })
 
 export const headerShape = object({
   holder: object({ boot: string(), serial: number(), term: number() }).optional(),
-  expiryMs: delay,
+  expiryMs: unbounded,
   wills: array(
     z.union([
       will.extend({ content: object(content), run: absent }),
       will.extend({ run, lifeSeconds: number().optional(), content: absent }),
     ]),
   ),
-  filters: array(object({ filter: string(), sinceMs: number() })),
+  filters: array(object({ filter: string(), sinceMs: number(), options: object({ qos: content.qos }).optional() })),
   cleanTerm: number(),
   heirOf: string().optional(),
 })
 
 export const pieceShape = object({ index: count, of: count, bytes, withHeader: boolean() })
 
-export const changesShape = array(z.tuple([string(), z.unknown()]))
+const ranges = array(object({ first: unbounded, last: unbounded }))
+const nomination = object({ stamp: count, lifeSeconds: number().optional(), line: string().optional() })
+const grant = object({ qos: content.qos, identifiers: array(number()) })
+
+/** By the first letter of the key: a position, runs to publish, an assignment, a group's member, and a delivery in flight. */
+const noteShapes = new Map<string, z.ZodType>(
+  Object.entries({
+    p: object({ done: ranges, skipped: ranges, movedMs: number() }),
+    r: array(object({ run: run.extend({ checksum: number() }), value: nomination.optional() })),
+    a: object({
+      topic: string(),
+      origin: string(),
+      sequence: count,
+      member: string(),
+      term: number(),
+      number: number(),
+    }),
+    m: object({ lingerMs: unbounded, leftMs: number().optional() }),
+    o: z.discriminatedUnion('stage', [
+      object({ stage: z.literal('named'), name: string(), qos: content.qos }),
+      object({ stage: z.literal('whole'), topic: string(), grant }),
+      object({ stage: z.literal('released') }),
+    ]),
+  }),
+)
+
+export const changesShape = array(
+  z
+    .tuple([string(), z.unknown()])
+    .refine(([key, note]) => note === null || (noteShapes.get(key.charAt(0))?.safeParse(note).success ?? true)),
+)
 
 export const dealShape = object({
   messages: array(

@@ -105,12 +105,13 @@ export function records() {
     cleanTerm: 1,
   })
   const changes = [
-    ['a', { b: [1] }],
+    ['p\0plain', { done: [{ first: 1, last: 2 }], skipped: [], movedMs: 3 }],
+    ['o7', { stage: 'named', name: 'n', qos: 1 }],
     ['c', null],
   ]
   const acceptsPiece = async (bytes) => {
     const found = await unlessRefused(SedaxError, () => changesIn([holding(bytes)], 1))
-    for (const [key] of found ?? []) assert.equal(typeof key, 'string')
+    for (const [key, note] of found ?? []) assert(!key.startsWith('p') || note === null || Array.isArray(note.done))
     return found !== undefined
   }
   return targetOf([
