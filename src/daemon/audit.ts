@@ -68,13 +68,10 @@ export class Audit {
 
   /** Records each decree that the policy takes in from now on, by the kinds and names of its changes. */
   follow(policy: Policy): void {
-    policy.onChange(() => {
-      // Decrees are kept in the order of their arrival.
-      for (const { id, version, changes } of policy.decrees.slice(-1)) {
-        const names = changes.map(([kind, name, value]) => ({ kind, name, ...(value === null && { removed: true }) }))
-        for (let first = 0; first < names.length; first += changesPerLine) {
-          this.record('decree', { decree: id, version, changes: names.slice(first, first + changesPerLine) })
-        }
+    policy.onChange(({ id, version, changes }) => {
+      const names = changes.map(([kind, name, value]) => ({ kind, name, ...(value === null && { removed: true }) }))
+      for (let first = 0; first < names.length; first += changesPerLine) {
+        this.record('decree', { decree: id, version, changes: names.slice(first, first + changesPerLine) })
       }
     })
   }

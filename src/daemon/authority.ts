@@ -4,8 +4,10 @@ import { InputError } from '../../overlay/errors.js'
 import { closest } from '../../overlay/member.js'
 import { areaOf, type Coordinate, freeCoordinate, keyOf, type Lattice, project } from '../../overlay/plane.js'
 import { day } from '../../overlay/runtime.js'
+import { Policy } from '../broker/policy/policy.js'
 import { memberOf } from '../network/certificates.js'
 import { foundMesh, issueCredentials } from '../network/credentials.js'
+import { cryptography } from '../network/cryptography.js'
 import { encodeInvitation } from '../network/invitation.js'
 import { addressesOf } from './advertising.js'
 import { Audit } from './audit.js'
@@ -92,7 +94,9 @@ export async function issueInvitation(options: InviteOptions, out?: string): Pro
   const isFounder = host.invited === undefined
   const site = project(charter.area, options.at)
   const wanted = isFounder ? site : near(site, charter.area)
-  const invited = { fromMs: Date.now(), untilMs: Date.now() + Math.ceil(validMs) }
+  const policy = new Policy(cryptography, charter.authority)
+  for (const decree of (await folder.decrees()) ?? []) policy.add(decree)
+  const invited = { fromMs: Date.now(), untilMs: Date.now() + Math.ceil(validMs), policyVersion: policy.version }
   for (;;) {
     const [known, issued] = [await nodesKnownTo(folder), await folder.issued()]
     const names = new Set(known.map(({ name }) => name))

@@ -95,8 +95,11 @@ export async function startNodeProcess(args: readonly string[]): Promise<ReadyNo
 }
 
 /** Resolves once `sedax cluster` has converged. Unless `args` name a port, it takes free ones. */
-export async function startCluster(args: readonly string[]): Promise<{ nodes: ReadyNode[]; process: Running }> {
-  const running = startSedax(['cluster', '--json', '--port', '0', ...args])
+export async function startCluster(
+  args: readonly string[],
+  options?: RunOptions,
+): Promise<{ nodes: ReadyNode[]; process: Running }> {
+  const running = startSedax(['cluster', '--json', '--port', '0', ...args], options)
   return { ...(await running.json<{ nodes: ReadyNode[] }>()), process: running }
 }
 

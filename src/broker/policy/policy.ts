@@ -28,7 +28,7 @@ export class Policy {
   bytes = 0
   readonly #decrees = new Map<string, Kept>()
   readonly #entries = new Map<string, Map<string, Entry>>()
-  readonly #listeners = new Set<() => void>()
+  readonly #listeners = new Set<(decree: Decree) => void>()
   #digest = 0n
 
   /** `authority` is the public key that signs decrees. */
@@ -89,12 +89,12 @@ export class Policy {
     this.#count(source, 1)
     this.version = Math.max(this.version, decree.version)
     this.revision++
-    for (const listener of this.#listeners) listener()
+    for (const listener of this.#listeners) listener(decree)
     return 'new'
   }
 
   /** The listener is called inside `add`, for each decree. One with much to do should put that off. */
-  onChange(listener: () => void): Cancel {
+  onChange(listener: (decree: Decree) => void): Cancel {
     this.#listeners.add(listener)
     return () => this.#listeners.delete(listener)
   }
