@@ -1,5 +1,4 @@
 import { X509Certificate } from 'node:crypto'
-import { readFile } from 'node:fs/promises'
 import { request as httpRequest, type IncomingMessage } from 'node:http'
 import { request as httpsRequest, type RequestOptions } from 'node:https'
 import { text as textOf } from 'node:stream/consumers'
@@ -7,6 +6,7 @@ import { DeniedError, InputError, messageOf, SedaxError } from '../../overlay/er
 import { second } from '../../overlay/runtime.js'
 import type { Location, MeshStatus, TopicStatus, Whereabouts } from '../broker/inspection.js'
 import type { Reach } from '../broker/policy/herald.js'
+import { readBytes } from '../formats/text.js'
 import { jsonOf } from './admin-routes.js'
 import { type Administration, type Decrees, defaultTopicLimit } from './administration.js'
 import { codeOf } from './errors.js'
@@ -156,7 +156,7 @@ export class AdminClient implements Administration {
 
 async function readCertificates(path: string): Promise<Buffer> {
   try {
-    const pem = await readFile(path)
+    const pem = await readBytes(path)
     new X509Certificate(pem)
     return pem
   } catch (error) {
