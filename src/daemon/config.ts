@@ -37,6 +37,9 @@ import { checkSettings, mostHops, mostQueries } from './settings-check.js'
 import { likeliest } from './spelling.js'
 import type { TlsSettings } from './tls-files.js'
 
+/** The wrong file can have a mistake on every line. */
+const longestMessage = 4000
+
 const sections = {
   mesh: {
     /** The address on which other nodes are accepted. Only members of the mesh get past the handshake. */
@@ -284,7 +287,8 @@ function normalizedOutsideQuotes(source: string): string {
 function check(values: object, preamble: string): Config {
   const result = schema.safeParse(values, { reportInput: true })
   if (result.success) return result.data
-  throw new InputError(result.error.issues.map((issue) => preamble + describe(issue)).join(' '))
+  const message = result.error.issues.map((issue) => preamble + describe(issue)).join(' ')
+  throw new InputError(message.length > longestMessage ? `${message.slice(0, longestMessage)}…` : message)
 }
 
 function describe(issue: z.core.$ZodIssue): string {
