@@ -47,6 +47,7 @@ export class Broker implements Gateway {
   readonly overlay: Overlay<BrokerMessage>
   readonly policy: Policy
   readonly seals: Seals
+  readonly meshClock: MeshClock
 
   readonly #parts: Parts
   readonly #ready: Promise<void>
@@ -97,7 +98,7 @@ export class Broker implements Gateway {
       },
     }))
     const placement = new Placement(overlay, lattice, level, (name) => shelf.topics.get(name)?.delegation)
-    const meshClock = new MeshClock(clock, shelf.calendar()?.meshMs ?? 0)
+    const meshClock = (this.meshClock = new MeshClock(clock, shelf.calendar()?.meshMs ?? 0))
     const context = { clock, random, log, overlay, placement, meshClock, policy, seals, level, settings, counters }
     const parts: Parts = (this.#parts = new Parts(context, shelf, options.isInformed))
     const enforce = new Alarm(clock, () => {

@@ -13,6 +13,8 @@ export interface Entries {
   readonly revoked: { readonly name: string }
   /** By one of `meshSettings`. It overrules what a node is configured with. */
   readonly setting: number
+  /** By a parent and a child of the namespace, with a zero byte between. `sinceMs` is by the mesh's clock. */
+  readonly link: { readonly sinceMs: number }
   /** By its filter. Once it is lifted, new messages are plain again. */
   readonly seal: { readonly isLifted: boolean }
   /** By a node's id and a seal's filter. */
