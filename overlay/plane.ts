@@ -134,3 +134,10 @@ function checkPosition({ latitude, longitude }: Position): void {
     throw new InputError(`A longitude lies between -180 and 180, but this is ${longitude}.`)
   }
 }
+
+/** Each once, in the order of its first mention. */
+export function distinct(coordinates: readonly Coordinate[]): Coordinate[] {
+  const byKey = new Map<number, Coordinate>()
+  for (const at of coordinates) byKey.set(keyOf(at), at)
+  return [...byKey.values()]
+}

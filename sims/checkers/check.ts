@@ -2,6 +2,7 @@ import { checkAcknowledgedIsSafe } from './acknowledged-is-safe.js'
 import { checkEverythingIsBounded } from './everything-is-bounded.js'
 import { checkIslandsKeepWorking } from './islands-keep-working.js'
 import { checkLossIsNeverSilent } from './loss-is-never-silent.js'
+import { checkNamesAreReached } from './names-are-reached.js'
 import { checkOnceAndInOrder } from './once-and-in-order.js'
 import type { RunRecord, Violation } from './record.js'
 import { checkSessionsRoam } from './sessions-roam.js'
@@ -12,6 +13,7 @@ import { checkWillsGoOnce } from './wills-go-once.js'
 const checkers = [
   checkAcknowledgedIsSafe,
   checkOnceAndInOrder,
+  checkNamesAreReached,
   checkIslandsKeepWorking,
   checkLossIsNeverSilent,
   checkEverythingIsBounded,

@@ -1,9 +1,13 @@
 import { entry } from '../../overlay/collections.js'
 import type { NodeId } from '../../overlay/member.js'
+import { second } from '../../overlay/runtime.js'
 import type { Gap } from '../../src/broker/gateway.js'
 import type { BrokerSettings, Level } from '../../src/broker/settings.js'
 import { matches } from '../../src/broker/topics.js'
 import type { MqttRecord } from './mqtt-record.js'
+
+/** A gateway that hears of a link within this time counts it from then. */
+const linkSpreadsMs = 2 * second
 
 /**
  * What clients saw and what disks held, noted from outside the protocol. Messages go by a number that the simulator
@@ -19,6 +23,8 @@ export interface RunRecord {
   readonly calms: readonly Calm[]
   /** The running nodes, as they are now. */
   readonly nodes: readonly NodeRecord[]
+  /** Every link that the namespace has had. */
+  readonly links?: readonly LinkRecord[]
   /** If the run had MQTT clients. */
   readonly mqtt?: MqttRecord | undefined
   /** By brute force. */
@@ -28,7 +34,7 @@ export interface RunRecord {
 }
 
 /** The part that clients can note by themselves, and so also of real daemons. */
-export type ClientRecord = Pick<RunRecord, 'settings' | 'publications' | 'subscribers' | 'calms'>
+export type ClientRecord = Pick<RunRecord, 'settings' | 'publications' | 'subscribers' | 'calms' | 'links'>
 
 export interface Publication {
   readonly id: number
@@ -63,11 +69,24 @@ export interface SubscriberRecord {
   closedMs?: number
   /** When it asked for everything until now, if it did and has come to the end. */
   completeUpToMs?: number
-  readonly deliveries: { readonly id: number; readonly atMs: number; readonly late: boolean }[]
+  readonly deliveries: {
+    readonly id: number
+    readonly atMs: number
+    readonly late: boolean
+    readonly reaches?: string | undefined
+  }[]
   readonly gaps: (Gap & { readonly atMs: number })[]
   /** The most payload that it was handed in any one pause. */
   mostBytesWhilePaused: number
   everPaused: boolean
+}
+
+/** From when it was signed to when its removal was. */
+export interface LinkRecord {
+  readonly parent: string
+  readonly child: string
+  readonly fromMs: number
+  untilMs: number
 }
 
 export interface Calm {
@@ -101,19 +120,41 @@ export interface Violation {
     | 'unbounded'
     | 'clock'
     | 'stale'
+    | 'stray'
     | 'crash'
   readonly text: string
 }
 
 /** The acknowledged messages that the subscriber must get, if it stays. */
-export function owedTo(subscriber: SubscriberRecord, { publications }: ClientRecord): Publication[] {
+export function owedTo(subscriber: SubscriberRecord, { publications, links = [] }: ClientRecord): Publication[] {
   const { filter, readsHistory, startedMs = Infinity, completeUpToMs = Infinity } = subscriber
-  const verdicts = new Map<string, boolean>()
-  const isWanted = (topic: string): boolean => entry(verdicts, topic, () => matches(filter, topic))
+  const standing = links.filter(({ untilMs }) => untilMs === Infinity)
+  const verdicts = new Map<string, number>()
+  const wantedFromMs = (topic: string): number =>
+    entry(verdicts, topic, () => {
+      const since = [...reachedFrom(topic, standing)].flatMap(([name, fromMs]) => (matches(filter, name) ? fromMs : []))
+      const fromMs = Math.min(...since) + linkSpreadsMs
+      return fromMs < startedMs ? -Infinity : fromMs
+    })
   return publications.filter(
     ({ topic, publishedMs, acknowledgedMs = Infinity }) =>
-      acknowledgedMs < completeUpToMs && (readsHistory || publishedMs > startedMs) && isWanted(topic),
+      acknowledgedMs < completeUpToMs && (readsHistory || publishedMs > startedMs) && publishedMs > wantedFromMs(topic),
   )
+}
+
+/** By brute force: the topic and the names below it, each with since when some path has led there. */
+export function reachedFrom(topic: string, links: readonly LinkRecord[]): Map<string, number> {
+  const reached = new Map([[topic, -Infinity]])
+  for (let hasGrown = true; hasGrown;) {
+    hasGrown = false
+    for (const { parent, child, fromMs } of links) {
+      const sinceMs = Math.max(reached.get(parent) ?? Infinity, fromMs)
+      if (sinceMs >= (reached.get(child) ?? Infinity)) continue
+      reached.set(child, sinceMs)
+      hasGrown = true
+    }
+  }
+  return reached
 }
 
 export function describe({ id, topic, gateway, publishedMs }: Publication): string {

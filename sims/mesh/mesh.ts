@@ -99,6 +99,7 @@ export class SimulatedMesh {
       settings: { ...defaultSettings, ...settings },
       publications: [],
       subscribers: [],
+      links: [],
       connections: 0,
       wallMs: (node) => epochMs + timeline.nowMs + this.wallOffsetMs(node),
       trace: (node, text, fields) =>
@@ -279,13 +280,14 @@ export class SimulatedMesh {
 
   /** @internal */
   record(): RunRecord {
-    const { level, settings, publications, subscribers } = this.world
+    const { level, settings, publications, subscribers, links } = this.world
     const census = new Census(this.world, this.nodes)
     return {
       level,
       settings,
       publications,
       subscribers,
+      links,
       mqtt: this.world.mqtt?.(),
       calms: [...this.#calms, { fromMs: this.#calm.fromMs, untilMs: this.nowMs, islands: this.#calm.islands ?? [] }],
       nodes: this.nodes.filter(({ isUp }) => isUp).map((node) => node.record()),

@@ -1,3 +1,4 @@
+import type { Link } from '../../balancer/namespace/graph.js'
 import { SedaxError } from '../../overlay/errors.js'
 import type { Member, NodeId } from '../../overlay/member.js'
 import type { Coordinate } from '../../overlay/plane.js'
@@ -21,6 +22,7 @@ import type { Random } from '../random.js'
 import { Disk, type DiskChange } from '../world/disk.js'
 import { Host } from '../world/network.js'
 import { Process } from '../world/process.js'
+import { relink } from './linking.js'
 import { idOf, SimulatedSubscriber } from './subscriber.js'
 import { outcomeOf, patienceMs, type World } from './world.js'
 
@@ -204,6 +206,15 @@ export class SimulatedNode {
   enact(act: (authority: Authority) => Uint8Array): Promise<Reach> {
     const { world } = this
     return outcomeOf(world, 'the decree to spread', this.broker.enact(world.registry.decree(world.timeline.nowMs, act)))
+  }
+
+  /** Each is `[parent, child]`. A cycle is not refused, so that one can be tried. */
+  link(...links: Link[]): Promise<Reach> {
+    return outcomeOf(this.world, 'the links to spread', relink(this.world, this, links, true))
+  }
+
+  unlink(...links: Link[]): Promise<Reach> {
+    return outcomeOf(this.world, 'the links to go', relink(this.world, this, links, false))
   }
 
   /** Boots from the disk, and dials the peers that it remembers. */

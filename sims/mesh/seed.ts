@@ -9,6 +9,7 @@ import { Fleet } from '../mqtt/fleet.js'
 import { Random } from '../random.js'
 import { SimulationTimeout } from '../world/timeline.js'
 import type { FaultName } from './faults.js'
+import { Linker } from './linking.js'
 import { SimulatedMesh } from './mesh.js'
 import { sealTopics } from './sealing.js'
 import { Weather } from './weather.js'
@@ -17,6 +18,7 @@ import { Workload } from './workload.js'
 const episodes = 3
 const mildEvery = 3
 const sealedEvery = 5
+const linkedEvery = 2
 /** Under faults, one seed in this many is run a second time, with wild wall clocks and through the wire format. */
 const rerunEvery = 16
 
@@ -83,12 +85,14 @@ async function play(
       await mesh.settle()
     }
     if (faults === 'all' && seed % sealedEvery === 0) await sealTopics(mesh, new Random(seed, 6))
+    const linker = faults === 'all' && seed % linkedEvery === 0 ? new Linker(mesh, new Random(seed, 7)) : undefined
     const workload = new Workload(mesh, new Random(seed, 1))
     const fleet = faults === 'all' ? new Fleet(mesh, new Random(seed, 5), weather) : undefined
     await mesh.advance((faults === 'all' ? 1 : 5) * second)
     for (let episode = 0; faults === 'all' && episode < episodes; episode++) await weather.episode()
     workload.stop()
     fleet?.stop()
+    linker?.stop()
     violations = await mesh.violationsAtRest()
     converged = true
   } catch (error) {
@@ -114,11 +118,12 @@ async function play(
   }
 }
 
-/** Caches would hide what goes wrong without them, and a daily scrub would never come round. */
+/** Caches would hide what goes wrong without them, a daily scrub would never come round, and no namespace would split. */
 function settingsFor(chance: Random): Partial<BrokerSettings> {
   return {
     cacheBytes: chance.pick([0, 16_000, defaultSettings.cacheBytes]),
     delayTolerant: chance.next() < 0.3,
     scrubIntervalMs: 15 * second,
+    splitLoad: chance.pick([5, 15]),
   }
 }

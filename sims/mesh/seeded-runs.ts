@@ -26,6 +26,8 @@ const recoveryNames = [
   'doubtfulTakeovers',
   'sessionMerges',
   'redealt',
+  'splits',
+  'joins',
 ] as const satisfies readonly (keyof Counters)[]
 
 export interface SeededRunsOptions {

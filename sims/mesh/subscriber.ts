@@ -90,7 +90,13 @@ export class SimulatedSubscriber {
       this.messages.push(message)
       const id = idOf(message)
       // What MQTT clients publish has checkers of its own.
-      if (!Number.isNaN(id)) this.#record.deliveries.push({ id, atMs: this.world.timeline.nowMs, late: message.late })
+      if (!Number.isNaN(id))
+        this.#record.deliveries.push({
+          id,
+          atMs: this.world.timeline.nowMs,
+          late: message.late,
+          reaches: message.reaches,
+        })
       if (this.#bytesWhilePaused !== undefined) this.#bytesWhilePaused += message.payload.length
     }
     this.#record.mostBytesWhilePaused = Math.max(this.#record.mostBytesWhilePaused, this.#bytesWhilePaused ?? 0)

@@ -1,5 +1,6 @@
 import { second } from '../../overlay/runtime.js'
 import type { Random } from '../random.js'
+import { roles } from './linking.js'
 import type { SimulatedMesh } from './mesh.js'
 import type { SimulatedNode } from './node.js'
 import type { SimulatedSubscriber } from './subscriber.js'
@@ -58,7 +59,10 @@ export class Workload {
   #subscribe(): void {
     const { random } = this
     const node = random.pick(this.mesh.gateways)
-    const filter = random.pick(['#', 'event/#', 'pmu/+/voltage', 'pmu/0/voltage', 'pmu/1/voltage', 'event/0'])
+    const isForRole = this.mesh.world.links.length > 0 && random.next() < 0.6
+    const filter = random.pick(
+      isForRole ? [...roles, 'role/+'] : ['#', 'event/#', 'pmu/+/voltage', 'pmu/0/voltage', 'pmu/1/voltage', 'event/0'],
+    )
     const dice = random.next()
     const window = dice < 0.4 ? { fromMs: 0 } : { latestOnly: dice > 0.85 }
     // Twins at one gateway lack the same messages at the same time.

@@ -3,7 +3,7 @@ import type { Lattice } from '../../overlay/plane.js'
 import { minute } from '../../overlay/runtime.js'
 import type { BrokerSettings, Level } from '../../src/broker/settings.js'
 import type { MqttRecord } from '../checkers/mqtt-record.js'
-import type { Publication, SubscriberRecord } from '../checkers/record.js'
+import type { LinkRecord, Publication, SubscriberRecord } from '../checkers/record.js'
 import type { Network } from '../world/network.js'
 import type { Timeline } from '../world/timeline.js'
 import type { Registry } from './registry.js'
@@ -21,6 +21,7 @@ export interface World {
   readonly settings: BrokerSettings
   readonly publications: Publication[]
   readonly subscribers: SubscriberRecord[]
+  readonly links: LinkRecord[]
   connections: number
   mqtt?: () => MqttRecord
   wallMs(node: NodeId): number

@@ -6,6 +6,8 @@ import type { Following, Gateway, HistoryWindow, Publisher, Reader, Sink } from 
 import type { Location, MeshStatus, TopicStatus, Whereabouts } from './inspection.js'
 import { MeshClock } from './mesh-clock.js'
 import type { BrokerMessage } from './messages.js'
+import { Namespace } from './namespace/namespace.js'
+import type { NamespacePart } from './namespace/seating.js'
 import { Parts } from './parts.js'
 import { Placement } from './placement.js'
 import { meshSettings } from './policy/entries.js'
@@ -99,7 +101,21 @@ export class Broker implements Gateway {
     }))
     const placement = new Placement(overlay, lattice, level, (name) => shelf.topics.get(name)?.delegation)
     const meshClock = (this.meshClock = new MeshClock(clock, shelf.calendar()?.meshMs ?? 0))
-    const context = { clock, random, log, overlay, placement, meshClock, policy, seals, level, settings, counters }
+    const namespace = new Namespace(policy, meshClock)
+    const context = {
+      clock,
+      random,
+      log,
+      overlay,
+      placement,
+      meshClock,
+      policy,
+      seals,
+      namespace,
+      level,
+      settings,
+      counters,
+    }
     const parts: Parts = (this.#parts = new Parts(context, shelf, options.isInformed))
     const enforce = new Alarm(clock, () => {
       overrule()
@@ -176,6 +192,11 @@ export class Broker implements Gateway {
 
   locate(topic: string): Promise<Whereabouts> {
     return this.#parts.inspection.locate(topic)
+  }
+
+  /** Where the namespace's names belong. One that is on its way there, or that is pinned, may be elsewhere. */
+  parts(): NamespacePart[] {
+    return this.#parts.seating.describe()
   }
 
   /** The `limit` heaviest topics of the mesh. */

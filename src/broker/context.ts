@@ -3,6 +3,7 @@ import type { Runtime } from '../../overlay/runtime.js'
 import type { Counters } from './counters.js'
 import type { MeshClock } from './mesh-clock.js'
 import type { BrokerMessage } from './messages.js'
+import type { Namespace } from './namespace/namespace.js'
 import type { Placement } from './placement.js'
 import type { Policy } from './policy/policy.js'
 import type { Seals } from './policy/seals.js'
@@ -16,6 +17,7 @@ export interface Context extends Runtime {
   readonly meshClock: MeshClock
   readonly policy: Policy
   readonly seals: Seals
+  readonly namespace: Namespace
   readonly level: Level
   /** The policy may change some of them at any time. */
   readonly settings: BrokerSettings

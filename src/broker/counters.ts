@@ -50,6 +50,9 @@ export interface Counters {
   redealt: number
   /** Sealed runs, decrees and words about other nodes that were refused, because their signatures were wrong. */
   forged: number
+  /** Parts of the namespace that this node has split, and halves that it has joined again. */
+  splits: number
+  joins: number
 }
 
 export function newCounters(): Counters {
@@ -80,5 +83,7 @@ export function newCounters(): Counters {
     sessionMerges: 0,
     redealt: 0,
     forged: 0,
+    splits: 0,
+    joins: 0,
   }
 }

@@ -129,6 +129,11 @@ export class Cursor {
     }
   }
 
+  /** From where it stands, it passes over what is too old again. */
+  restart(): void {
+    this.#hasBegun = false
+  }
+
   close(): void {
     for (const { run } of this.#early.splice(0)) this.host.reserve(-bytesOf(run))
   }

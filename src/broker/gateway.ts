@@ -78,6 +78,8 @@ export interface HistoryWindow {
 export interface Sink {
   /** It only passes messages on, so it takes those of sealed runs unopened. */
   readonly takesSealed?: boolean
+  /** Of the names that a message reaches in the namespace, it comes under one that this allows. */
+  readonly mayRead?: (name: string) => boolean
   /** The first event: every message published from now on will be delivered. */
   started(): void
   /** Returning false pauses the subscription, which then costs no memory. What was already fetched still follows. */
@@ -98,6 +100,8 @@ export interface Following extends Reader {
   /** Throws as `subscribe` does. For a filter that it has already, it only sends the values again. */
   add(filter: string, start: Start): void
   remove(filter: string): void
+  /** Whether the topic's messages reach any of its filters. */
+  follows(topic: string): boolean
   /** Whether some values are still to be delivered for the filters that have been added. */
   readonly owesValues: boolean
 }
@@ -120,6 +124,8 @@ export interface Predecessor {
 
 export interface Delivery extends Content {
   readonly topic: string
+  /** The name below its topic that the subscription has asked for, if it has not for the topic itself. */
+  readonly reaches?: string | undefined
   readonly origin: Origin
   readonly sequence: number
   readonly timeMs: number
@@ -139,6 +145,8 @@ export interface Delivery extends Content {
 /** Messages that a subscription had to pass over. Unreachable ones follow, marked as late, if they turn up. Unreadable ones are malformed, sealed with a key that the gateway lacks, or plain on a sealed topic. */
 export interface Gap {
   readonly topic: string
+  /** The name below that topic under which they would have come. */
+  readonly reaches?: string
   readonly origin: Origin
   /** The sequence of the first of them. */
   readonly first: number

@@ -42,6 +42,8 @@ export interface NodeStatus {
   readonly load: NodeLoad
   /** Null for a rate, unless it has been set. */
   readonly capacity: number | null
+  /** The names that it visits in a second, as a rendezvous node. */
+  readonly namespaceLoad: number
   /** What it holds, in any role. */
   readonly topics: number
   readonly bytes: number
@@ -102,10 +104,21 @@ export class Inspection {
     for (const { nodes, load } of reports.flatMap(({ shares }) => shares)) model.add(nodes, load)
     const nodes = reports.map((report) => {
       const { member, neighbours, hasCell, drained, diskFailing, metric, capacity = null } = report
-      const { topics, bytes, shortfall, policy, counters } = report
+      const { topics, bytes, shortfall, policy, counters, namespaceLoad } = report
       const { id, name, at, leaf = false } = member
       const standing = { id, name, at: pair(at), neighbours, hasCell, drained, leaf, diskFailing }
-      return { ...standing, metric, load: model.loadOf(id), capacity, topics, bytes, shortfall, policy, counters }
+      return {
+        ...standing,
+        metric,
+        load: model.loadOf(id),
+        capacity,
+        namespaceLoad,
+        topics,
+        bytes,
+        shortfall,
+        policy,
+        counters,
+      }
     })
     const owners = reports.filter(({ hasCell }) => hasCell).map(({ member, neighbours }) => ({ ...member, neighbours }))
     const converged = complete && reports.every(({ settled }) => settled) && isDelaunayGraph(owners)

@@ -1,6 +1,6 @@
 import { entry, pages } from '../../overlay/collections.js'
 import type { Member } from '../../overlay/member.js'
-import { type Coordinate, keyOf, sameCoordinate } from '../../overlay/plane.js'
+import { type Coordinate, distinct, keyOf, sameCoordinate } from '../../overlay/plane.js'
 import type { Context } from './context.js'
 import type { Directory } from './delegation/directory.js'
 import { FilterIndex } from './filter-index.js'
@@ -22,20 +22,35 @@ interface Lease {
 export class InterestTable {
   /** Called when a gateway's interest in a filter is new to this node, or has a new reader of history. */
   gained: (interest: Interest) => void = () => undefined
+  /** Rises when an interest comes or goes. */
+  revision = 0
 
   /** A withdrawn interest stays until it lapses, so that an older copy cannot bring it back. */
   readonly #leases = new Map<string, Lease>()
   readonly #index = new FilterIndex<Lease>()
+  /** For topics of the namespace, as of these revisions. */
+  #expanded = { revision: -1, gateways: new Map<string, Coordinate[]>() }
 
   constructor(
     private readonly context: Context,
     private readonly directory: Directory,
   ) {}
 
+  /** Every node has the wildcards, so a topic's primary also serves those that match a name below it. */
   gatewaysFor(topic: string): Coordinate[] {
-    const gateways = new Map<number, Coordinate>()
-    for (const { interest } of this.#index.match(topic)) gateways.set(keyOf(interest.gateway), interest.gateway)
-    return [...gateways.values()]
+    const { namespace } = this.context
+    if (!namespace.has(topic)) return gatewaysOf(this.#matching(topic))
+    const revision = this.revision + namespace.revision
+    if (this.#expanded.revision !== revision) this.#expanded = { revision, gateways: new Map() }
+    return entry(this.#expanded.gateways, topic, () => {
+      const below = [...namespace.below(topic).keys()].flatMap((name) => this.#matching(name))
+      return gatewaysOf([...this.#matching(topic), ...below.filter(({ filter }) => isWildcard(filter))])
+    })
+  }
+
+  /** The gateways whose own clients have asked for this very name. */
+  subscribersOf(name: string): Coordinate[] {
+    return gatewaysOf(this.#matching(name).filter(({ filter, forNamesBelow }) => filter === name && !forNamesBelow))
   }
 
   /** Returns the new lease, unless this version or a later one was known. */
@@ -51,6 +66,7 @@ export class InterestTable {
     const lease = { interest, lapsesMs: this.context.clock.nowMs() + interest.remainingMs }
     this.#leases.set(name, lease)
     if (known !== undefined) this.#index.delete(interest.filter, known)
+    if (interest.withdrawn !== known?.interest.withdrawn) this.revision++
     if (interest.withdrawn) return lease
     this.#index.add(interest.filter, lease)
     if (known === undefined || known.interest.withdrawn || known.interest.recall < interest.recall)
@@ -76,9 +92,14 @@ export class InterestTable {
     const nowMs = this.context.clock.nowMs()
     for (const [name, lease] of this.#leases) {
       if (lease.lapsesMs > nowMs) continue
+      this.revision++
       this.#leases.delete(name)
       this.#index.delete(lease.interest.filter, lease)
     }
+  }
+
+  #matching(topic: string): Interest[] {
+    return this.#index.match(topic).map(({ interest }) => interest)
   }
 
   /** Wildcards go to `neighbours`. The others go to their topics' primaries, and from there to the next closest node. */
@@ -100,6 +121,10 @@ export class InterestTable {
       for (const interests of paged(parcel)) overlay.sendToNode(at, { type: 'interests', interests })
     }
   }
+}
+
+function gatewaysOf(interests: readonly Interest[]): Coordinate[] {
+  return distinct(interests.map(({ gateway }) => gateway))
 }
 
 function paged(interests: readonly Interest[]): Interest[][] {

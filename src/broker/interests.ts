@@ -20,7 +20,7 @@ export function renewalMsOf(filter: string, filterCount: number): number {
 /** This gateway's interest, with a fresh lease. */
 export function interestOf(
   { overlay, placement }: Context,
-  wish: Pick<Interest, 'filter' | 'boot' | 'version' | 'recall' | 'withdrawn'>,
+  wish: Pick<Interest, 'filter' | 'boot' | 'version' | 'recall' | 'withdrawn' | 'forNamesBelow'>,
 ): Interest {
   const delegation = isWildcard(wish.filter) ? undefined : placement.of(wish.filter).delegation
   return { ...wish, gateway: overlay.self.at, delegation, remainingMs: leaseMs }

@@ -5,6 +5,7 @@ import type { BalancingMessage } from './balancing/messages.js'
 import type { Counters } from './counters.js'
 import type { Delegation } from './delegation/delegation.js'
 import type { DelegationMessage } from './delegation/messages.js'
+import type { Splits } from './namespace/seating.js'
 import type { PolicyMessage } from './policy/messages.js'
 import type { Ranges } from './ranges.js'
 import type { RecordMessage } from './records/messages.js'
@@ -47,6 +48,7 @@ export type BrokerMessage =
   | RecordMessage
   | SharingMessage
   | PolicyMessage
+  | Splits
 
 /** Part of every message that is routed to a topic, or sums one up: the delegation that its sender knows. */
 interface Placed {
@@ -149,6 +151,8 @@ export interface Interest extends Placed {
   readonly recall: number
   readonly withdrawn: boolean
   readonly remainingMs: number
+  /** Its sender is the rendezvous node of names below the topic, and passes the messages on. */
+  readonly forNamesBelow?: boolean
 }
 
 export interface Interests {
@@ -170,11 +174,15 @@ export interface Holdings {
 export interface Push {
   readonly type: 'push'
   readonly copy: Copy
+  /** It comes from a rendezvous node and not from the primary, and is passed on no further. */
+  readonly isExpanded?: boolean
 }
 
 /** The topics that changed since the gateway last answered. It is how a lost last push comes to light. */
 export interface Heads {
   readonly type: 'heads'
+  /** As for a push. */
+  readonly isExpanded?: boolean
   readonly serial: number
   readonly summaries: readonly Summary[]
 }
@@ -298,6 +306,7 @@ export interface Report {
   readonly capacity?: number
   readonly metric: Metric
   readonly paused: boolean
+  readonly namespaceLoad: number
   /** Its digest. */
   readonly policy: string
   /** The topics that this node is the primary of, summed by their closest three nodes. */

@@ -1,5 +1,5 @@
 import type { Member } from '../../overlay/member.js'
-import type { Coordinate } from '../../overlay/plane.js'
+import { type Coordinate, sameCoordinate } from '../../overlay/plane.js'
 import { Absence } from './absence.js'
 import { Balancing } from './balancing/balancing.js'
 import { Meter } from './balancing/meter.js'
@@ -19,6 +19,11 @@ import { Inspection } from './inspection.js'
 import { Intake } from './intake.js'
 import { InterestTable } from './interest-table.js'
 import type { BrokerMessage } from './messages.js'
+import { Rendezvous } from './namespace/rendezvous.js'
+import { Seating } from './namespace/seating.js'
+import { Splitter } from './namespace/splitter.js'
+import { Traffic } from './namespace/traffic.js'
+import { Usher } from './namespace/usher.js'
 import { Offers } from './offers.js'
 import { Outbox } from './outbox.js'
 import { Herald } from './policy/herald.js'
@@ -52,6 +57,11 @@ export class Parts {
   readonly tenures: Tenures
   readonly sharing: Sharing
   readonly herald: Herald
+  readonly seating: Seating
+  readonly #rendezvous: Rendezvous
+  readonly #traffic: Traffic
+  readonly #usher: Usher
+  readonly #splitter: Splitter
   readonly #claims: ClaimTable
   readonly #rollCall: RollCall
   readonly #keeper: Keeper
@@ -96,7 +106,7 @@ export class Parts {
     const puller = (this.#puller = new Puller(context, this.#wayside))
     const directory = (this.#directory = new Directory(context, shelf, {
       moved: (topic) => this.#topicMoved(topic),
-      vanished: (topic) => moves.bringHome(topic),
+      vanished: (topic) => context.namespace.has(topic) || moves.bringHome(topic),
     }))
 
     this.#fullTopics = new FullTopics(context)
@@ -111,7 +121,9 @@ export class Parts {
     this.#keeper = new Keeper(context, shelf, this.tenures, this.#rollCall)
 
     this.#interests = new InterestTable(context, directory)
-    this.#feeds = new Feeds(context, shelf, this.#interests)
+    this.#rendezvous = new Rendezvous(context, this.#interests, newOrigin())
+    const traffic = (this.#traffic = new Traffic(context, this.#rendezvous))
+    this.#feeds = new Feeds(context, shelf, this.#interests, ({ run }) => traffic.count(run))
     this.#intake = new Intake(context, { shelf, directory, room, meter, feeds: this.#feeds })
 
     const offers = (this.#offers = new Offers(context, shelf, puller, directory, room, carries))
@@ -130,13 +142,18 @@ export class Parts {
     const keeps = (topic: string): boolean => guests.get(topic) !== undefined || carries(topic)
     const handovers = (this.#handovers = new Handovers(context, shelf, this.#retention, keeps))
     this.balancing = new Balancing(context, { shelf, meter, moves, guests, offers, room })
+    this.seating = new Seating(context)
+    this.#usher = new Usher(context, this.seating)
+    this.#splitter = new Splitter(context, shelf, this.seating, traffic, { useOf: (id) => this.balancing.useOf(id) })
 
-    this.#reporter = new Reporter(context, { shelf, meter, moves, handovers, digests: this.#digests, tenancy })
+    this.#reporter = new Reporter(context, { shelf, meter, moves, handovers, digests: this.#digests, tenancy, traffic })
     this.inspection = new Inspection(context, directory)
     this.herald = new Herald(context, this.inspection, isInformed)
     this.steering = new Steering(context, shelf, this.inspection, tenancy)
 
-    this.#interests.gained = (interest) => this.#feeds.interestGained(interest)
+    this.#interests.gained = (interest) => {
+      for (const part of [this.#feeds, this.#rendezvous]) part.interestGained(interest)
+    }
     shelf.delegationOf = (name) => placement.of(topicOf(name)).delegation
     shelf.events = {
       grew: (topic, isFirst) => this.#topicGrew(topic, isFirst),
@@ -169,12 +186,20 @@ export class Parts {
       case 'interests':
         return this.#interests.interestsArrived(message.interests, from)
       case 'push':
+        // A run that is published here has been counted.
+        if (this.#rendezvous.pushArrived(message) && !sameCoordinate(from, this.context.overlay.self.at))
+          this.#traffic.count(message.copy.run)
         return this.subscriptions.pushArrived(message)
       case 'heads':
         this.subscriptions.headsArrived(message, from)
-        return this.#carrier.headsArrived(message, from)
+        this.#rendezvous.headsArrived(message)
+        if (!message.isExpanded) this.#carrier.headsArrived(message, from)
+        return
       case 'noted':
-        return this.#feeds.notedArrived(message, from)
+        for (const { heads } of [this.#feeds, this.#rendezvous]) heads.notedArrived(message, from)
+        return
+      case 'splits':
+        return this.seating.splitsArrived(message, from)
 
       case 'pull':
         return this.#supplier.pullArrived(message)
@@ -277,6 +302,8 @@ export class Parts {
   adaptToView(arrived: readonly Member[]): void {
     this.#absence.greet(arrived)
     this.herald.greet(arrived)
+    this.seating.greet(arrived)
+    this.#rendezvous.viewChanged()
     this.#interests.viewChanged(arrived)
     for (const part of [this.subscriptions, this.#feeds, this.#directory, this.#discovery, this.#carrier, this.tenures])
       part.viewChanged()
@@ -287,7 +314,8 @@ export class Parts {
 
   policyChanged(): void {
     this.context.overlay.expelRevoked()
-    for (const part of [this.subscriptions, this.tenures]) part.policyChanged()
+    for (const part of [this.subscriptions, this.tenures, this.#feeds]) part.policyChanged()
+    this.#rendezvous.review()
   }
 
   repair(): void {
@@ -300,6 +328,8 @@ export class Parts {
     for (const part of [this.#directory, this.#guests, this.balancing, this.#tenancy, this.#scrub]) part.tick()
     for (const part of [this.#caches, this.#wayside, this.#discovery, this.#carrier, this.#absence]) part.tick()
     for (const part of [this.tenures, this.#claims, this.#keeper, this.sharing, this.herald]) part.tick()
+    for (const part of [this.#rendezvous, this.#traffic, this.seating]) part.tick()
+    if (!this.balancing.isPaused) for (const part of [this.#usher, this.#splitter]) part.tick()
   }
 
   #topicGrew(topic: string, isFirst: boolean): void {
@@ -316,6 +346,7 @@ export class Parts {
     // Balancing comes before the guests, as it takes over a guest's measured rate.
     for (const part of [this.#interests, this.balancing, this.#guests]) part.topicMoved(topic)
     this.balancing.recount(topic)
+    this.#rendezvous.review()
     this.#feeds.topicGrew(topic)
     this.#handovers.topicChanged(topic)
   }

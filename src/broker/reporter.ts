@@ -7,6 +7,7 @@ import type { Moves } from './delegation/moves.js'
 import type { Digests } from './digests.js'
 import type { Handovers } from './handovers.js'
 import { type List, type Listing, type Locate, type Located, pageBytes, type Report } from './messages.js'
+import type { Traffic } from './namespace/traffic.js'
 import type { Shelf, Topic } from './shelf.js'
 import type { Tenancy } from './tenancy.js'
 
@@ -17,6 +18,7 @@ export interface ReporterParts {
   readonly handovers: Handovers
   readonly digests: Digests
   readonly tenancy: Tenancy
+  readonly traffic: Traffic
 }
 
 /** Answers for this node when the mesh is asked about itself. */
@@ -46,6 +48,7 @@ export class Reporter {
       metric: settings.metric,
       paused: shelf.pause?.paused ?? false,
       policy: policy.digest,
+      namespaceLoad: this.parts.traffic.load,
       shares: shares.list(),
       shortfall: led.filter((topic) => digests.lacksCopy(topic)).length,
       counters: { ...counters },

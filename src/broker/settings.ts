@@ -36,6 +36,8 @@ export interface BrokerSettings {
   readonly capacity?: number
   /** How fast the node copies the topics that move to it. */
   readonly moveBytesPerSecond: number
+  /** Past this many names visited in a second, it splits a part of the namespace. */
+  readonly splitLoad: number
   /** How fast it copies all else: after a failure, when islands merge, and a leaf's backlog. */
   readonly repairBytesPerSecond: number
   /** The pause between two readings of the whole store in search of damage. */
@@ -64,6 +66,7 @@ export const defaultSettings: BrokerSettings = {
   metric: 'bytes',
   rateWindowMs: 5 * minute,
   moveBytesPerSecond: 4 * mebibyte,
+  splitLoad: 20_000,
   repairBytesPerSecond: 16 * mebibyte,
   scrubIntervalMs: day,
   cacheBytes: 8 * mebibyte,

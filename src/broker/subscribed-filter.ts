@@ -5,7 +5,7 @@ import type { Start } from './gateway.js'
 /** A filter starts when the mesh in reach has it, or after this long. */
 const startWaitMs = second
 /** Ages are summed from several nodes' clocks, and no crystal is off by this much. */
-const clockDrift = 1.001
+export const clockDrift = 1.001
 /** More than the mesh's clock differs between two gateways. */
 const clockSkewMs = 5 * second
 

@@ -9,6 +9,7 @@ import type { Progress } from './progress.js'
 import type { Puller } from './puller.js'
 import { span } from './ranges.js'
 import { Retries } from './retries.js'
+import { Routes } from './routes.js'
 import { type Copy, lastOf, type Origin, type Run } from './run.js'
 import { SubscribedFilter } from './subscribed-filter.js'
 import { type ReaderHost, TopicReader } from './topic-reader.js'
@@ -20,6 +21,7 @@ const maxEarlyBytes = mebibyte
 const topicsAtOnce = 16
 const maxTopics = 1_048_576
 const orderCheckMs = 250
+const always = (): boolean => true
 
 export interface SubscriptionPorts {
   readonly puller: Puller
@@ -32,12 +34,12 @@ export interface SubscriptionPorts {
 
 interface Followed {
   readonly reader: TopicReader
-  /** Those that match the topic. */
-  readonly filters: SubscribedFilter[]
+  /** With none, the reader only keeps its place, so that nothing comes twice if a link is made again. */
+  readonly routes: Routes
 }
 
 /**
- * One client's subscription to some filters, with a reader for each topic that they match.
+ * One client's subscription to some filters, with a reader for each topic that reaches them.
  *
  * A live one begins in each track with the first run that is younger than itself, even if that was published while its
  * survey was under way. Ages are never too high, so that rule errs towards delivering.
@@ -101,9 +103,11 @@ export class Subscription implements Following {
       filter = new SubscribedFilter(this.context, text, start, () => this.#catchUp.within(0))
       this.#filters.set(text, filter)
     }
-    for (const { reader, filters } of this.#matching(text)) {
-      if (!filters.includes(filter)) filters.push(filter)
-      if (start.withValues) reader.wantValue()
+    for (const followed of this.#candidatesFor(text)) {
+      const wasCutOff = followed.routes.isEmpty
+      if (!followed.routes.add(filter)) continue
+      if (wasCutOff) followed.reader.restart()
+      if (start.withValues) followed.reader.wantValue()
     }
     filter.await(start)
     this.ports.survey(text)
@@ -112,14 +116,17 @@ export class Subscription implements Following {
   remove(text: string): void {
     const filter = this.#filters.get(text)
     if (filter === undefined) return
-    for (const followed of this.#matching(text)) {
-      followed.filters.splice(followed.filters.indexOf(filter), 1)
-      if (followed.filters.length === 0) this.#drop(followed)
+    for (const followed of this.#candidatesFor(text)) {
+      if (followed.routes.remove(filter) && followed.routes.isEmpty) this.#drop(followed)
     }
     filter.close()
     this.#filters.delete(text)
     this.ports.removed(text)
-    if (this.#phase !== 'closed') this.progress?.forget((topic) => matches(text, topic) && !this.#follow(topic))
+    if (this.#phase !== 'closed') this.progress?.forget((topic) => this.#reaches(text, topic) && !this.follows(topic))
+  }
+
+  follows(topic: string): boolean {
+    return !(this.#topics.get(topic)?.routes ?? this.#routesOf(topic)).isEmpty
   }
 
   holdingsArrived(summaries: readonly Summary[]): void {
@@ -128,7 +135,7 @@ export class Subscription implements Following {
       const followed = this.#follow(topic)
       followed?.reader.surveyed(tracks, (cursor, track) => {
         if (!this.#knowsHistory) cursor.startWithin(track)
-        else if (isBinding(followed) || track.ageMs <= maxAgeOf(followed.filters)) cursor.learn(track)
+        else if (followed.routes.isBinding || track.ageMs <= followed.routes.maxAgeMs(true)) cursor.learn(track)
         else cursor.startAfter(track)
       })
     }
@@ -163,7 +170,17 @@ export class Subscription implements Following {
 
   /** A topic that can no longer be read keeps its reader, so that nothing comes twice if it can be again. */
   policyChanged(): void {
-    for (const followed of this.#topics.values()) followed.reader.review()
+    for (const [topic, { reader, routes }] of this.#topics) {
+      const wasCutOff = routes.isEmpty
+      if (routes.reaches !== undefined || wasCutOff || this.context.namespace.has(topic))
+        routes.renew(this.#filters.values())
+      if (routes.isEmpty) reader.close()
+      else if (wasCutOff) {
+        reader.restart()
+        if (routes.wantsValues) reader.wantValue()
+      }
+      reader.review()
+    }
   }
 
   resume(): void {
@@ -187,7 +204,7 @@ export class Subscription implements Following {
   #isFlowing(followed: Followed): boolean {
     const isOpen = this.#knowsHistory && !this.#isPaused && this.#phase !== 'closed'
     const { topic } = followed.reader
-    return isOpen && hasStarted(followed) && this.#mayRead(topic) && !this.#order?.isAhead(topic)
+    return isOpen && followed.routes.hasStarted && this.#mayRead(topic) && !this.#order?.isAhead(topic)
   }
 
   #endIfDone(): void {
@@ -196,23 +213,31 @@ export class Subscription implements Following {
     this.sink.ended()
   }
 
-  #matching(filter: string): Followed[] {
-    if (isWildcard(filter)) return [...this.#topics.values()].filter(({ reader }) => matches(filter, reader.topic))
-    return [this.#topics.get(filter) ?? []].flat()
+  #reaches(filter: string, topic: string): boolean {
+    return matches(filter, topic) || this.context.namespace.sourcesOf(filter).has(topic)
   }
 
-  /** Undefined if no filter matches the topic, or its seal is closed to this gateway. */
+  #candidatesFor(filter: string): Followed[] {
+    if (isWildcard(filter))
+      return [...this.#topics.values()].filter(({ reader }) => this.#reaches(filter, reader.topic))
+    return [filter, ...this.context.namespace.sourcesOf(filter)].flatMap((topic) => this.#topics.get(topic) ?? [])
+  }
+
+  #routesOf(topic: string): Routes {
+    return new Routes(this.context, topic, this.sink.mayRead ?? always).renew(this.#filters.values())
+  }
+
+  /** Undefined if the topic reaches no filter, or its seal is closed to this gateway. */
   #follow(topic: string): Followed | undefined {
     const known = this.#topics.get(topic)
-    if (known !== undefined) return known
-    const filters = [...this.#filters.values()].filter(({ text }) => matches(text, topic))
-    if (filters.length === 0 || !this.#mayRead(topic)) return undefined
+    if (known !== undefined) return known.routes.isEmpty ? undefined : known
+    const routes = this.#routesOf(topic)
+    if (routes.isEmpty || !this.#mayRead(topic)) return undefined
     if (this.#topics.size > 0 && this.#topics.size % maxTopics === 0) this.#forgetQuietTopics()
-    const host = this.#hostFor(topic, filters, () => followed)
-    const hasBacklog = !this.#isLive || filters.some(({ isResumed }) => isResumed)
-    const followed: Followed = { filters, reader: new TopicReader(topic, host, hasBacklog) }
+    const host = this.#hostFor(topic, routes, () => followed)
+    const followed: Followed = { routes, reader: new TopicReader(topic, host, !this.#isLive || routes.isResumed) }
     this.#topics.set(topic, followed)
-    if (filters.some(({ wantsValues }) => wantsValues)) followed.reader.wantValue()
+    if (routes.wantsValues) followed.reader.wantValue()
     return followed
   }
 
@@ -220,7 +245,7 @@ export class Subscription implements Following {
     return this.sink.takesSealed === true || this.context.seals.mayRead(topic)
   }
 
-  #hostFor(topic: string, filters: readonly SubscribedFilter[], followed: () => Followed): ReaderHost {
+  #hostFor(topic: string, routes: Routes, followed: () => Followed): ReaderHost {
     const { clock, settings } = this.context
     const { fromMs = -Infinity, untilMs, latestOnly = false } = this.window
     const forgottenMs = this.#forgottenMs
@@ -231,12 +256,13 @@ export class Subscription implements Following {
       latestOnly,
       untilMs: typeof untilMs === 'number' ? untilMs : Infinity,
       nowMs: () => clock.nowMs(),
-      maxAgeMs: () => Math.min(this.#isLive ? maxAgeOf(filters) : Infinity, clock.nowMs() - forgottenMs),
+      maxAgeMs: () => Math.min(routes.maxAgeMs(this.#isLive), clock.nowMs() - forgottenMs),
       positionOf: (origin) => {
         const position = this.progress?.of({ topic, origin })
         if (position?.skipped.length) (this.#retries ??= new Retries(clock)).add(followed().reader)
         return position
       },
+      isLinked: () => routes.reaches !== undefined,
       isFlowing: () => this.#isFlowing(followed()),
       reserve: (bytes) => this.#reserve(bytes),
       deliver: (copy, as) => this.#deliver(copy, as, followed()),
@@ -276,7 +302,7 @@ export class Subscription implements Following {
 
   #noteProgress(followed: Followed, isBehind: boolean): void {
     if (!this.#isCurrent(followed)) return
-    if (!isBehind || !this.#mayRead(followed.reader.topic)) {
+    if (!isBehind || followed.routes.isEmpty || !this.#mayRead(followed.reader.topic)) {
       if (this.#behind.delete(followed)) this.#catchUp.within(0)
       return
     }
@@ -291,12 +317,14 @@ export class Subscription implements Following {
   }
 
   #deliver(copy: Copy, as: Parameters<ReaderHost['deliver']>[1], followed: Followed): void {
-    if (!this.#isCurrent(followed)) return
+    if (!this.#isCurrent(followed) || followed.routes.isEmpty) return
+    const { reaches } = followed.routes
     const { progress, window, context } = this
     const all = (this.sink.takesSealed ? messagesToPassOn : messagesIn)(copy, as === 'late', context.seals)
     if (all === undefined) return this.#passUnreadable(copy.run, as === 'value')
     let messages = all.slice(window.latestOnly || as === 'value' ? -1 : 0)
     if (progress !== undefined && as !== 'value') messages = messages.filter((message) => progress.isOwed(message))
+    if (reaches !== undefined) messages = messages.map((message) => ({ ...message, reaches }))
     const [first] = messages
     if (first && (as === 'value' || as === 'stand-in')) messages[0] = { ...first, retained: as }
     if (as === 'late') context.counters.late += messages.length
@@ -317,7 +345,12 @@ export class Subscription implements Following {
 
   #fateOf(origin: Origin, { topic, sequence }: Predecessor, ageMs: number): Fate {
     const followed = this.#follow(topic)
-    if (followed === undefined || !this.#mayRead(topic) || !isBinding(followed) || ageMs > maxAgeOf(followed.filters))
+    if (
+      followed === undefined ||
+      !this.#mayRead(topic) ||
+      !followed.routes.isBinding ||
+      ageMs > followed.routes.maxAgeMs(true)
+    )
       return 'clear'
     const cursor = followed.reader.cursor(origin)
     if (cursor.hasPassed(sequence)) return 'clear'
@@ -333,24 +366,12 @@ export class Subscription implements Following {
 
   #miss(gap: Gap): void {
     const followed = this.#topics.get(gap.topic)
-    if (followed === undefined) return
+    if (followed === undefined || followed.routes.isEmpty) return
+    const { reaches } = followed.routes
     const { counters, log, clock } = this.context
     if (gap.reason === 'unreachable') (this.#retries ??= new Retries(clock)).add(followed.reader)
     counters.missed += gap.count
     log[gap.reason === 'superseded' ? 'debug' : 'warn'](gap, 'a subscription goes on without some messages')
-    this.sink.missed(gap)
+    this.sink.missed(reaches === undefined ? gap : { ...gap, reaches })
   }
-}
-
-function hasStarted({ filters }: Followed): boolean {
-  return filters.some((filter) => filter.hasStarted)
-}
-
-/** Whether the subscriber has been promised the topic's messages. */
-function isBinding({ filters }: Followed): boolean {
-  return filters.some((filter) => filter.hasStarted || filter.isResumed)
-}
-
-function maxAgeOf(filters: readonly SubscribedFilter[]): number {
-  return filters.reduce((most, { maxAgeMs }) => Math.max(most, maxAgeMs), 0)
 }

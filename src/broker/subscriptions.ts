@@ -35,6 +35,9 @@ interface Group {
 export class Subscriptions {
   readonly #groups = new Map<string, Group>()
   readonly #index = new FilterIndex<Subscription>()
+  /** For topics of the namespace. It is emptied when a filter or a link changes. */
+  readonly #reached = new Map<string, Set<Subscription>>()
+  #revision = 0
   #count = 0
   #version = 0
 
@@ -87,8 +90,10 @@ export class Subscriptions {
     }
   }
 
+  /** With the names above them. */
   filters(): Iterable<string> {
-    return this.#groups.keys()
+    const filters = [...this.#groups.keys()]
+    return new Set([...filters, ...filters.flatMap((filter) => [...this.context.namespace.sourcesOf(filter)])])
   }
 
   /**
@@ -101,7 +106,17 @@ export class Subscriptions {
   }
 
   policyChanged(): void {
-    for (const { members } of this.#groups.values()) for (const subscription of members) subscription.policyChanged()
+    const { namespace } = this.context
+    const groups = [...this.#groups.values()]
+    for (const subscription of new Set(groups.flatMap(({ members }) => [...members]))) subscription.policyChanged()
+    if (namespace.revision === this.#revision) return
+    this.#revision = namespace.revision
+    this.#reached.clear()
+    // The heads of a topic that reaches a filter now may have come before its link did.
+    for (const group of groups.filter(({ filter }) => namespace.sourcesOf(filter).size > 0)) {
+      group.recall = ++this.#version
+      group.renewedMs = -Infinity
+    }
   }
 
   tick(): void {
@@ -126,6 +141,14 @@ export class Subscriptions {
   }
 
   #matching(topic: string): Iterable<Subscription> {
+    const { namespace } = this.context
+    if (namespace.has(topic)) {
+      return entry(
+        this.#reached,
+        topic,
+        () => new Set([topic, ...namespace.below(topic).keys()].flatMap((name) => this.#index.match(name))),
+      )
+    }
     const found = this.#index.match(topic)
     return found.length > 1 ? new Set(found) : found
   }
@@ -138,6 +161,7 @@ export class Subscriptions {
     const group = entry(this.#groups, filter, () => this.#newGroup(filter))
     group.members.add(subscription)
     this.#index.add(filter, subscription)
+    this.#reached.clear()
     this.#count++
     if (recall) group.recall = ++this.#version
   }
@@ -148,6 +172,7 @@ export class Subscriptions {
     group.members.delete(subscription)
     group.awaitingSurvey.delete(subscription)
     this.#index.delete(group.filter, subscription)
+    this.#reached.clear()
     this.#count--
     if (group.members.size > 0) return
     this.#groups.delete(group.filter)
@@ -177,7 +202,9 @@ export class Subscriptions {
         if (group.awaitingSurvey.size > 0) group.nextSurvey.within(0)
       },
     }
-    if (isWildcard(filter)) this.context.overlay.ask('mesh', question(), events)
+    // The topics above a name may be anywhere, like those that a wildcard matches.
+    if (isWildcard(filter) || this.context.namespace.sourcesOf(filter).size > 0)
+      this.context.overlay.ask('mesh', question(), events)
     else followTrail(this.context, this.directory, { topic: filter, hops: 1 }, question, events)
   }
 

@@ -17,6 +17,8 @@ export interface ReaderHost extends Omit<CursorHost, 'deliver'> {
   positionOf(origin: Origin): Position | undefined
   /** `value` is the run's last message alone, and with `stand-in` its first message takes the value's place. */
   deliver(copy: Copy, as: 'live' | 'late' | 'value' | 'stand-in'): void
+  /** Whether the topic reaches the subscription only by links, which may be younger than its positions. */
+  isLinked(): boolean
   /** False before the subscription has started, while it is paused, and after it has closed. */
   isFlowing(): boolean
   /** The reader lacks something, or no longer does. */
@@ -74,7 +76,9 @@ export class TopicReader implements Need {
     this.heardMs = this.host.nowMs()
     const cursor = entry(this.#cursors, origin, () => {
       if (this.#cursors.size % tidyEveryOrigins === tidyEveryOrigins - 1) this.#forgetExpiredOrigins()
-      return new Cursor(origin, this.#cursorHost, this.host.positionOf(origin))
+      const made = new Cursor(origin, this.#cursorHost, this.host.positionOf(origin))
+      if (this.host.isLinked()) made.restart()
+      return made
     })
     cursor.heardMs = this.heardMs
     return cursor
@@ -140,6 +144,11 @@ export class TopicReader implements Need {
     this.#turn -= this.#turn % sourceCount
     this.#cache = undefined
     this.host.hadTurn()
+  }
+
+  /** After a time in which the topic did not reach the subscription. */
+  restart(): void {
+    for (const cursor of this.#cursors.values()) cursor.restart()
   }
 
   /** Gives back the room that its early runs take. */

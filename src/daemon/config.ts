@@ -161,6 +161,8 @@ const sections = {
     capacity: z.unknown().optional(),
     /** How fast the node copies the topics that move to it. */
     bandwidth: sizePerSecond.default(defaultSettings.moveBytesPerSecond),
+    /** Past this many names visited in a second, the node splits a part of the namespace. */
+    split_load: wholeNumber(1, 1_000_000_000).default(defaultSettings.splitLoad),
   },
   log: {
     /** The least severe kind of event that is logged. */
@@ -262,6 +264,7 @@ export function nodeSettings(
     rateWindowMs: balancing.rate_window,
     capacity: balancing.capacity,
     moveBytesPerSecond: balancing.bandwidth,
+    splitLoad: balancing.split_load,
     ...checked,
   }
   if (settings.metric !== balancing.metric && balancing.capacity !== undefined && checked.capacity === undefined) {

@@ -56,6 +56,7 @@ const rules = new Map(
     rateWindowMs: finite,
     capacity: finite,
     moveBytesPerSecond: amount,
+    splitLoad: amount,
     repairBytesPerSecond: amount,
     scrubIntervalMs: amount,
     cacheBytes: { expected: 'a number of at least 0', allows: (value) => typeof value === 'number' && value >= 0 },

@@ -18,13 +18,15 @@ export interface SubscribeOptions {
 }
 
 export interface Message {
+  /** The name that the filter matches. In a namespace, that may lie below `publishedTo`. */
   readonly topic: string
+  readonly publishedTo: string
   readonly payload: Uint8Array
   /** The payload, read as UTF-8. */
   text(): string
   /** When it was published, by its origin's clock. */
   readonly time: Date
-  /** The gateway that took it in, and that gateway's boot. With `topic` and `sequence`, it names the message. */
+  /** The gateway that took it in, and that gateway's boot. With `publishedTo` and `sequence`, it names the message. */
   readonly origin: string
   readonly sequence: number
   /** It was out of reach when its turn came, so later ones have gone before it. */
@@ -172,7 +174,8 @@ function toMessage(delivery: Delivery): Message {
   // The gateway's bytes are shared with other subscribers and with the store.
   const payload = new Uint8Array(delivery.payload)
   return {
-    topic,
+    topic: delivery.reaches ?? topic,
+    publishedTo: topic,
     payload,
     text: () => utf8.decode(payload),
     time: new Date(timeMs),

@@ -4,7 +4,7 @@ import { type Login, Permit } from '../broker/policy/permit.js'
 import { derivedFrom } from '../broker/policy/policy.js'
 import { contains, matches } from '../broker/topics.js'
 import { endTopic, isForNotices, missedTopic } from './extensions.js'
-import type { Message } from './message.js'
+import { type Message, shownTopic } from './message.js'
 import { sharedIn } from './options.js'
 import { Refusal } from './reasons.js'
 import type { MqttSettings } from './settings.js'
@@ -40,9 +40,12 @@ export class Access {
     return new Refusal('notAuthorized', `No rule lets this client publish to ${JSON.stringify(topic)}.`)
   }
 
-  mayReceive({ topic, about }: Message): boolean {
-    const { read } = this.#now()
-    return read(topic) && (about === undefined || read(about))
+  mayRead(topic: string): boolean {
+    return this.#now().read(topic)
+  }
+
+  mayReceive(message: Message): boolean {
+    return this.mayRead(shownTopic(message)) && (message.about === undefined || this.mayRead(message.about))
   }
 
   /** Throws a `Refusal` for a filter that the rules forbid, and a `DeniedError` for one that a seal does. */

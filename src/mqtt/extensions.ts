@@ -8,6 +8,9 @@ export const latestProperty = 'sedax-latest'
 /** A user property of a delivery that comes after its successors. */
 export const lateProperty = 'sedax-late'
 
+/** A user property of a delivery that comes under a name below the one that it was published to. */
+export const publishedToProperty = 'sedax-published-to'
+
 /** Follows the last delivery of a subscription with an end. Its payload is `{"filter"}`. */
 export const endTopic = '$sedax/end'
 

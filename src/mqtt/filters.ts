@@ -184,8 +184,8 @@ export class Filters {
     return true
   }
 
-  #tellOfGap({ topic, origin, count, reason }: Gap, filter: string): void {
-    const message = { ...notice(missedTopic, { filter, topic, origin, count, reason }), about: topic }
+  #tellOfGap({ topic, reaches, origin, count, reason }: Gap, filter: string): void {
+    const message = { ...notice(missedTopic, { filter, topic, origin, count, reason }), about: reaches ?? topic }
     if (this.#plain?.grantFor(message)) this.outbound.push([message], this.#plain)
     if (reason === 'unreachable' || !this.outbound.flights.hasReserved) return
     this.#hasLostMessages = true

@@ -3,10 +3,15 @@ import type { Content, Delivery } from '../broker/gateway.js'
 const overheadBytes = 64
 
 /** A delivery, or something that the gateway itself has to say. */
-export interface Message extends Content, Pick<Delivery, 'topic' | 'retained'> {
+export interface Message extends Content, Pick<Delivery, 'topic' | 'reaches' | 'retained'> {
   readonly late?: boolean
   /** The topic that a notice names. */
   readonly about?: string
+}
+
+/** The topic that the client is given. */
+export function shownTopic({ topic, reaches }: Message): string {
+  return reaches ?? topic
 }
 
 export function isDelivery(message: Message): message is Delivery {

@@ -1,10 +1,10 @@
 import { second } from '../../overlay/runtime.js'
 import type { Properties } from '../broker/gateway.js'
 import { OutboundAliases } from './aliases.js'
-import { lateProperty } from './extensions.js'
+import { lateProperty, publishedToProperty } from './extensions.js'
 import { type Flight, Flights } from './flights.js'
 import { limits } from './limits.js'
-import { type Grant, type Message, sizeOf, type Source } from './message.js'
+import { type Grant, type Message, shownTopic, sizeOf, type Source } from './message.js'
 import { asBuffer, packetProperties } from './properties.js'
 import { Queue } from './queue.js'
 import type { SessionParts } from './session.js'
@@ -139,7 +139,7 @@ export class Outbound {
     const { qos, identifiers, keepsRetain } = grant
     const payload = asBuffer(message.payload)
     const retain = (message.retained !== undefined && payload.length > 0) || (keepsRetain && message.retain === true)
-    const isSent = this.#aliases.with(message.topic, (topic, alias) => {
+    const isSent = this.#aliases.with(shownTopic(message), (topic, alias) => {
       const properties =
         terms.version === 5 ? packetProperties(propertiesOf(message, waitedSeconds), identifiers, alias) : undefined
       const [messageId, dup] = [flight?.messageId, flight?.isRepeat ?? false]
@@ -162,11 +162,15 @@ export class Outbound {
   }
 }
 
-function propertiesOf({ properties, late }: Message, waitedSeconds: number): Properties | undefined {
+function propertiesOf({ properties, late, topic, reaches }: Message, waitedSeconds: number): Properties | undefined {
   const expirySeconds = properties?.expirySeconds
   const changed =
     expirySeconds === undefined
       ? properties
       : { ...properties, expirySeconds: Math.max(1, expirySeconds - waitedSeconds) }
-  return late ? { ...changed, user: [...(changed?.user ?? []), [lateProperty, 'true']] } : changed
+  if (!late && reaches === undefined) return changed
+  const user = [...(changed?.user ?? [])]
+  if (late) user.push([lateProperty, 'true'])
+  if (reaches !== undefined) user.push([publishedToProperty, topic])
+  return { ...changed, user }
 }

@@ -1,7 +1,7 @@
 import { FilterIndex } from '../broker/filter-index.js'
 import type { Delivery, Following, Gap, HistoryWindow, Start } from '../broker/gateway.js'
 import { nameOf, type Progress } from '../broker/progress.js'
-import { type Grant, isDelivery, type Message, type Source } from './message.js'
+import { type Grant, isDelivery, type Message, shownTopic, type Source } from './message.js'
 import { grantOf, type Options } from './options.js'
 import type { Outbound } from './outbound.js'
 import type { SessionParts } from './session.js'
@@ -40,7 +40,8 @@ export class Reading implements Source {
     this.#progress = isKept ? tenure.progress(name) : undefined
     const sink = {
       deliver: (messages: readonly Delivery[]) => this.#take(messages),
-      missed: (gap: Gap) => events.missed(gap, this.#index.match(gap.topic)[0]?.filter ?? gap.topic),
+      missed: (gap: Gap) => events.missed(gap, this.#index.match(gap.reaches ?? gap.topic)[0]?.filter ?? gap.topic),
+      mayRead: (name: string) => parts.access.mayRead(name),
       ended: () => events.ended?.(),
     }
     this.#following = clients.gateway.follow(window, sink, this.#progress)
@@ -74,7 +75,7 @@ export class Reading implements Source {
   }
 
   grantFor(message: Message): Grant | undefined {
-    return grantOf(message, this.#matching(message.topic), this.parts.terms.name)
+    return grantOf(message, this.#matching(shownTopic(message)), this.parts.terms.name)
   }
 
   settle(message: Message): void {
@@ -103,7 +104,7 @@ export class Reading implements Source {
   }
 
   #isFollowed({ topic }: Pick<Message, 'topic'>): boolean {
-    return this.#matching(topic).length > 0
+    return this.#following.follows(topic)
   }
 
   #matching(topic: string): readonly Options[] {

@@ -1,4 +1,4 @@
-import type { Member } from '../../../overlay/member.js'
+import type { Member, NodeId } from '../../../overlay/member.js'
 import { type Coordinate, sameCoordinate } from '../../../overlay/plane.js'
 import { second } from '../../../overlay/runtime.js'
 import type { Context } from '../context.js'
@@ -77,6 +77,10 @@ export class Balancing {
     return this.#bidder.bid(query, (cell) => this.#decisions.lead(cell))
   }
 
+  useOf(node: NodeId): number {
+    return this.#gossip.model().account(node).useAt(this.context.level)
+  }
+
   holdsTo(terms: Terms, at: Coordinate): boolean {
     // The same loads, summed in another order, can differ in their last digits.
     return this.#bidder.rate(terms, at).rating.first <= terms.limit + 1e-9 * Math.abs(terms.limit)
@@ -153,8 +157,9 @@ export class Balancing {
   }
 
   #isPinned(topic: string): boolean {
-    // A record is looked for at its home alone, so that a client's connect takes a single survey.
-    return isRecord(topic) || (this.context.placement.of(topic).delegation?.pinned ?? false)
+    // A record is looked for at its home alone, so that a client's connect takes a single survey. A name stays with its part.
+    const { namespace, placement } = this.context
+    return isRecord(topic) || namespace.has(topic) || (placement.of(topic).delegation?.pinned ?? false)
   }
 
   #switch({ paused, version }: PauseSwitch): void {

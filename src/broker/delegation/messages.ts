@@ -34,6 +34,8 @@ export interface Forget extends About {
 /** An operator's request to the topic's primary. It is repeated until the move shows. */
 export interface Move {
   readonly type: 'move'
+  /** It comes from the topic's home and not from an operator. */
+  readonly forNamespace?: boolean
   readonly topic: string
   readonly to: Coordinate
   readonly pinned: boolean

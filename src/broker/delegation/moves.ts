@@ -89,13 +89,14 @@ export class Moves {
     this.#prepare(topic, move)
   }
 
-  /** An operator's move takes the place of the balancer's, but waits for another operator's. */
-  moveArrived({ topic, to, pinned, delegation }: Move, asker: Coordinate): void {
+  /** An operator's move takes the place of any other, but waits for another operator's. */
+  moveArrived({ topic, to, pinned, delegation, forNamespace }: Move, asker: Coordinate): void {
     if (this.directory.reconcile(topic, delegation, asker)) return
     const { at, delegation: present } = this.context.placement.of(topic)
     const isDone = sameCoordinate(at, to) && (present?.pinned ?? false) === pinned
-    const reason = 'an operator asked for it'
-    if (!isDone && this.#underWay.get(topic)?.reason !== reason) this.start(topic, { to, pinned, reason })
+    const reason = forNamespace ? 'its part of the namespace lives there' : 'an operator asked for it'
+    const mustWait = forNamespace ? this.has(topic) || present?.pinned : this.#underWay.get(topic)?.reason === reason
+    if (!isDone && !mustWait) this.start(topic, { to, pinned, reason })
   }
 
   bringHome(topic: string): void {

@@ -99,6 +99,7 @@ export const dealShape = object({
       connection: number(),
       ordinal: number(),
       late: boolean(),
+      reaches: string().optional(),
       after: object({ topic: string(), sequence: number(), gapMs: number() }).optional(),
       run: count.optional(),
     }),

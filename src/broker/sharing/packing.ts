@@ -35,12 +35,16 @@ export function packDeal(all: readonly Delivery[]): Uint8Array {
 export function unpackDeal(bytes: Uint8Array, context: Context): (Delivery | undefined)[] {
   const { messages, runs } = (unpackShaped(bytes, dealShape) ?? { messages: [], runs: [] }) as Packed
   if (!runs.every((run) => isSound(run, context) && context.seals.mayRead(run.topic))) return []
+  const { seals, namespace } = context
   const opened = runs.map((run) => messagesIn({ run, stamp: 0, ageMs: 0 }, false, context.seals))
   return messages.map(({ run, ...message }) => {
-    if (run === undefined) return context.seals.isSealed(message.topic) ? undefined : message
+    const { topic, reaches } = message
+    if (run === undefined) return seals.isSealed(topic) || seals.isSealed(reaches ?? topic) ? undefined : message
+    // The signature does not cover the name that the dealer has chosen.
+    if (reaches !== undefined && !namespace.below(runs[run]?.topic ?? '').has(reaches)) return undefined
     const inner = opened[run]?.[message.sequence - (runs[run]?.first ?? 0)]
     const expirySeconds = message.properties?.expirySeconds
     const properties = expirySeconds === undefined ? inner?.properties : { ...inner?.properties, expirySeconds }
-    return inner && { ...inner, properties, late: message.late }
+    return inner && { ...inner, properties, reaches, late: message.late }
   })
 }

@@ -1,0 +1,92 @@
+import type { Context } from './context.js'
+import { clockDrift, type SubscribedFilter } from './subscribed-filter.js'
+import { isWildcard, matches } from './topics.js'
+
+interface Route {
+  readonly filter: SubscribedFilter
+  /** For one that leads down the namespace: the name that the filter matches, and since when the topic has reached it. */
+  readonly link?: { readonly name: string; readonly sinceMs: number }
+}
+
+/** The ways by which one topic reaches one subscription: each a filter that matches the topic, or a name below it. */
+export class Routes {
+  #all: Route[] = []
+
+  /** `mayRead` is asked only about names of the namespace. */
+  constructor(
+    private readonly context: Context,
+    private readonly topic: string,
+    private readonly mayRead: (name: string) => boolean,
+  ) {}
+
+  get isEmpty(): boolean {
+    return this.#all.length === 0
+  }
+
+  /** The name that messages are delivered under, if no filter matches their own. */
+  get reaches(): string | undefined {
+    return this.#all.every(({ link }) => link) ? this.#all[0]?.link?.name : undefined
+  }
+
+  get hasStarted(): boolean {
+    return this.#all.some(({ filter }) => filter.hasStarted)
+  }
+
+  /** Whether the subscriber has been promised the topic's messages. */
+  get isBinding(): boolean {
+    return this.hasStarted || this.isResumed
+  }
+
+  get isResumed(): boolean {
+    return this.#all.some(({ filter }) => filter.isResumed)
+  }
+
+  get wantsValues(): boolean {
+    return this.#all.some(({ filter }) => filter.wantsValues)
+  }
+
+  /** Older runs are not for this subscription. A link that is younger than its filter brings no history with it. */
+  maxAgeMs(isLive: boolean): number {
+    return this.#all.reduce((most, { filter, link }) => {
+      const linkAgeMs = link ? Math.max(0, this.context.meshClock.nowMs - link.sinceMs) * clockDrift : Infinity
+      return Math.max(most, linkAgeMs < filter.maxAgeMs ? linkAgeMs : isLive ? filter.maxAgeMs : Infinity)
+    }, 0)
+  }
+
+  /** Returns whether the topic reaches the filter. */
+  add(filter: SubscribedFilter): boolean {
+    const route = this.#routeTo(filter)
+    if (route !== undefined && !this.#all.some((each) => each.filter === filter)) this.#all.push(route)
+    return route !== undefined
+  }
+
+  /** Returns whether it had the filter. */
+  remove(filter: SubscribedFilter): boolean {
+    const before = this.#all.length
+    this.#all = this.#all.filter((route) => route.filter !== filter)
+    return this.#all.length < before
+  }
+
+  /** Finds them all anew. */
+  renew(filters: Iterable<SubscribedFilter>): this {
+    this.#all = [...filters].flatMap((filter) => this.#routeTo(filter) ?? [])
+    return this
+  }
+
+  #routeTo(filter: SubscribedFilter): Route | undefined {
+    const { topic, mayRead } = this
+    const { namespace, seals } = this.context
+    const { text } = filter
+    const below = namespace.below(topic)
+    const direct = matches(text, topic) ? { filter } : undefined
+    if (below.size === 0 || (direct && mayRead(topic))) return direct
+    if (!namespace.sourcesOf(text).has(topic)) return direct
+    // Any gateway could have made a plain message, so none may come under a sealed name.
+    const fits = (name: string): boolean => mayRead(name) && (seals.isSealed(topic) || !seals.isSealed(name))
+    for (const name of isWildcard(text) ? below.keys() : [text]) {
+      const sinceMs = below.get(name)
+      if (sinceMs !== undefined && matches(text, name) && fits(name)) return { filter, link: { name, sinceMs } }
+    }
+    return direct
+  }
+}
