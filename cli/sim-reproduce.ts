@@ -14,11 +14,15 @@ export function simReproduceCommand(): Command {
     .description("rerun a paper's evaluation, and print its figures beside the published ones")
     .argument('<paper>', `which paper: ${paperNames.join(', ')}`)
     .requiredOption('--out <dir>', 'write its tables and figures here')
-  return addRunOptions(command, '100 for sedax, 2 for tps-ccn')
+  return addRunOptions(command, '100 for sedax, 2 for tps-ccn, 3 for poise')
     .addOption(jsonOption())
     .addHelpText(
       'after',
-      examples('sedax sim reproduce sedax --out reproduction --runs 10', 'sedax sim reproduce tps-ccn --out roaming'),
+      examples(
+        'sedax sim reproduce sedax --out reproduction --runs 10',
+        'sedax sim reproduce tps-ccn --out roaming',
+        'sedax sim reproduce poise --out namespaces',
+      ),
     )
     .action(async (paper: string, { out, runs, seed, workers, json }: Flags) => {
       const reproduction = await reproduce(paper, out, { runs, seed, workers, onProgress: showProgress('runs') })
