@@ -24,7 +24,8 @@ function timed(graph: Graph, loads: number[]): { cost: number; seconds: number }
     const before = performance.now()
     const step = search.next()
     slicesMs.push(performance.now() - before)
-    if (step.done) return { cost: workloadOf(graph, loads, step.value.sides).cost, seconds: (performance.now() - start) / 1000 }
+    if (step.done)
+      return { cost: workloadOf(graph, loads, step.value.sides).cost, seconds: (performance.now() - start) / 1000 }
   }
 }
 
@@ -40,7 +41,10 @@ function metisCost(graph: Graph, loads: number[]): number {
   const folder = mkdtempSync(join(tmpdir(), 'sedax-metis-'))
   try {
     const file = join(folder, 'graph')
-    writeFileSync(file, `${loads.length} ${graph.links.length} 011\n${lines.map((line) => line.join(' ')).join('\n')}\n`)
+    writeFileSync(
+      file,
+      `${loads.length} ${graph.links.length} 011\n${lines.map((line) => line.join(' ')).join('\n')}\n`,
+    )
     const costs = ['kway', 'rb'].flatMap((scheme) =>
       [1, 10, 30].map((imbalance) => {
         execFileSync('gpmetis', [`-ptype=${scheme}`, `-ufactor=${imbalance}`, file, '2'])
@@ -73,7 +77,9 @@ for (const names of [50, 100, 200, 500, 1000]) {
   for (const links of [names - 1, Math.round(1.1 * names), 1.5 * names, 4 * names]) {
     const [graph, loads] = problem(names, links)
     const [{ cost, seconds }, metis] = [timed(graph, loads), metisCost(graph, loads)]
-    console.log(`${names} names, ${links} links: ${(cost / metis).toFixed(4)} of gpmetis's cost, in ${seconds.toFixed(2)} s`)
+    console.log(
+      `${names} names, ${links} links: ${(cost / metis).toFixed(4)} of gpmetis's cost, in ${seconds.toFixed(2)} s`,
+    )
     if (cost > metis) losses++
     if (names === 1000) slowest = Math.max(slowest, seconds)
   }
@@ -82,6 +88,8 @@ judge('Graphs on which gpmetis did better', losses, 0)
 judge('Slowest split of 1,000 names', slowest, 5, ' s')
 
 const { seconds } = timed(...problem(graphLimits.names, graphLimits.links))
-console.log(`The largest graph: ${seconds.toFixed(1)} s, ${Math.round(process.resourceUsage().maxRSS / 1024)} MiB at the peak`)
+console.log(
+  `The largest graph: ${seconds.toFixed(1)} s, ${Math.round(process.resourceUsage().maxRSS / 1024)} MiB at the peak`,
+)
 const longest = slicesMs.reduce((most, slice) => Math.max(most, slice))
 console.log(`Between two yields: ${median(slicesMs).toFixed(2)} ms at the median, ${longest.toFixed(1)} ms at most`)

@@ -11,6 +11,7 @@ import { inviteCommand } from './invite.js'
 import { loadCommand } from './load.js'
 import { locateCommand } from './locate.js'
 import { moveCommand } from './move.js'
+import { namespaceCommand } from './namespace.js'
 import { nodeCommand } from './node.js'
 import { printable } from './output.js'
 import { TimeoutError } from './printer.js'
@@ -45,6 +46,7 @@ const program = new Command('sedax')
   .addCommand(unpinCommand())
   .addCommand(drainCommand())
   .addCommand(balancerCommand())
+  .addCommand(namespaceCommand())
   .addCommand(userCommand())
   .addCommand(revokeCommand())
   .addCommand(sealCommand())

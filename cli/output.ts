@@ -16,6 +16,12 @@ export function note(text: string): void {
   console.error(printable(text))
 }
 
+/** Notes the warnings of a file that was read, and returns what was read. */
+export function warnOf<Read extends { readonly warnings: readonly string[] }>(read: Read): Read {
+  for (const warning of read.warnings) note(`warning: ${warning}`)
+  return read
+}
+
 /** Lines with the cells in columns. */
 export function table(rows: readonly (readonly (string | number)[])[]): string[] {
   const cells = rows.map((row) => row.map((cell) => printable(String(cell))))

@@ -10,7 +10,7 @@ import type { LoadOptions as LoadFileOptions } from '../src/formats/loads.js'
 import { examples, type JsonFlag, jsonOption, levelOption, wholeNumber } from './flags.js'
 import { counted, note, printResult, table } from './output.js'
 import { progressBar } from './progress.js'
-import { addSiteOptions, loadSites, parseCharacter, type SiteFlags } from './site-options.js'
+import { addSiteOptions, decimalOption, loadSites, parseCharacter, type SiteFlags } from './site-options.js'
 
 export type RunFlags = Omit<RunOptions, 'onProgress'>
 
@@ -77,7 +77,7 @@ export function simLoadCommand(): Command {
     .optionsGroup('Reading the load file:')
     .option('--topic-column <column>', 'the heading or number of the column of topics')
     .option('--load-column <column>', 'the heading or number of the column of loads')
-    .addOption(new Option('--decimal <mark>', 'its decimal mark (default: detected)').choices(['.', ',']))
+    .addOption(decimalOption())
     .option('--loads-encoding <name>', 'its encoding (default: as --encoding)')
     .option('--loads-separator <character>', 'its separator (default: as --separator)', parseCharacter)
     .option('--loads-quote <character>', 'its quote character (default: as --quote)', parseCharacter)

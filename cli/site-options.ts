@@ -1,7 +1,7 @@
-import { type Command, InvalidArgumentError } from 'commander'
+import { type Command, InvalidArgumentError, Option } from 'commander'
 import { InputError } from '../overlay/errors.js'
 import type { Site, SiteOptions } from '../src/formats/sites.js'
-import { note } from './output.js'
+import { warnOf } from './output.js'
 
 /** What the flags of {@link addSiteOptions} parse to. */
 export type SiteFlags = SiteOptions
@@ -14,12 +14,20 @@ const characterNames = new Map([
   ['semicolon', ';'],
 ])
 
-/** Adds the flags that settle what a site file leaves open. */
-export function addSiteOptions(command: Command): Command {
+export function addDialectOptions(command: Command): Command {
   return command
-    .option('--encoding <name>', "the site file's encoding, such as windows-1250 (default: detected)")
+    .option('--encoding <name>', "the file's encoding, such as windows-1250 (default: detected)")
     .option('--separator <character>', 'its separator: a character, tab or space (default: detected)', parseCharacter)
     .option('--quote <character>', 'its quote character (default: detected)', parseCharacter)
+}
+
+export function decimalOption(): Option {
+  return new Option('--decimal <mark>', 'the decimal mark (default: detected)').choices(['.', ','])
+}
+
+/** Adds the flags that settle what a site file leaves open. */
+export function addSiteOptions(command: Command): Command {
+  return addDialectOptions(command)
     .option('--name-column <column>', 'the heading or number of the column of names')
     .option('--latitude-column <column>', 'the heading or number of the column of latitudes')
     .option('--longitude-column <column>', 'the heading or number of the column of longitudes')
@@ -33,9 +41,7 @@ export async function loadSites(path: string, flags: SiteFlags & { limit?: numbe
     throw new InputError(`--limit takes a whole number of at least 1, but this is ${limit}.`)
   }
   const { readSites } = await import('../src/formats/sites.js')
-  const { sites, warnings } = await readSites(path, flags)
-  for (const warning of warnings) note(`warning: ${warning}`)
-  return sites.slice(0, limit)
+  return warnOf(await readSites(path, flags)).sites.slice(0, limit)
 }
 
 export function parseCharacter(value: string): string {

@@ -1,17 +1,21 @@
+export type { Link } from '../balancer/namespace/graph.js'
 export type { StrategyName } from '../balancer/strategies.js'
 export { DeniedError, InputError, LimitError, SedaxError } from '../overlay/errors.js'
 export type { Box, Position } from '../overlay/plane.js'
 export type { Log } from '../overlay/runtime.js'
 export type { Gap, Properties } from './broker/gateway.js'
 export type { Location, MeshStatus, NodeStatus, OriginStatus, TopicStatus, Whereabouts } from './broker/inspection.js'
+export type { NamespacePart } from './broker/namespace/seating.js'
 export type { Rules } from './broker/policy/entries.js'
 export type { Reach } from './broker/policy/herald.js'
 export type { BrokerSettings, Level, Metric } from './broker/settings.js'
+export type { NamespaceView } from './daemon/administration.js'
 export {
   administer,
   type AdministerOptions,
   type Administrator,
   type Enacted,
+  type Relinked,
   type UserOptions,
 } from './daemon/administrator.js'
 export { createMesh, invite } from './daemon/authority.js'

@@ -143,7 +143,8 @@ export class Cut {
       work += 4
       if (this.sides[child] === this.sides[name]) {
         const from = (this.#rowAt[child] ?? 0) * this.#words
-        for (let word = child >> 5; word >= 0; word--) rows[row + word] = (rows[row + word] ?? 0) | (rows[from + word] ?? 0)
+        for (let word = child >> 5; word >= 0; word--)
+          rows[row + word] = (rows[row + word] ?? 0) | (rows[from + word] ?? 0)
         work += child >> 5
       } else rows[row + (child >> 5)] = (rows[row + (child >> 5)] ?? 0) | (1 << child)
     }

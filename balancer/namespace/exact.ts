@@ -14,7 +14,11 @@ export function* bestOfAll({ children, loads }: Ranking, steps: Steps): Generato
   const size = loads.length
   const below = children.map((names) => names.reduce((bits, child) => bits | (1 << child), 0))
   const rows = new Int32Array(size)
-  const [prices, sums, leastRest] = [new Float64Array(3 * size), new Float64Array(3 * size + 3), new Float64Array(size + 1)]
+  const [prices, sums, leastRest] = [
+    new Float64Array(3 * size),
+    new Float64Array(3 * size + 3),
+    new Float64Array(size + 1),
+  ]
   children.forEach((names, name) => (rows[name] = names.reduce((bits, child) => bits | (rows[child] ?? 0), 1 << name)))
   for (let name = size - 1; name >= 0; name--) {
     leastRest[name] = (leastRest[name + 1] ?? 0) + (loads[name] ?? 0) * countBits(rows[name] ?? 0)
@@ -26,7 +30,8 @@ export function* bestOfAll({ children, loads }: Ranking, steps: Steps): Generato
     const side = (secondPart >> name) & 1
     const others = secondPart ^ -side
     let row = (1 << name) | (below[name] ?? 0)
-    for (let own = (below[name] ?? 0) & ~others; own !== 0; own &= own - 1) row |= rows[31 - Math.clz32(own & -own)] ?? 0
+    for (let own = (below[name] ?? 0) & ~others; own !== 0; own &= own - 1)
+      row |= rows[31 - Math.clz32(own & -own)] ?? 0
     rows[name] = row
     let first = side ? 0 : countBits(row)
     let second = side ? countBits(row) : 0
@@ -45,7 +50,8 @@ export function* bestOfAll({ children, loads }: Ranking, steps: Steps): Generato
     sums[at + 3] = first = (sums[at] ?? 0) + load * first
     sums[at + 4] = second = (sums[at + 1] ?? 0) + load * second
     sums[at + 5] = crossings = (sums[at + 2] ?? 0) + load * crossings
-    if (name < size - 1) return Math.max(first, second, (first + second + (leastRest[name + 1] ?? 0)) / 2) + crossings < bestCost
+    if (name < size - 1)
+      return Math.max(first, second, (first + second + (leastRest[name + 1] ?? 0)) / 2) + crossings < bestCost
     const cost = costOf(first, second, crossings)
     if (secondPart !== 0 && cost < bestCost) [best, bestCost] = [secondPart, cost]
     return false
@@ -53,7 +59,7 @@ export function* bestOfAll({ children, loads }: Ranking, steps: Steps): Generato
 
   // The first name stays in part 0, since a cut and its mirror image cost the same.
   place(0)
-  for (let name = 1; name > 0; ) {
+  for (let name = 1; name > 0;) {
     if (steps.take(25)) yield
     if (place(name)) name++
     else {

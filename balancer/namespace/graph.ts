@@ -1,5 +1,5 @@
 import { entry } from '../../overlay/collections.js'
-import { LimitError } from '../../overlay/errors.js'
+import { InputError, LimitError } from '../../overlay/errors.js'
 
 /** What is published to the parent reaches the child. */
 export type Link = readonly [parent: string, child: string]
@@ -82,6 +82,12 @@ export class Graph {
       return this.#namesOf(backwards.reverse())
     }
     return undefined
+  }
+
+  /** Throws an `InputError` that spells out a cycle, if one of `links` lies on any. */
+  checkAcyclic(links: readonly Link[] = this.links): void {
+    const cycle = this.cycleThrough(links)
+    if (cycle) throw new InputError(`A namespace cannot have the cycle ${cycle.join(' -> ')}. Remove one of its links.`)
   }
 
   /** Throws a `LimitError` if it is past `graphLimits`. */

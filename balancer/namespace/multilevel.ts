@@ -56,13 +56,25 @@ function emptyLevel(size: number, edges: number): Level {
   return { weights, strengths, starts: new Int32Array(size + 1), ends: new Int32Array(edges) }
 }
 
-function* cutLevel(level: Level, whole: number, tolerance: number, effort: Effort, depth = 0): Generator<void, Uint8Array> {
+function* cutLevel(
+  level: Level,
+  whole: number,
+  tolerance: number,
+  effort: Effort,
+  depth = 0,
+): Generator<void, Uint8Array> {
   const size = level.weights.length
   const slack = whole * (depth === 0 ? tolerance : Math.max(tolerance, 1 / size))
   if (size > coarsestSize) {
     const { groups, groupOf } = yield* match(level, (3 * whole) / coarsestSize, effort)
     if (groups.length < 0.95 * size) {
-      const coarse = yield* cutLevel(yield* merge(level, groups, groupOf, effort.steps), whole, tolerance, effort, depth + 1)
+      const coarse = yield* cutLevel(
+        yield* merge(level, groups, groupOf, effort.steps),
+        whole,
+        tolerance,
+        effort,
+        depth + 1,
+      )
       const sides = new Uint8Array(size).map((_, vertex) => coarse[groupOf[vertex] ?? 0] ?? 0)
       yield* refine(level, sides, slack, effort.steps)
       return sides
@@ -106,7 +118,8 @@ function* match(
       const other = ends[edge] ?? 0
       const group = groupOf[other] ?? -1
       const strength = (strengths[edge] ?? 0) * (group < 0 ? 1 : 0.25)
-      if (strength > pull && ((group < 0 ? weights[other] : groupWeights[group]) ?? 0) <= room) [mate, pull] = [other, strength]
+      if (strength > pull && ((group < 0 ? weights[other] : groupWeights[group]) ?? 0) <= room)
+        [mate, pull] = [other, strength]
     }
     if (mate < 0 && lonely >= 0 && (weights[lonely] ?? 0) <= room) [mate, lonely] = [lonely, -1]
     else if (mate < 0) lonely = vertex
@@ -191,7 +204,13 @@ function imbalanceCost(lead: number, slack: number): number {
   return imbalancePrice * Math.max(0, Math.abs(lead) - slack)
 }
 
-function bestMove(losses: Float64Array, shifts: Float64Array, isMoved: Uint8Array, lead: number, slack: number): number {
+function bestMove(
+  losses: Float64Array,
+  shifts: Float64Array,
+  isMoved: Uint8Array,
+  lead: number,
+  slack: number,
+): number {
   let best = 0
   let least = Infinity
   for (let vertex = 0; vertex < losses.length; vertex++) {

@@ -37,10 +37,15 @@ const staticTolerance = 0.03
  * Splits a graph in two at a low cost by equation 10. `loads[i]` is published to `graph.names[i]`. It yields after about a
  * millisecond of work, and the same arguments give the same split.
  */
-export function* partition(graph: Graph, loads: ArrayLike<number>, options: PartitionOptions = {}): Generator<void, Split> {
+export function* partition(
+  graph: Graph,
+  loads: ArrayLike<number>,
+  options: PartitionOptions = {},
+): Generator<void, Split> {
   for (const key of ['iterations', 'patience', 'restarts', 'steps'] as const) {
     const value = options[key] ?? 0
-    if (!Number.isInteger(value) || value < 0) throw new InputError(`${key} is ${value}. Give a whole number from 0 up.`)
+    if (!Number.isInteger(value) || value < 0)
+      throw new InputError(`${key} is ${value}. Give a whole number from 0 up.`)
   }
   if ((options.exact ?? true) && graph.names.length <= exactUpTo) return yield* exhaustive(graph, loads)
   const effort = effortOf(options)
@@ -52,7 +57,9 @@ export function* partition(graph: Graph, loads: ArrayLike<number>, options: Part
 /** The best of all cuts, for up to `mostExactNames` names. */
 export function* exhaustive(graph: Graph, loads: ArrayLike<number>): Generator<void, Split> {
   if (graph.names.length > mostExactNames) {
-    throw new LimitError(`An exhaustive search takes up to ${mostExactNames} names, not ${graph.names.length}. Use the Tabu search.`)
+    throw new LimitError(
+      `An exhaustive search takes up to ${mostExactNames} names, not ${graph.names.length}. Use the Tabu search.`,
+    )
   }
   const steps = new Steps()
   const ranking = yield* rankToSplit(graph, loads, steps)
@@ -103,7 +110,13 @@ function* search(ranking: Ranking, options: PartitionOptions, effort: Effort): G
     yield* cut.reset(sides.includes(0) && sides.includes(1) ? sides : best.sides)
     const allowed = (lastStep - steps.taken) * (round === restarts ? 1 : 0.4)
     const leniency = size <= 32 ? random() ** 2 / 2 : (round % 3 === 1 ? 4 : 30) / size
-    const found = yield* tabuSearch(ranking, cut, { ...effort, iterations, patience, leniency, lastStep: steps.taken + allowed })
+    const found = yield* tabuSearch(ranking, cut, {
+      ...effort,
+      iterations,
+      patience,
+      leniency,
+      lastStep: steps.taken + allowed,
+    })
     if (found.cost < best.cost) best = found
     if (allowed < 1000 * size && size > 32) break
   }
@@ -111,20 +124,33 @@ function* search(ranking: Ranking, options: PartitionOptions, effort: Effort): G
 }
 
 /** Cuts to start from, the best first. */
-function* startsOf(ranking: Ranking, weights: Float64Array, cut: Cut, lastStep: number, effort: Effort): Generator<void, Split[]> {
+function* startsOf(
+  ranking: Ranking,
+  weights: Float64Array,
+  cut: Cut,
+  lastStep: number,
+  effort: Effort,
+): Generator<void, Split[]> {
   const starts: Split[] = []
   function* consider(sides: Uint8Array): Generator<void, void> {
     yield* cut.reset(sides)
     if (starts.every(({ cost }) => cost !== cut.cost)) starts.push({ sides, cost: cut.cost })
   }
   // No message crosses a cut between ranks twice. In a dense graph, that matters more than how many links are cut.
-  for (let [low, high] = [1, weights.length - 1]; low <= high && (starts.length === 0 || effort.steps.taken < lastStep); ) {
+  for (
+    let [low, high] = [1, weights.length - 1];
+    low <= high && (starts.length === 0 || effort.steps.taken < lastStep);
+  ) {
     const middle = (low + high) >> 1
     yield* consider(new Uint8Array(weights.length).fill(1, middle))
     if ((cut.totals[0] ?? 0) < (cut.totals[1] ?? 0)) low = middle + 1
     else high = middle - 1
   }
-  for (let count = 0; count === 0 || (count < Math.min(weights.length / 2, 60) && effort.steps.taken < lastStep); count++) {
+  for (
+    let count = 0;
+    count === 0 || (count < Math.min(weights.length / 2, 60) && effort.steps.taken < lastStep);
+    count++
+  ) {
     yield* consider(yield* multilevelCut(ranking, weights, staticTolerance / 3 ** (count % 4), effort))
   }
   return starts.sort((a, b) => a.cost - b.cost)

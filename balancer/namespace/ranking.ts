@@ -17,9 +17,14 @@ const mostLoad = 1e30
 /** Ranks names as a depth-first walk leaves them. A link back to a name on the walk's path closes a cycle, and is dropped. */
 export function* rank(graph: Graph, loads: ArrayLike<number>, steps: Steps): Generator<void, Ranking> {
   const size = graph.names.length
-  if (loads.length !== size) throw new InputError(`There are ${loads.length} loads for ${size} names. Give one for each.`)
+  if (loads.length !== size)
+    throw new InputError(`There are ${loads.length} loads for ${size} names. Give one for each.`)
   const [numbers, children, parents]: [number[], number[][], number[][]] = [[], [], []]
-  const [ranks, followed, ranked] = [new Int32Array(size).fill(-1), new Int32Array(size).fill(-1), new Float64Array(size)]
+  const [ranks, followed, ranked] = [
+    new Int32Array(size).fill(-1),
+    new Int32Array(size).fill(-1),
+    new Float64Array(size),
+  ]
   // Starting from names without parents keeps every link by which a message first enters a cycle.
   for (let turn = 0; turn < 2 * size; turn++) {
     const start = turn % size
@@ -34,7 +39,9 @@ export function* rank(graph: Graph, loads: ArrayLike<number>, steps: Steps): Gen
       if (next === undefined) {
         const [own, load = NaN] = [numbers.length, loads[name]]
         if (!(load >= 0 && load <= mostLoad)) {
-          throw new InputError(`The load of ${graph.names[name] ?? ''} is ${load}. Give a number from 0 to ${mostLoad}.`)
+          throw new InputError(
+            `The load of ${graph.names[name] ?? ''} is ${load}. Give a number from 0 to ${mostLoad}.`,
+          )
         }
         const kept = below.map((child) => ranks[child] ?? -1).filter((child) => child >= 0)
         for (const child of kept) parents[child]?.push(own)

@@ -1,4 +1,4 @@
-import { numberCell, textCell } from './csv-cells.js'
+import { numberCell, textCell } from '../../src/formats/csv-cells.js'
 import type { CcdfChart } from './types.js'
 
 /** One row for each point. */

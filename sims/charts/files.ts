@@ -4,11 +4,12 @@ import type { Spec } from 'vega'
 import { InputError, messageOf } from '../../overlay/errors.js'
 import { ccdfCsv } from './ccdf-csv.js'
 import { ccdfSpec } from './ccdf-spec.js'
+import { graphSpec } from './graph-spec.js'
 import { mapSpec } from './map-spec.js'
 import { compiled, pngOf, svgOf } from './render.js'
 import { sweepCsv, sweepSpec } from './sweep.js'
 import { timeSeriesCsv, timeSeriesSpec } from './time-series.js'
-import type { CcdfChart, CellMap, SweepChart, TimeSeriesChart } from './types.js'
+import type { CcdfChart, CellMap, GraphDrawing, SweepChart, TimeSeriesChart } from './types.js'
 
 type ContentByExtension = Readonly<Record<string, string | Buffer>>
 
@@ -35,6 +36,12 @@ export async function writeSweep(folder: string, name: string, chart: SweepChart
 export async function writeCellMap(folder: string, name: string, map: CellMap): Promise<string[]> {
   await ensureFolder(folder)
   return writeAll(join(folder, name), await picturesOf(mapSpec(map)))
+}
+
+/** Writes `name`.svg and .png, and returns their paths. */
+export async function writeGraph(folder: string, name: string, drawing: GraphDrawing): Promise<string[]> {
+  await ensureFolder(folder)
+  return writeAll(join(folder, name), await picturesOf(graphSpec(drawing)))
 }
 
 /** Makes the folder and checks that it can be written, so that a command can fail before its long work. */

@@ -1,5 +1,5 @@
 import type { TopLevelSpec } from 'vega-lite'
-import { numberCell, textCell } from './csv-cells.js'
+import { numberCell, textCell } from '../../src/formats/csv-cells.js'
 import { curveConfig, labelsOf, pensFor } from './curves.js'
 import { headingOf, wrapped } from './style.js'
 import type { TimeSeriesChart } from './types.js'

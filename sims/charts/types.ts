@@ -88,3 +88,23 @@ export interface MapCell {
   /** In percent of the mean level-1 load. */
   readonly load: number
 }
+
+/** Nodes and edges that have been laid out, in pixels from the top left. */
+export interface GraphDrawing {
+  readonly title: string
+  readonly subtitle?: string
+  readonly nodes: readonly DrawnNode[]
+  /** Each a line through these points. */
+  readonly edges: readonly (readonly Coordinate[])[]
+  readonly isDirected: boolean
+  /** The groups' colours are given out in this order. */
+  readonly groups: readonly string[]
+}
+
+export interface DrawnNode extends Coordinate {
+  readonly label: string
+  readonly group: string
+  /** With a width, the label stands in a box. Otherwise it stands beside a dot of this area. */
+  readonly width?: number
+  readonly area?: number
+}

@@ -8,7 +8,7 @@ import type { Location, MeshStatus, TopicStatus, Whereabouts } from '../broker/i
 import type { Reach } from '../broker/policy/herald.js'
 import { readBytes } from '../formats/text.js'
 import { jsonOf } from './admin-routes.js'
-import { type Administration, type Decrees, defaultTopicLimit } from './administration.js'
+import { type Administration, type Decrees, defaultTopicLimit, type NamespaceView } from './administration.js'
 import { codeOf } from './errors.js'
 import { Folder } from './folder.js'
 import { urlOf } from './listeners.js'
@@ -105,12 +105,15 @@ export class AdminClient implements Administration {
     return this.#get('/v1/policy')
   }
 
+  namespace(): Promise<NamespaceView> {
+    return this.#get('/v1/namespace')
+  }
+
   async decrees(): Promise<Decrees> {
-    const { node, authority, decrees } = await this.#get<{ node: string; authority: string; decrees: string[] }>(
-      '/v1/decrees',
-    )
+    type InBase64 = Omit<Decrees, 'authority' | 'decrees'> & { authority: string; decrees: string[] }
+    const { authority, decrees, ...rest } = await this.#get<InBase64>('/v1/decrees')
     const bytesOf = (base64: string): Uint8Array => new Uint8Array(Buffer.from(base64, 'base64'))
-    return { node, authority: bytesOf(authority), decrees: decrees.map(bytesOf) }
+    return { ...rest, authority: bytesOf(authority), decrees: decrees.map(bytesOf) }
   }
 
   enact(decree: Uint8Array): Promise<Reach> {

@@ -45,6 +45,7 @@ export const adminRoutes: ReadonlyMap<string, Route> = new Map([
     ),
   ],
   ['/v1/policy', get((node) => node.policy())],
+  ['/v1/namespace', get((node) => node.namespace())],
   [
     '/v1/decrees',
     {

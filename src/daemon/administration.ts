@@ -1,3 +1,7 @@
+import type { NamespacePart } from '../broker/namespace/seating.js'
+import { graphOf } from '../broker/namespace/links.js'
+import type { Link } from '../../balancer/namespace/graph.js'
+
 import { InputError } from '../../overlay/errors.js'
 import type { Broker } from '../broker/broker.js'
 import type { Location, MeshStatus, TopicStatus, Whereabouts } from '../broker/inspection.js'
@@ -13,6 +17,15 @@ export interface Decrees {
   /** The public key that signs them. */
   readonly authority: Uint8Array
   readonly decrees: readonly Uint8Array[]
+  /** The mesh's clock, from which a new link counts. */
+  readonly meshMs: number
+}
+
+export interface NamespaceView {
+  /** The oldest first. */
+  readonly links: readonly Link[]
+  /** Where the names belong. One that is on its way there, or that is pinned, may be elsewhere. */
+  readonly parts: readonly NamespacePart[]
 }
 
 /** What an operator can ask of a node, in its own process or over HTTP. */
@@ -37,6 +50,8 @@ export interface Administration {
   pauseBalancing(paused: boolean): Promise<void>
   /** The users, rules, revocations, seals and settings that this node has heard of. */
   policy(): Promise<PolicyView>
+  /** The graph of names, as this node has it. */
+  namespace(): Promise<NamespaceView>
   /** What `administer` reads before it signs a change. */
   decrees(): Promise<Decrees>
   /** Takes in a signed change, and resolves when the nodes in reach have it, or after a while. */
@@ -62,12 +77,14 @@ export function administrationOf(broker: Broker, guard: Guard): Administration {
     undrain: () => guard(() => broker.undrain()),
     pauseBalancing: (paused) => guard(() => broker.pauseBalancing(paused)),
     policy: () => guard(() => Promise.resolve(viewOf(policy))),
+    namespace: () => guard(() => Promise.resolve({ links: graphOf(policy).links, parts: broker.parts() })),
     decrees: () =>
       guard(() =>
         Promise.resolve({
           node: broker.overlay.self.id,
           authority: policy.authority,
           decrees: policy.decrees.map(({ bytes }) => bytes),
+          meshMs: broker.meshClock.nowMs,
         }),
       ),
     enact: (decree) => guard(() => broker.enact(decree)),

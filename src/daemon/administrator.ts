@@ -1,3 +1,6 @@
+import type { Link } from '../../balancer/namespace/graph.js'
+import { linking, unlinking } from '../broker/namespace/links.js'
+
 import { InputError, SedaxError } from '../../overlay/errors.js'
 import { kibibyte } from '../../overlay/runtime.js'
 import { Authority, type KnownNode } from '../broker/policy/authority.js'
@@ -34,6 +37,11 @@ export interface Enacted {
   readonly reach: Reach
 }
 
+export interface Relinked extends Enacted {
+  readonly added: number
+  readonly removed: number
+}
+
 /** Changes a mesh's policy. Each change is signed in this process, so the authority's key never goes to a node. */
 export interface Administrator {
   policy(): Promise<PolicyView>
@@ -55,6 +63,9 @@ export interface Administrator {
   withdraw(filter: string, nodes: readonly string[]): Promise<Enacted & { readonly nodes: readonly NodeIdentity[] }>
   rotate(filter: string): Promise<Enacted>
   lift(filter: string): Promise<Enacted>
+  /** Takes all of the links, or none. With `replace`, they are the whole namespace afterwards. */
+  link(links: readonly Link[], options?: { readonly replace?: boolean | undefined }): Promise<Relinked>
+  unlink(links: readonly Link[]): Promise<Relinked>
   /** Null leaves a setting to each node again. */
   changeSettings(settings: { readonly [Name in keyof MeshSettings]?: number | null }): Promise<Enacted>
 }
@@ -67,14 +78,14 @@ export async function administer(options: AdministerOptions): Promise<Administra
   const key = await readAuthorityKey(options.authority, folder)
 
   /** With the policy as the node has it now. The node is not trusted: only what the key has signed counts. */
-  async function convene(): Promise<{ authority: Authority; policy: Policy; asked: string }> {
+  async function convene(): Promise<{ authority: Authority; policy: Policy; asked: string; meshMs: number }> {
     const fetched = await node.decrees()
     const policy = new Policy(cryptography, fetched.authority)
     const authority = new Authority(key, policy, Date.now)
     if (fetched.decrees.some((decree) => policy.add(decree) === 'forged')) {
       throw new SedaxError('The node has sent a policy that the authority has not signed. Ask another, and revoke it.')
     }
-    return { authority, policy, asked: fetched.node }
+    return { authority, policy, asked: fetched.node, meshMs: fetched.meshMs }
   }
 
   const enact = async (decree: Uint8Array): Promise<Enacted> => ({ reach: await node.enact(decree) })
@@ -82,6 +93,13 @@ export async function administer(options: AdministerOptions): Promise<Administra
   async function change(make: (policy: Policy) => Change[]): Promise<Enacted> {
     const { authority, policy } = await convene()
     return enact(authority.decree(make(policy)))
+  }
+
+  async function relink(make: (policy: Policy, meshMs: number) => Change[]): Promise<Relinked> {
+    const { authority, policy, meshMs } = await convene()
+    const changes = make(policy, meshMs)
+    const removed = changes.filter(([, , link]) => link === null).length
+    return { added: changes.length - removed, removed, ...(await enact(authority.decree(changes))) }
   }
 
   /** What the folder says comes first, since it does not depend on the word of other nodes. */
@@ -169,6 +187,8 @@ export async function administer(options: AdministerOptions): Promise<Administra
 
     rotate: async (filter) => enact((await convene()).authority.rotate(filter)),
     lift: async (filter) => enact((await convene()).authority.lift(filter)),
+    link: (links, { replace } = {}) => relink((policy, meshMs) => linking(policy, links, meshMs, replace)),
+    unlink: (links) => relink((policy) => unlinking(policy, links)),
     changeSettings: (settings) => change(() => Object.entries(settings).map(([name, value]) => setting(name, value))),
   }
 }

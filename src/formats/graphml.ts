@@ -13,6 +13,7 @@ export interface GraphElement {
 export interface Graph {
   readonly nodes: readonly GraphElement[]
   readonly edges: readonly GraphElement[]
+  readonly isDirected: boolean
 }
 
 const leastDataBytes = '<data key="k"/>'.length
@@ -44,7 +45,29 @@ export function parseGraphml(text: string): Graph {
       return { line: element.line, attributes: element.attributes, data: new Map([...defaults, ...stated]) }
     })
   }
-  return { nodes: all('node'), edges: all('edge') }
+  const isDirected = elements.find(({ name }) => name === 'graph')?.attributes.edgedefault !== 'undirected'
+  return { nodes: all('node'), edges: all('edge'), isDirected }
+}
+
+/** A directed graph whose ids are the names. */
+export function graphmlOf(names: readonly string[], edges: readonly (readonly [string, string])[]): string {
+  return [
+    '<?xml version="1.0" encoding="UTF-8"?>',
+    '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">',
+    '  <graph edgedefault="directed">',
+    ...names.map((name) => `    <node id="${escaped(name)}"/>`),
+    ...edges.map(([source, target]) => `    <edge source="${escaped(source)}" target="${escaped(target)}"/>`),
+    '  </graph>',
+    '</graphml>',
+    '',
+  ].join('\n')
+}
+
+function escaped(text: string): string {
+  if (/[^\t\n\r -\ufffd\u{10000}-\u{10ffff}]/u.test(text)) {
+    throw new InputError(`XML cannot hold the control character in ${JSON.stringify(text)}. Choose CSV or JSON.`)
+  }
+  return text.replace(/[&<>"]|[^\S ]|\p{Cc}/gu, (character) => `&#${character.charCodeAt(0)};`)
 }
 
 function childrenOf(parent: Element, name: string): Element[] {

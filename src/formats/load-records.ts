@@ -1,8 +1,9 @@
 import { InputError } from '../../overlay/errors.js'
 import { isColumnNumber } from './columns.js'
-import { type Dialect, quoteOf, withoutLineQuotes } from './delimited.js'
+import type { Dialect } from './delimited.js'
+import { plainDialect, withoutSeparatorLine } from './headless.js'
 import { parseNumber } from './numbers.js'
-import { type Row, type TableShape, hasHeader, parseTable, recordAt, separators } from './table.js'
+import { type Row, type TableShape, hasHeader, parseTable } from './table.js'
 
 /** Each column is a heading, or a column number from 1. */
 export interface LoadRecordOptions extends Partial<Dialect> {
@@ -28,9 +29,9 @@ export function loadRecords(text: string, options: LoadRecordOptions, warn: (war
     return withoutHeader(parseTable(text, shape, options), warn)
   }
   const picksColumns = topicColumn !== undefined || loadColumn !== undefined
-  const plain = picksColumns || hasHeader(text, shape, options) ? undefined : plainDialect(text, options)
+  const plain = picksColumns || hasHeader(text, shape, options) ? undefined : plainDialect(text, options, isPlainRow)
   if (!plain) return parseTable(text, shape, options)
-  return parseTable(text.replace(/^"?sep=.*/i, ''), shapeOf({ topicColumn: '1', loadColumn: '2' }), plain)
+  return parseTable(withoutSeparatorLine(text), shapeOf({ topicColumn: '1', loadColumn: '2' }), plain)
 }
 
 function shapeOf({ topicColumn, loadColumn }: LoadRecordOptions): TableShape<Field> {
@@ -47,19 +48,8 @@ function shapeOf({ topicColumn, loadColumn }: LoadRecordOptions): TableShape<Fie
   return { columns: { topic, load }, required: [['topic', 'load']], remedy }
 }
 
-/** The dialect in which the first line is a name and a number, and nothing more. */
-function plainDialect(source: string, given: Partial<Dialect>): Dialect | undefined {
-  const text = withoutLineQuotes(source)
-  const lines = text.split('\n', 100).filter((line) => /[^\s,;|]/.test(line) && !/^(#\s|"?sep=)/i.test(line))
-  const stated = given.separator ?? /^"?sep=(.)/i.exec(text)?.[1]
-  return (stated === undefined ? separators : [stated])
-    .map((separator) => ({ separator, quote: given.quote ?? quoteOf(text, separator) }))
-    .find((dialect) => {
-      const [name = '', load = '', ...rest] = recordAt(lines, 0, dialect)?.cells ?? []
-      // If "a,b,1 234" were cut at its space, the name would swallow a part of the number.
-      const isCutWrongly = stated === undefined && dialect.separator === ' ' && /[,;]/.test(name)
-      return parseNumber(load) !== undefined && rest.every((cell) => cell === '') && !isCutWrongly
-    })
+function isPlainRow([, load = '', ...rest]: readonly string[]): boolean {
+  return parseNumber(load) !== undefined && rest.length === 0
 }
 
 /** Columns that are picked by number may still have headings. */

@@ -3,7 +3,7 @@ import { type LoadRecord, type LoadRecordOptions, loadRecords } from './load-rec
 import type { DecimalMark } from './numbers.js'
 import { parseQuantities } from './quantities.js'
 import { commentFault } from './table.js'
-import { readText } from './text.js'
+import { readParsed, type Warn } from './text.js'
 
 export interface TopicLoad {
   name: string
@@ -16,22 +16,15 @@ export interface LoadOptions extends LoadRecordOptions {
   readonly decimal?: DecimalMark
 }
 
-type Warn = (warning: string) => void
-
 /** Reads a table of topics and loads. Names are unique, the total is positive, and the file's order is kept. */
-export async function readLoads(
+export function readLoads(
   path: string,
   options: LoadOptions = {},
 ): Promise<{ loads: TopicLoad[]; warnings: string[] }> {
-  const warnings: string[] = []
-  const text = await readText(path, { encoding: options.encoding, warn: (warning) => warnings.push(warning) })
-  const warn: Warn = (warning) => warnings.push(`${path}: ${warning}`)
-  try {
+  return readParsed(path, options.encoding, (text, warn) => {
     const records = loadRecords(text, options, warn).filter(({ fault }) => fault !== commentFault)
-    return { loads: loadsOf(records, options.decimal, warn), warnings }
-  } catch (error) {
-    throw error instanceof InputError ? new InputError(`${path}: ${error.message}`, { cause: error }) : error
-  }
+    return { loads: loadsOf(records, options.decimal, warn) }
+  })
 }
 
 /** A bad row is an error, because skipping it would change every share of the total. */

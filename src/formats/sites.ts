@@ -4,7 +4,7 @@ import type { Position } from '../../overlay/plane.js'
 import { parseDegrees } from './degrees.js'
 import { parseQuantities } from './quantities.js'
 import { type RecordOptions, type SiteRecord, columnRemedy, siteRecords } from './site-records.js'
-import { readText } from './text.js'
+import { readParsed } from './text.js'
 
 export interface Site extends Position {
   name: string
@@ -30,18 +30,10 @@ interface Skipped {
 }
 
 /** Reads CSV, GeoJSON or GraphML. There is at least one site, names are unique, and the file's order is kept. */
-export async function readSites(
-  path: string,
-  options: SiteOptions = {},
-): Promise<{ sites: Site[]; warnings: string[] }> {
-  const warnings: string[] = []
-  const text = await readText(path, { encoding: options.encoding, warn: (warning) => warnings.push(warning) })
-  try {
-    const sites = sitesOf(siteRecords(text, options), options, (warning) => warnings.push(`${path}: ${warning}`))
-    return { sites, warnings }
-  } catch (error) {
-    throw error instanceof InputError ? new InputError(`${path}: ${error.message}`, { cause: error }) : error
-  }
+export function readSites(path: string, options: SiteOptions = {}): Promise<{ sites: Site[]; warnings: string[] }> {
+  return readParsed(path, options.encoding, (text, warn) => ({
+    sites: sitesOf(siteRecords(text, options), options, warn),
+  }))
 }
 
 function sitesOf(records: readonly SiteRecord[], options: SiteOptions, warn: (warning: string) => void): Site[] {

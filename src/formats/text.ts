@@ -39,6 +39,23 @@ export async function readText(path: string, { encoding, warn }: TextOptions = {
   return text
 }
 
+export type Warn = (warning: string) => void
+
+/** Reads a text file and parses it. The parser's errors and warnings come with the path in front. */
+export async function readParsed<Result>(
+  path: string,
+  encoding: string | undefined,
+  parse: (text: string, warn: Warn) => Result,
+): Promise<Result & { warnings: string[] }> {
+  const warnings: string[] = []
+  const text = await readText(path, { encoding, warn: (warning) => warnings.push(warning) })
+  try {
+    return { ...parse(text, (warning) => warnings.push(`${path}: ${warning}`)), warnings }
+  } catch (error) {
+    throw error instanceof InputError ? new InputError(`${path}: ${error.message}`, { cause: error }) : error
+  }
+}
+
 /** The line, from 1, of the character at `offset`. */
 export function lineAt(text: string, offset: number): number {
   let line = 1

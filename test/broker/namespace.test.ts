@@ -1,3 +1,5 @@
+import { Census } from '../../sims/mesh/census.js'
+
 import { describe, expect, test } from 'vitest'
 import { InputError, LimitError } from '../../overlay/errors.js'
 import { second } from '../../overlay/runtime.js'
@@ -13,7 +15,12 @@ const shedding = [
   ['voltage/20kV', 'feeder/9'],
 ]
 const got = ({ messages, payloads }) => messages.map(({ topic, reaches }, at) => `${payloads[at]} ${reaches ?? topic}`)
-const placesOf = (mesh, names) => new Set(names.map((name) => mesh.closestTo(name)[0].id))
+const placesOf = (mesh, names) => {
+  const census = new Census(mesh.world, mesh.nodes)
+  return new Set(names.map((name) => census.closestTo(name)[0].id))
+}
+const untilIn = (mesh, links, places) =>
+  mesh.world.timeline.until(`${places} places`, () => placesOf(mesh, links.flat()).size === places, 120 * second, 250)
 const star = (count) =>
   numbered(count).flatMap((n) => [
     ['all', `group/${n % 4}`],
@@ -23,7 +30,7 @@ const star = (count) =>
 async function linkedMesh(links = shedding, settings = {}, nodes = 8) {
   const mesh = await staticMesh({ nodes, settings })
   await mesh.nodes[0].link(...links)
-  await mesh.until(() => placesOf(mesh, links.flat()).size === 1)
+  await untilIn(mesh, links, 1)
   return mesh
 }
 
@@ -248,7 +255,7 @@ describe('under load', () => {
     expect(await busiest(mesh)).toBeLessThan(0.65 * offered)
     await publishFor(mesh, topics, 30, 20)
     expect([total(mesh, 'splits'), total(mesh, 'joins')]).toEqual([1, 0])
-    await mesh.until(() => placesOf(mesh, links.flat()).size === 1)
+    await untilIn(mesh, links, 1)
     await mesh.rest()
     expect(mesh.nodes[0].broker.parts()).toHaveLength(1)
   })
@@ -257,7 +264,7 @@ describe('under load', () => {
     const links = star(8)
     const mesh = await linkedMesh(links, { nodeBytes: 1_000_000 })
     for (const n of numbered(8)) await mesh.nodes[0].publish(`feeder/${n}`, new Uint8Array(70_000))
-    await mesh.until(() => placesOf(mesh, links.flat()).size === 2)
+    await untilIn(mesh, links, 2)
     await mesh.advance(60 * second)
     await mesh.rest()
     expect(

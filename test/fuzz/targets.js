@@ -19,6 +19,7 @@ export const targets = {
   leveldb: target('storage', 'leveldb', 200),
   sites: target('files', 'sites', 100),
   loads: target('files', 'loads', 60),
+  graphs: target('files', 'graphs', 60),
   mosquitto: target('files', 'mosquitto', 100),
   settings: target('files', 'settings', 200),
   member: target('member', 'member', 1),

@@ -76,7 +76,7 @@ test("the model's work is the partitioner's workload", async () => {
   const { graph, items } = scenario
   const sides = Uint8Array.from(items, (_, name) => name % 2)
   const { work } = await simulate(scenario, { plan: crossingByName(scenario, sides) })
-  expect(work).toEqual([...workloadOf(graph, items, sides).TOTALS])
+  expect(work).toEqual([...workloadOf(graph, items, sides).totals])
 })
 
 test("the report puts a namespace of the paper's size beside the published figures", async () => {

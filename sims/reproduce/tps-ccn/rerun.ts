@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { invariant } from '../../../overlay/errors.js'
-import { numberCell } from '../../charts/csv-cells.js'
+import { numberCell } from '../../../src/formats/csv-cells.js'
 import { writeSweep } from '../../charts/files.js'
 import { writeText } from '../../evaluation/files.js'
 import { type Schedule, scheduleOf } from '../../evaluation/plan.js'

@@ -15,10 +15,14 @@ export function graphOf(policy: Policy): Graph {
   return new Graph(policy.all('link').map(([name]) => name.split('\0') as unknown as Link))
 }
 
-/** The changes that add those of `links` that are new. `meshMs` is the mesh's clock. Throws if the namespace cannot take them. */
-export function linking(policy: Policy, links: readonly Link[], meshMs: number): Change[] {
+/**
+ * The changes that add those of `links` that are new and, with `replace`, remove all others. `meshMs` is the mesh's clock.
+ * Throws if the namespace cannot take them.
+ */
+export function linking(policy: Policy, links: readonly Link[], meshMs: number, replace = false): Change[] {
+  const standing = graphOf(policy).links
   const added = new Graph(links).links.filter((link) => policy.get('link', entryOfLink(link)) === undefined)
-  const graph = new Graph([...graphOf(policy).links, ...added])
+  const graph = new Graph(replace ? links : [...standing, ...added])
   graph.checkSize()
   const { inForce } = new Keyring(policy)
   for (const [parent, child] of added) {
@@ -29,15 +33,18 @@ export function linking(policy: Policy, links: readonly Link[], meshMs: number):
       `${child} is under the seal ${seal.filter}, and its parent ${parent} is not. Choose one that is.`,
     )
   }
-  const cycle = graph.cycleThrough(added)
-  if (cycle)
-    throw new InputError(`That would close the cycle ${cycle.join(' -> ')}. Unlink one of its other links first.`)
-  return added.map((link) => ['link', entryOfLink(link), { sinceMs: meshMs }])
+  graph.checkAcyclic(added)
+  const kept = new Set(graph.links.map(entryOfLink))
+  const dropped = standing.filter((link) => !kept.has(entryOfLink(link)))
+  return [
+    ...unlinking(policy, dropped),
+    ...added.map((link): Change => ['link', entryOfLink(link), { sinceMs: meshMs }]),
+  ]
 }
 
 /** Throws for a link that the namespace does not have. */
 export function unlinking(policy: Policy, links: readonly Link[]): Change[] {
-  return links.map(([parent, child]) => {
+  return new Graph(links).links.map(([parent, child]) => {
     const name = entryOfLink([parent, child])
     if (policy.get('link', name) !== undefined) return ['link', name, null]
     throw new InputError(`There is no link from ${parent} to ${child}. See "sedax namespace show".`)

@@ -5,6 +5,7 @@ import { parseWindow } from '../../../dist/cli/times.js'
 import { InputError } from '../../../dist/overlay/errors.js'
 import { isFilter } from '../../../dist/src/broker/topics.js'
 import { readConfig } from '../../../dist/src/daemon/config.js'
+import { readEdges } from '../../../dist/src/formats/edges.js'
 import { readLoads } from '../../../dist/src/formats/loads.js'
 import { readAcl } from '../../../dist/src/formats/mosquitto-acl.js'
 import { readPasswords } from '../../../dist/src/formats/mosquitto-passwords.js'
@@ -86,6 +87,19 @@ export function loads(folder) {
     assert(loads.every(({ load }) => load >= 0 && load < Infinity) && loads.some(({ load }) => load > 0))
   }
   return targetOf([formOf(folder, texts, (path) => readLoads(path), check)])
+}
+
+export function graphs(folder) {
+  const tables = ['parent,child\na,b\n"b,2",\'=c\n', 'sep=;\nTitle\nto;from\nü;1\n', 'a b\nb c\n']
+  const xml =
+    '<graphml><key id="k" attr.name="label"/><graph edgedefault="undirected"><node id="a"><data key="k">A</data></node>' +
+    '<node id="b"><data key="k">B</data></node><edge source="a" target="b"/></graph></graphml>'
+  const read = (path, random) => readEdges(path, 'namespace', random.pick([{}, { namesInUse: ['A'] }]))
+  const check = ({ names, edges }) => {
+    checkNames(names.map((name) => ({ name })))
+    assert(edges.flat().every(Set.prototype.has, new Set(names)))
+  }
+  return targetOf([tables, [xml]].map((texts) => formOf(folder, texts, read, check)))
 }
 
 export function mosquitto(folder) {

@@ -7,3 +7,8 @@ export function textCell(text: string): string {
 export function numberCell(value: number): string {
   return String(Number(value.toPrecision(10)))
 }
+
+/** Takes off the apostrophe that `textCell` may have added. */
+export function textIn(cell: string): string {
+  return cell.replace(/^'(?=\s*[=+\-@])/, '')
+}
