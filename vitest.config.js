@@ -10,7 +10,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/system/**', 'test/faults/**'],
+          exclude: ['test/system/**', 'test/simulations/**', 'test/faults/**'],
           testTimeout: 90_000,
           hookTimeout: 90_000,
         },
@@ -22,6 +22,13 @@ export default defineConfig({
           fileParallelism: false,
           testTimeout: 300_000,
           hookTimeout: 300_000,
+        },
+      },
+      {
+        test: {
+          name: 'simulations',
+          include: ['test/simulations/**/*.test.ts'],
+          testTimeout: 1_200_000,
         },
       },
       {

@@ -1,3 +1,5 @@
+import { longTest } from '../support/form.js'
+
 import { expect, test } from 'vitest'
 import { evenOut, moveAround, pinInPlace } from '../../bench/scenarios.js'
 import { loadSites } from '../../cli/site-options.js'
@@ -36,7 +38,7 @@ test('a topic that moves a hundred times under traffic has every message once an
   for (const inbox of inboxes) expect(inbox).toEqual(sent)
 })
 
-test('twelve processes at real sites bring unequal topics to within a tenth of the floor', async () => {
+longTest('twelve processes at real sites bring unequal topics to within a tenth of the floor', async () => {
   const path = dataFile('scigrid-de/buses.csv')
   const { nodes } = await startCluster(['--sites', path, '--limit', '12'])
   const lattice = areaOf(boxAround(await loadSites(path, { limit: 12 })))

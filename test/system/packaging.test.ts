@@ -1,3 +1,5 @@
+import { sized } from '../support/form.js'
+
 import { writeFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { expect, test } from 'vitest'
@@ -27,7 +29,9 @@ await mesh.nodes[0].publish('a', typeof sedax.startNode)
 console.log(...(await mesh.history('#')))
 `
 
-test.each(Object.entries(sources))('installed from %s, the demo and the library run', async (_, source) => {
+const tried = Object.entries(sources).slice(0, sized({ short: 1, full: Infinity }))
+
+test.each(tried)('installed from %s, the demo and the library run', async (_, source) => {
   const folder = scratchFolder()
   writeFileSync(join(folder, 'package.json'), '{ "private": true }')
   writeFileSync(join(folder, 'program.mjs'), program)

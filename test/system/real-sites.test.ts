@@ -1,11 +1,13 @@
-import { expect, test } from 'vitest'
+import { longTest } from '../support/form.js'
+
+import { expect } from 'vitest'
 import { areaOf, boxAround, project } from '../../overlay/plane.js'
 import { simulatedMesh } from '../../sims/index.js'
 import { readSites } from '../../src/formats/sites.js'
 import { expectOverlayToBeRight, expectOverlayToSurviveChurn } from '../overlay/brute-force.js'
 import { dataFile } from './data.js'
 
-test.each([
+longTest.each([
   ['scigrid-de/buses.csv', 585],
   ['rts-gmlc/bus.csv', 73],
 ])('the overlay equals brute force on %s, through joins, leaves and failures', async (file, count) => {

@@ -71,7 +71,7 @@ export class Daemon {
     this.mqtt ??= `mqtt://127.0.0.1:${await namespace.forward(defaultEndpoints.mqtt.port)}`
     this.admin ??= new AdminClient(
       `127.0.0.1:${await namespace.forward(defaultEndpoints.http.port)}`,
-      await new Folder(namespace.outside(this.data)).token(),
+      (await new Folder(namespace.outside(this.data)).tokens()).admin,
     )
     this.isUp = true
   }

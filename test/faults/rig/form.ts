@@ -1,16 +1,9 @@
 import { loadavg } from 'node:os'
 import { test } from 'vitest'
 import { obstacle } from './namespace.js'
+import { isFull } from '../../support/form.js'
 
-const form = process.env.SEDAX_FAULTS || 'full'
-if (form !== 'full' && form !== 'short') throw new Error(`SEDAX_FAULTS is "${form}". Set it to short or full.`)
-
-/** Only the full form judges time and memory. The short one must pass on a busy machine too. */
-export const isFull = form === 'full'
-
-export function sized<Size>(sizes: { short: Size; full: Size }): Size {
-  return sizes[form]
-}
+export { isFull, sized } from '../../support/form.js'
 
 const reasonToSkip = obstacle()
 

@@ -1,4 +1,6 @@
-import { expect, test } from 'vitest'
+import { longTest } from '../support/form.js'
+
+import { expect } from 'vitest'
 import { minute } from '../../overlay/runtime.js'
 // Worker threads can load only compiled code.
 import { runAll } from '../../dist/sims/reproduce/tps-ccn/rerun.js'
@@ -7,7 +9,7 @@ import { systems } from '../../sims/reproduce/tps-ccn/scenario.js'
 
 const schedule = { runs: 1, seed: 1, workers: 2, onProgress: () => undefined }
 
-test("in the paper's scenario at 200 m, reliable mode delivers everything, and Full has the lowest delay", async () => {
+longTest("in the paper's scenario at 200 m, reliable mode delivers everything, and Full has the lowest delay", async () => {
   const settings = systems.map((system) => settingOf(system, 'reliable'))
   const outcomes = settings.map(await runAll(settings, { ...schedule, runs: 3 }))
   for (const { stretches, disordered } of outcomes.flat()) {
@@ -17,7 +19,7 @@ test("in the paper's scenario at 200 m, reliable mode delivers everything, and F
   expect(full).toBeLessThan(Math.min(...others))
 }, 900_000)
 
-test('one seed gives one result, on any number of threads', async () => {
+longTest('one seed gives one result, on any number of threads', async () => {
   const settings = [settingOf('Full', 'unreliable'), settingOf('UDP', 'unreliable')]
   const outcomesWith = async (changes) => settings.map(await runAll(settings, { ...schedule, ...changes }, minute))
   const outcomes = await outcomesWith({})

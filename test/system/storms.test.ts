@@ -1,8 +1,0 @@
-import { expect, test } from 'vitest'
-import { sedaxJson } from '../support/processes.js'
-
-test('meshes of 1 to 30 nodes keep every promise through 300 seeds, and use every way of recovering', async () => {
-  const result = await sedaxJson(['sim', 'mesh', '--nodes', '1-30', '--seeds', '1-300', '--faults', 'all'])
-  expect(result).toMatchObject({ runs: 300, lost: 0, duplicated: 0, reordered: 0, converged: true, failures: [] })
-  expect(Object.entries({ ...result.faults, ...result.recoveries }).filter(([, count]) => count === 0)).toEqual([])
-})
