@@ -6,7 +6,9 @@ import type { Random } from './random.js'
 export function randomNamespace(names: number, links: number, random: Random): Graph {
   const most = (names * (names - 1)) / 2
   if (links < names - 1 || links > most) {
-    throw new InputError(`${names} names take ${names - 1} to ${most} links, not ${links}. Choose a number in that range.`)
+    throw new InputError(
+      `${names} names take ${names - 1} to ${most} links, not ${links}. Choose a number in that range.`,
+    )
   }
   const chosen = new Map<number, Link>()
   const link = (parent: number, child: number): void => {

@@ -1,3 +1,5 @@
+import { warnOfLookAlikes } from './look-alikes.js'
+
 import { InputError } from '../../overlay/errors.js'
 import { textIn } from './csv-cells.js'
 import type { Dialect } from './delimited.js'
@@ -42,6 +44,7 @@ export function readEdges(
 ): Promise<EdgeList & { warnings: string[] }> {
   return readParsed(path, options.encoding, (text, warn) => {
     const list = (/^\s*<[?!\w]/.test(text) ? fromGraphml : fromTable)(text, kind, options, warn)
+    warnOfLookAlikes(list.names, warn)
     if (list.names.length > 0) return list
     throw new InputError(
       `it has no links. List one a row under the header ${kinds[kind].ends.join(',')}, or give GraphML.`,

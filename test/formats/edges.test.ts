@@ -29,6 +29,13 @@ test('a table without a header is read with a warning', async () => {
   })
 })
 
+test.each(['KÖLN', 'Köln.', 'Köln'.normalize('NFD')])('%s stays apart from Köln, with a warning', async (name) => {
+  expect(await read(`parent,child\nKöln,a\n${name},b`)).toMatchObject({
+    names: { length: 4 },
+    warnings: [expect.stringContaining('look alike')],
+  })
+})
+
 test('GraphML nodes go by their ids, or by the labels that a flag or another file asks for', async () => {
   expect(await read(labelled())).toMatchObject({
     edges: [['n0', 'n1']],

@@ -9,15 +9,19 @@ import { systems } from '../../sims/reproduce/tps-ccn/scenario.js'
 
 const schedule = { runs: 1, seed: 1, workers: 2, onProgress: () => undefined }
 
-longTest("in the paper's scenario at 200 m, reliable mode delivers everything, and Full has the lowest delay", async () => {
-  const settings = systems.map((system) => settingOf(system, 'reliable'))
-  const outcomes = settings.map(await runAll(settings, { ...schedule, runs: 3 }))
-  for (const { stretches, disordered } of outcomes.flat()) {
-    expect([stretches.map(({ delivered }) => delivered), disordered]).toEqual([stretches.map(({ due }) => due), 0])
-  }
-  const [full, ...others] = outcomes.map((runs) => measures.delay.of(runs).value)
-  expect(full).toBeLessThan(Math.min(...others))
-}, 900_000)
+longTest(
+  "in the paper's scenario at 200 m, reliable mode delivers everything, and Full has the lowest delay",
+  async () => {
+    const settings = systems.map((system) => settingOf(system, 'reliable'))
+    const outcomes = settings.map(await runAll(settings, { ...schedule, runs: 3 }))
+    for (const { stretches, disordered } of outcomes.flat()) {
+      expect([stretches.map(({ delivered }) => delivered), disordered]).toEqual([stretches.map(({ due }) => due), 0])
+    }
+    const [full, ...others] = outcomes.map((runs) => measures.delay.of(runs).value)
+    expect(full).toBeLessThan(Math.min(...others))
+  },
+  900_000,
+)
 
 longTest('one seed gives one result, on any number of threads', async () => {
   const settings = [settingOf('Full', 'unreliable'), settingOf('UDP', 'unreliable')]
