@@ -1,6 +1,5 @@
 // What connections cost a gateway, on real processes: 10,000 at once, and one that stops reading.
 // Arguments name the parts to run: clean, persistent and stalled. It needs Linux, and `ulimit -n` above 10,100.
-import { readFileSync } from 'node:fs'
 import { loadavg } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { connectAsync, type IClientOptions, type MqttClient } from 'mqtt'
@@ -10,7 +9,7 @@ import type { ReadyNode } from '../cli/node.js'
 import { InputError, invariant } from '../overlay/errors.js'
 import { kibibyte, minute, second } from '../overlay/runtime.js'
 import { renewalMs } from '../src/broker/records/tenures.js'
-import { judge, machine, median } from './report.js'
+import { judge, machine, median, memoryOf } from './report.js'
 import { pinInPlace } from './scenarios.js'
 
 const nodeCount = 3
@@ -150,12 +149,6 @@ async function timed(action: () => Promise<unknown>): Promise<number> {
   const startMs = performance.now()
   await action()
   return (performance.now() - startMs) / second
-}
-
-/** In megabytes: what is resident now, or the most that ever was. */
-function memoryOf({ pid }: ReadyNode, field: 'VmRSS' | 'VmHWM'): number {
-  const kibibytes = new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]
-  return Math.round((Number(kibibytes) * kibibyte) / megabyte)
 }
 
 function load(): string {

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs'
 import { cpus } from 'node:os'
 
 export function machine(): string {
@@ -13,4 +14,10 @@ export function judge(what: string, value: number, limit: number, unit = ''): vo
   const isMet = value <= limit
   console.log(`${what}: ${Number(value.toFixed(2))}${unit} (at most ${limit}${unit}: ${isMet ? 'met' : 'MISSED'})`)
   if (!isMet) process.exitCode = 1
+}
+
+/** In megabytes: what is resident now, the same without mapped files, or the most that ever was. It needs Linux. */
+export function memoryOf({ pid }: { readonly pid: number }, field: 'VmRSS' | 'RssAnon' | 'VmHWM'): number {
+  const kibibytes = new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]
+  return Math.round((Number(kibibytes) * 1024) / 1e6)
 }

@@ -14,6 +14,7 @@ import { moveCommand } from './move.js'
 import { namespaceCommand } from './namespace.js'
 import { nodeCommand } from './node.js'
 import { printable } from './output.js'
+import { planCommand } from './plan.js'
 import { TimeoutError } from './printer.js'
 import { pubCommand } from './pub.js'
 import { revokeCommand } from './revoke.js'
@@ -47,6 +48,7 @@ const program = new Command('sedax')
   .addCommand(drainCommand())
   .addCommand(balancerCommand())
   .addCommand(namespaceCommand())
+  .addCommand(planCommand())
   .addCommand(userCommand())
   .addCommand(revokeCommand())
   .addCommand(sealCommand())

@@ -7,7 +7,7 @@ import type { EdgeOptions } from '../src/formats/edges.js'
 import type { LoadOptions } from '../src/formats/loads.js'
 import { examples, type JsonFlag, jsonOption, wholeNumber } from './flags.js'
 import { addGraphOptions, loadEdges } from './graph-options.js'
-import { counted, note, printResult, warnOf } from './output.js'
+import { counted, note, printResult, rounded, warnOf } from './output.js'
 import { decimalOption } from './site-options.js'
 
 interface Flags extends JsonFlag, EdgeOptions, LoadOptions, Omit<PartitionOptions, 'random'> {
@@ -84,8 +84,4 @@ async function problemOf(path: string, flags: Flags): Promise<{ graph: Graph; lo
   graph.checkSize()
   graph.checkAcyclic()
   return { graph, loads: graph.names.map((name) => loadOf.get(name) ?? 0) }
-}
-
-function rounded(value: number): string {
-  return value.toLocaleString('en', { maximumSignificantDigits: 7 })
 }

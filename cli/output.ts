@@ -43,3 +43,7 @@ export function counted(count: number, noun: string): string {
 export function quoted(path: string): string {
   return /^[\w./:@+-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`
 }
+
+export function rounded(value: number): string {
+  return value.toLocaleString('en', { maximumSignificantDigits: 7 })
+}

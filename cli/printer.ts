@@ -1,9 +1,18 @@
+import { type Exported, exportFormats, type ExportName } from '../src/formats/export.js'
+
 import { isUtf8 } from 'node:buffer'
 import type { IPublishPacket } from 'mqtt'
 import { SedaxError } from '../overlay/errors.js'
 import type { Gap } from '../src/broker/gateway.js'
 import { matches } from '../src/broker/topics.js'
-import { endTopic, lateProperty, missedTopic } from '../src/mqtt/extensions.js'
+import {
+  endTopic,
+  lateProperty,
+  missedTopic,
+  nameProperty,
+  propertyPrefix,
+  publishedToProperty,
+} from '../src/mqtt/extensions.js'
 import type { Streams } from './mqtt-client.js'
 
 export interface PrintFlags {
@@ -14,6 +23,7 @@ export interface PrintFlags {
   readonly verbose?: boolean
   readonly newline: boolean
   readonly json?: boolean
+  readonly format?: ExportName
 }
 
 export class TimeoutError extends SedaxError {
@@ -51,6 +61,7 @@ export class Printer {
       }
     })
     streams.stdout.on('error', this.#finish).on('drain', () => this.#release())
+    if (flags.format) streams.stdout.write(exportFormats[flags.format].header)
   }
 
   receive(packet: IPublishPacket, accept: () => void): void {
@@ -84,9 +95,11 @@ export class Printer {
     else this.#readOn = accept
   }
 
-  #report({ count, topic, reason }: Gap): void {
+  #report(gap: Gap): void {
+    const { count, topic, reason } = gap
     if (reason === 'superseded') return
-    const fate = reason === 'expired' ? 'expired' : 'out of reach, and will follow late if found'
+    if (this.flags.format) this.streams.stdout.write(exportFormats[this.flags.format].gap(gap))
+    const fate = reason === 'unreachable' ? 'out of reach, and will follow late if found' : reason
     this.streams.stderr.write(`Missed ${count} of the messages on ${topic}: ${fate}.\n`)
   }
 
@@ -99,6 +112,7 @@ export class Printer {
 
 function format({ topic, payload, retain, properties }: IPublishPacket, flags: PrintFlags): Buffer | string {
   const bytes = typeof payload === 'string' ? Buffer.from(payload) : payload
+  if (flags.format) return exportFormats[flags.format].message(exported(topic, bytes, properties?.userProperties))
   if (!flags.json) {
     const parts = flags.verbose ? [Buffer.from(`${topic} `), bytes] : [bytes]
     return Buffer.concat(flags.newline ? [...parts, lineEnd] : parts)
@@ -106,4 +120,23 @@ function format({ topic, payload, retain, properties }: IPublishPacket, flags: P
   const content = isUtf8(bytes) ? { payload: bytes.toString() } : { payloadBase64: bytes.toString('base64') }
   const late = properties?.userProperties?.[lateProperty] === undefined ? undefined : true
   return `${JSON.stringify({ topic, ...content, retained: retain || undefined, late })}\n`
+}
+
+/** Of several properties with one name, the last is the gateway's. */
+function exported(topic: string, payload: Buffer, all: Record<string, string | string[]> = {}): Exported {
+  const pairs = Object.entries(all).flatMap(([name, values]) => [values].flat().map((value) => [name, value] as const))
+  const own = new Map(pairs)
+  const [origin = '', sequence, timeMs] = own.get(nameProperty)?.split(' ') ?? []
+  const [user, publishedTo] = [pairs.filter(([name]) => !name.startsWith(propertyPrefix)), own.get(publishedToProperty)]
+  const names = publishedTo === undefined ? { topic } : { topic: publishedTo, reaches: topic }
+  const properties = user.length > 0 ? { user } : undefined
+  return {
+    ...names,
+    origin,
+    sequence: Number(sequence ?? 0),
+    timeMs: Number(timeMs ?? 0),
+    payload,
+    properties,
+    late: own.has(lateProperty),
+  }
 }

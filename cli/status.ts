@@ -41,6 +41,9 @@ export function describeStatus({ nodes, complete, converged, paused }: MeshStatu
     ...(complete ? [] : ['Some nodes did not answer in time, and are not listed.']),
     ...(shortfall > 0 ? [`A copy is missing of ${counted(shortfall, 'topic')}.`] : []),
     ...(paused ? ['The balancer is paused. "sedax balancer resume" lets it go on.'] : []),
+    ...sorted.flatMap(({ name, store }) =>
+      store ? `${name} is a store of ${size(store.bytes)}, for ${listed(store.filters)}.` : [],
+    ),
     ...describeDissent(sorted),
     ...sorted
       .filter(({ diskFailing }) => diskFailing)
@@ -63,4 +66,8 @@ function describeDissent(nodes: readonly NodeStatus[]): string[] {
 
 function whyWithoutCell({ leaf, drained }: Pick<NodeStatus, 'leaf' | 'drained'>): string {
   return leaf ? 'leaf' : drained ? 'drained' : 'disk failing'
+}
+
+function listed(filters: readonly string[]): string {
+  return filters.length > 5 ? `${filters.slice(0, 4).join(', ')} and ${filters.length - 4} more` : filters.join(', ')
 }

@@ -1,20 +1,25 @@
-import { Command } from 'commander'
+import { Command, Option } from 'commander'
 import type { MqttClient } from 'mqtt'
+import { entry } from '../overlay/collections.js'
 import { InputError, SedaxError } from '../overlay/errors.js'
 import { day, second } from '../overlay/runtime.js'
 import type { HistoryWindow } from '../src/broker/gateway.js'
 import { checkFilter } from '../src/broker/topics.js'
-import { fromProperty, latestProperty, missedTopic, untilProperty } from '../src/mqtt/extensions.js'
-import { addClientOptions, type ClientFlags, clientOptions, type Qos } from './client-options.js'
+import { exportFormats } from '../src/formats/export.js'
+import { pairsOf, windowIn } from '../src/formats/window.js'
+import { missedTopic, namesProperty, propertyPrefix } from '../src/mqtt/extensions.js'
+import { addClientOptions, type ClientFlags, clientOptions } from './client-options.js'
 import { repeated, wholeNumber } from './flags.js'
 import { connectTo, type Streams } from './mqtt-client.js'
 import { Printer, type PrintFlags } from './printer.js'
-import { parseWindow } from './times.js'
 
 interface SubFlags extends ClientFlags, PrintFlags {
   readonly topic?: string[]
   readonly from?: string
   readonly until?: string
+  readonly last?: string
+  readonly origin?: string[]
+  readonly where?: string[]
   readonly latest?: boolean
   readonly timeout?: number
   readonly subscribeOnly?: boolean
@@ -28,7 +33,8 @@ A duration, such as 90s, 5m, 2h or 1d, means that long ago.
 
 Examples:
   sedax sub 'feeder/#' -v
-  sedax sub pmu/B90 --from 5m --until now > last-five-minutes.csv
+  sedax sub pmu/B90 --from 5m --until now --format csv > last-five-minutes.csv
+  sedax sub 'meter/#' --last 10 --where 'payload.volts>240' -v
   sedax sub 'feeder/+/breaker' --latest --until now -v
   sedax sub -h gateway-7 -t 'feeder/#' -t alarms -q 2 -c -i control-room`
 
@@ -40,6 +46,13 @@ export function subCommand(streams: Streams = process): Command {
     .option('-T, --filter-out <filter>', 'print nothing that matches this; may be repeated', repeated)
     .option('--from <when>', 'begin with history: "start", a time or a duration')
     .option('--until <when>', 'end at "now", a time or a duration; without --from, read from the start')
+    .option('--last <n>', 'begin with only so many of the last messages of each topic')
+    .option('--origin <origin>', 'only the messages of this origin or gateway; may be repeated', repeated)
+    .option(
+      '--where <condition>',
+      'only those that meet this, such as payload.volts>240 or user.phase=L1; may be repeated',
+      repeated,
+    )
     .option('--latest', "skip to the newest of each origin's waiting messages on a topic")
     .option('-R, --skip-retained', 'print no retained messages')
     .option('--retained-only', 'print only those, and end at the first other message')
@@ -53,6 +66,11 @@ export function subCommand(streams: Streams = process): Command {
     .option('-v, --verbose', 'print the topic before each payload')
     .option('-N, --no-newline', 'print no newline after it')
     .option('--json', 'print each message as one line of JSON')
+    .addOption(
+      new Option('--format <format>', 'export each with its time and name')
+        .choices(Object.keys(exportFormats))
+        .conflicts(['json', 'verbose', 'newline']),
+    )
   return addClientOptions(command)
     .addHelpText('after', help)
     .action((filters: string[], flags: SubFlags) =>
@@ -61,7 +79,10 @@ export function subCommand(streams: Streams = process): Command {
 }
 
 async function sub(filters: readonly string[], flags: SubFlags, streams: Streams): Promise<void> {
-  const window = { ...parseWindow(flags, Date.now()), latestOnly: flags.latest }
+  const terms = (['from', 'until', 'last', 'origin', 'where', 'latest'] as const).flatMap((term) =>
+    [flags[term] ?? []].flat().map((value) => [`--${term}`, String(value)] as const),
+  )
+  const window = windowIn(terms, '--', Date.now())
   checkRequest(filters, window, flags)
   const printer = new Printer(filters, flags, streams)
   const link = await connectTo(await clientOptions(flags), (packet, accept) => printer.receive(packet, accept))
@@ -71,7 +92,7 @@ async function sub(filters: readonly string[], flags: SubFlags, streams: Streams
       const remedy = flags.disableCleanSession ? 'Run it again to go on.' : 'Use --from to catch up.'
       throw new SedaxError(`The connection broke after ${printer.count} messages. ${cause} ${remedy}`)
     })
-    const subscribed = subscribe(link.client, filters, flags.qos, window).then(() => {
+    const subscribed = subscribe(link.client, filters, flags, window).then(() => {
       const latest = flags.latest ? ', latest only' : ''
       streams.stderr.write(`Subscribed to ${filters.join(', ')}${describe(window)}${latest}.\n`)
       if (flags.subscribeOnly) printer.end()
@@ -84,28 +105,29 @@ async function sub(filters: readonly string[], flags: SubFlags, streams: Streams
   }
 }
 
-function checkRequest(filters: readonly string[], { fromMs, latestOnly }: HistoryWindow, flags: SubFlags): void {
+function checkRequest(filters: readonly string[], window: HistoryWindow, flags: SubFlags): void {
   if (filters.length === 0) throw new InputError("There is nothing to subscribe to. Give a filter, such as 'feeder/#'.")
   for (const filter of [...filters, ...(flags.filterOut ?? [])]) checkFilter(filter)
   if (flags.skipRetained && flags.retainedOnly) throw new InputError('Give either -R or --retained-only, not both.')
   if (flags.json && !flags.newline) throw new InputError('Give either --json or -N, not both.')
-  if ((fromMs !== undefined || latestOnly) && (flags.protocolVersion ?? 5) < 5) {
-    throw new InputError('--from, --until and --latest need MQTT 5. Leave out -V.')
+  if ((Object.keys(window).length > 0 || flags.format) && (flags.protocolVersion ?? 5) < 5) {
+    throw new InputError('--from, --until, --last, --origin, --where, --latest and --format need MQTT 5. Leave out -V.')
   }
-  if (fromMs === undefined) return
+  if (window.fromMs === undefined) return
   if (flags.retainedOnly) throw new InputError('Give either --retained-only or --from and --until, not both.')
   const timeless = filters.find((filter) => /^\$(SYS|share|sedax)\//.test(filter))
   if (timeless !== undefined) throw new InputError(`${timeless} has no history. Leave out --from and --until.`)
 }
 
-function subscribe(client: MqttClient, filters: readonly string[], qos: Qos, window: HistoryWindow): Promise<void> {
-  const { fromMs, untilMs, latestOnly } = window
-  const userProperties = {
-    ...(fromMs !== undefined && { [fromProperty]: String(fromMs) }),
-    ...(untilMs !== undefined && { [untilProperty]: String(untilMs) }),
-    ...(latestOnly && { [latestProperty]: 'true' }),
-  }
-  const properties = Object.keys(userProperties).length > 0 ? { userProperties } : undefined
+function subscribe(
+  client: MqttClient,
+  filters: readonly string[],
+  { qos, format }: SubFlags,
+  window: HistoryWindow,
+): Promise<void> {
+  const values = new Map<string, string[]>(format ? [[namesProperty, ['true']]] : [])
+  for (const [name, value] of pairsOf(window, propertyPrefix)) entry(values, name, () => []).push(value)
+  const properties = values.size > 0 ? { userProperties: Object.fromEntries(values) } : undefined
   return new Promise((resolve, reject) => {
     client.subscribe([...filters, missedTopic], { qos, properties }, (error, _granted, suback) => {
       // The notices of gaps are a courtesy, which another broker may refuse.

@@ -126,6 +126,11 @@ export class Overlay<Message extends { readonly type: string }> {
     return this.#neighbourhood.neighbours
   }
 
+  /** The neighbours and shortcuts that a packet may go to next. */
+  get ways(): readonly Member[] {
+    return this.#currentWays()
+  }
+
   /** The linked nodes that have no cell. */
   get lodgers(): Iterable<Member> {
     return this.#neighbourhood.lodgers.values()

@@ -9,6 +9,9 @@ export type { NamespacePart } from './broker/namespace/seating.js'
 export type { Rules } from './broker/policy/entries.js'
 export type { Reach } from './broker/policy/herald.js'
 export type { BrokerSettings, Level, Metric } from './broker/settings.js'
+export type { MeshDemand } from './broker/stores/measured.js'
+export type { NodeDemand } from './broker/stores/messages.js'
+export type { StorePlan } from './broker/stores/plan.js'
 export type { NamespaceView } from './daemon/administration.js'
 export {
   administer,

@@ -4,13 +4,13 @@ import { bestOfAll, mostExactNames } from './exact.js'
 import type { Graph } from './graph.js'
 import { type Effort, multilevelCut } from './multilevel.js'
 import { rank, type Ranking, unranked } from './ranking.js'
-import { Steps } from './steps.js'
+import { fixedChance, Steps } from '../steps.js'
 import { tabuSearch } from './tabu.js'
 import { spread } from './workload.js'
 
 export type { Split } from './cut.js'
 export { mostExactNames } from './exact.js'
-export { finish } from './steps.js'
+export { finish } from '../steps.js'
 
 export interface PartitionOptions {
   /** Uniform in [0, 1). By default a fixed sequence. */
@@ -86,10 +86,8 @@ function rankToSplit(graph: Graph, loads: ArrayLike<number>, steps: Steps): Gene
   return rank(graph, loads, steps)
 }
 
-function effortOf({ random }: PartitionOptions): Effort {
-  let state = 1
-  // Park and Miller's generator.
-  return { steps: new Steps(), random: random ?? (() => (state = (state * 48_271) % 0x7fffffff) / 0x7fffffff) }
+function effortOf({ random = fixedChance() }: PartitionOptions): Effort {
+  return { steps: new Steps(), random }
 }
 
 function* search(ranking: Ranking, options: PartitionOptions, effort: Effort): Generator<void, Split> {

@@ -1,3 +1,5 @@
+import { checkStoresFill } from './stores-fill.js'
+
 import { checkAcknowledgedIsSafe } from './acknowledged-is-safe.js'
 import { checkEverythingIsBounded } from './everything-is-bounded.js'
 import { checkIslandsKeepWorking } from './islands-keep-working.js'
@@ -14,6 +16,7 @@ const checkers = [
   checkAcknowledgedIsSafe,
   checkOnceAndInOrder,
   checkNamesAreReached,
+  checkStoresFill,
   checkIslandsKeepWorking,
   checkLossIsNeverSilent,
   checkEverythingIsBounded,

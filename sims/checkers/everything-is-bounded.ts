@@ -9,11 +9,11 @@ const maxShortcuts = 128 + 8 + 32
 
 /** Promise 5, as far as it shows from outside: disks, links, publishers' backlog and slow subscribers. */
 export function* checkEverythingIsBounded(record: RunRecord): Generator<Violation> {
-  const { topicBytes, nodeBytes, outboxBytes } = record.settings
+  const { topicBytes, nodeBytes, storeBytes, outboxBytes } = record.settings
   function* atMost(limit: number, value: number, what: string): Generator<Violation> {
     if (value > limit) yield { promise: 5, kind: 'unbounded', text: `${what}: ${value}, where the limit is ${limit}` }
   }
-  for (const { id, links, neighbours, bytesByTopic, carry, mostUnacknowledgedBytes } of record.nodes) {
+  for (const { id, links, neighbours, bytesByTopic, carry, stores, mostUnacknowledgedBytes } of record.nodes) {
     yield* atMost(maxShortcuts, links - neighbours, `${id}'s links beyond its neighbours`)
     yield* atMost(outboxBytes, mostUnacknowledgedBytes, `the bytes that awaited acknowledgement at ${id}`)
     let total = 0
@@ -24,10 +24,11 @@ export function* checkEverythingIsBounded(record: RunRecord): Generator<Violatio
         replicas.includes(id) ||
         replicas.length < Math.min(record.level, 2) ||
         carry.some((filter) => matches(filter, topic))
-      yield* atMost(belongs ? topicBytes : 0, bytes, `the bytes of ${topic} on ${id}`)
+      const stockBytes = stores.some((filter) => matches(filter, topic)) ? storeBytes : 0
+      yield* atMost(belongs ? topicBytes + stockBytes : 0, bytes, `the bytes of ${topic} on ${id}`)
       total += bytes
     }
-    yield* atMost(nodeBytes, total, `the bytes on ${id}`)
+    yield* atMost(nodeBytes + (stores.length > 0 ? storeBytes : 0), total, `the bytes on ${id}`)
   }
   for (const subscriber of record.subscribers) {
     const what = `the bytes handed to ${describeSubscriber(subscriber)} while it was paused`

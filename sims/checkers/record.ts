@@ -101,7 +101,9 @@ export interface NodeRecord {
   readonly links: number
   readonly neighbours: number
   readonly bytesByTopic: ReadonlyMap<string, number>
+  /** Filters of what it may hold without being a replica, and of what it must hold as a store. */
   readonly carry: readonly string[]
+  readonly stores: readonly string[]
   /** The most payload that ever awaited acknowledgement here while the gateway still asked for more. */
   readonly mostUnacknowledgedBytes: number
 }

@@ -1,7 +1,7 @@
-import type { LegacyHighs } from 'highs'
 import type { Account, Level, Standby } from '../../balancer/load-model.js'
 import { entry } from '../../overlay/collections.js'
 import { invariant, LimitError } from '../../overlay/errors.js'
+import { loadHighs } from '../solver.js'
 import type { Atlas } from './atlas.js'
 import type { Experiment } from './experiment.js'
 import { atlasFor } from './setting.js'
@@ -20,9 +20,7 @@ export async function floorOf(experiment: Experiment, run: number): Promise<numb
       `The floor can be solved for up to ${maxNodes} nodes, not ${atlas.sites.length}. Leave it out.`,
     )
   }
-  // Its types describe the CommonJS build, whose default export lies one level deeper.
-  const load = (await import('highs')).default as unknown as () => Promise<LegacyHighs>
-  const solution = (await load()).solve(programFor(atlas, experiment.strategy.level), {
+  const solution = (await loadHighs()).solve(programFor(atlas, experiment.strategy.level), {
     solver: 'ipm',
     run_crossover: 'off',
   })

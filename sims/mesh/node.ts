@@ -1,3 +1,6 @@
+import type { MeshDemand } from '../../src/broker/stores/measured.js'
+import { planning, type StorePlan } from '../../src/broker/stores/plan.js'
+
 import type { Link } from '../../balancer/namespace/graph.js'
 import { SedaxError } from '../../overlay/errors.js'
 import type { Member, NodeId } from '../../overlay/member.js'
@@ -208,6 +211,14 @@ export class SimulatedNode {
     return outcomeOf(world, 'the decree to spread', this.broker.enact(world.registry.decree(world.timeline.nowMs, act)))
   }
 
+  demand(): Promise<MeshDemand> {
+    return outcomeOf(this.world, 'the demand', this.broker.demand())
+  }
+
+  applyPlan(plan: StorePlan | null): Promise<Reach> {
+    return this.enact((authority) => authority.decree(planning(plan, 1 + Math.floor(this.world.timeline.nowMs))))
+  }
+
   /** Each is `[parent, child]`. A cycle is not refused, so that one can be tried. */
   link(...links: Link[]): Promise<Reach> {
     return outcomeOf(this.world, 'the links to spread', relink(this.world, this, links, true))
@@ -303,12 +314,16 @@ export class SimulatedNode {
       bytesByTopic.set(run.topic, (bytesByTopic.get(run.topic) ?? 0) + bytesOf(run))
     const { id, neighbours } = this
     const links = this.#boot?.host.links ?? 0
+    const { carry, storeFilters } = { ...this.world.settings, ...this.settings }
+    const { topics = [], leaving = [] } = this.disk.ledger?.assignment ?? {}
+    const stores = [...storeFilters, ...topics]
     return {
       id,
       links,
       neighbours: neighbours.length,
       bytesByTopic,
-      carry: this.settings.carry ?? this.world.settings.carry,
+      carry: [...carry, ...stores, ...leaving],
+      stores,
       mostUnacknowledgedBytes: this.#mostUnacknowledgedBytes,
     }
   }

@@ -1,3 +1,5 @@
+import { keepPlanning } from './planning.js'
+
 import { InputError, messageOf } from '../../overlay/errors.js'
 import { day, second } from '../../overlay/runtime.js'
 import type { Counters } from '../../src/broker/counters.js'
@@ -19,6 +21,7 @@ const episodes = 3
 const mildEvery = 3
 const sealedEvery = 5
 const linkedEvery = 2
+const plannedEvery = 3
 /** Under faults, one seed in this many is run a second time, with wild wall clocks and through the wire format. */
 const rerunEvery = 16
 
@@ -81,11 +84,16 @@ async function play(
   try {
     await mesh.populate(nodes)
     if (faults === 'all' && chance.next() < 0.3) {
-      mesh.join({ leaf: true, settings: { carry: chance.pick([[], ['pmu/#'], ['event/0']]) } })
+      mesh.join({
+        leaf: true,
+        settings: chance.pick([{}, { carry: ['pmu/#'] }, { carry: ['event/0'] }, { storeFilters: ['event/#'] }]),
+      })
       await mesh.settle()
     }
     if (faults === 'all' && seed % sealedEvery === 0) await sealTopics(mesh, new Random(seed, 6))
     const linker = faults === 'all' && seed % linkedEvery === 0 ? new Linker(mesh, new Random(seed, 7)) : undefined
+    const stopPlanning =
+      faults === 'all' && seed % plannedEvery === 1 ? keepPlanning(mesh, new Random(seed, 8)) : undefined
     const workload = new Workload(mesh, new Random(seed, 1))
     const fleet = faults === 'all' ? new Fleet(mesh, new Random(seed, 5), weather) : undefined
     await mesh.advance((faults === 'all' ? 1 : 5) * second)
@@ -93,6 +101,7 @@ async function play(
     workload.stop()
     fleet?.stop()
     linker?.stop()
+    stopPlanning?.()
     violations = await mesh.violationsAtRest()
     converged = true
   } catch (error) {
@@ -118,12 +127,13 @@ async function play(
   }
 }
 
-/** Caches would hide what goes wrong without them, a daily scrub would never come round, and no namespace would split. */
+/** Caches would hide what goes wrong without them, a daily scrub would never come round, no namespace would split, and no plan be reviewed. */
 function settingsFor(chance: Random): Partial<BrokerSettings> {
   return {
     cacheBytes: chance.pick([0, 16_000, defaultSettings.cacheBytes]),
     delayTolerant: chance.next() < 0.3,
     scrubIntervalMs: 15 * second,
     splitLoad: chance.pick([5, 15]),
+    demandWindowMs: 20 * second,
   }
 }

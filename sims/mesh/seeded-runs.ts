@@ -28,6 +28,8 @@ const recoveryNames = [
   'redealt',
   'splits',
   'joins',
+  'fromStore',
+  'reassignments',
 ] as const satisfies readonly (keyof Counters)[]
 
 export interface SeededRunsOptions {

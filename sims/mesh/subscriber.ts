@@ -49,7 +49,8 @@ export class SimulatedSubscriber {
         else record.closedMs = timeline.nowMs
       },
     })
-    world.subscribers.push(record)
+    // The checkers know what a subscriber is owed only if it wants all.
+    if (window.last === undefined && !window.where?.length && !window.origins?.length) world.subscribers.push(record)
   }
 
   get hasStarted(): boolean {

@@ -13,6 +13,7 @@ export interface Reproduction extends Findings {
 const papers = new Map<string, () => Promise<{ paper: Paper }>>([
   ['sedax', () => import('./sedax/rerun.js')],
   ['tps-ccn', () => import('./tps-ccn/rerun.js')],
+  ['storage', () => import('./storage/rerun.js')],
   ['poise', () => import('./poise/rerun.js')],
 ])
 

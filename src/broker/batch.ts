@@ -12,6 +12,8 @@ export interface Track {
   accepted: Ranges
   /** Goes into the record with its next change. */
   heardFloor?: number
+  /** Everything up to here is past the mesh's retention. Only a store still has it, and it is not offered to replicas. */
+  aged?: number
 }
 
 interface Changes {

@@ -21,6 +21,9 @@ const tags = {
   author: 65,
 } as const
 
+/** In a holder's answer to a reader with conditions, this one byte stands for a message that has failed them. It is never stored, and 3 and 4 mark a sealed body. */
+const leftOut = 5
+
 const encoder = new TextEncoder()
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
 const nothing = new Uint8Array()
@@ -79,8 +82,10 @@ export function unpack({ run, ageMs }: Copy, late: boolean): Delivery[] {
     run.expirySeconds === undefined ? undefined : Math.max(0, run.expirySeconds - Math.floor(ageMs / second))
   const body = new Bytes(run.body)
   const messages: Delivery[] = []
-  for (let sequence = run.first; !body.isAtEnd; sequence++) {
+  let sequence = run.first
+  for (; !body.isAtEnd; sequence++) {
     const qos = body.takeNumber()
+    if (qos === leftOut) continue
     invariant(qos === 0 || qos === 1 || qos === 2, 'a message starts with its QoS')
     const connection = body.takeNumber()
     const ordinal = body.takeNumber()
@@ -102,8 +107,25 @@ export function unpack({ run, ageMs }: Copy, late: boolean): Delivery[] {
       author,
     })
   }
-  invariant(messages.length === run.count, 'a run holds as many messages as it counts')
+  invariant(sequence === run.first + run.count, 'a run holds as many messages as it counts')
   return messages
+}
+
+/** For a body that has been unpacked whole. */
+export function thinnedBody(body: Uint8Array, isKept: readonly boolean[]): Uint8Array {
+  const [from, to] = [new Bytes(body), new Bytes(new Uint8Array(body.length))]
+  for (const keeps of isKept) {
+    const start = from.offset
+    for (let numbers = 0; numbers < 3; numbers++) from.takeNumber()
+    for (let fields = 0; fields < 2; fields++) from.takeBytes()
+    if (keeps) to.putRest(body.subarray(start, from.offset))
+    else to.putNumber(leftOut)
+  }
+  return to.all.subarray(0, to.offset)
+}
+
+export function blankBody(count: number): Uint8Array {
+  return new Uint8Array(count).fill(leftOut)
 }
 
 type Labels = { -readonly [Name in 'properties' | 'after' | 'author']?: Delivery[Name] }
@@ -148,6 +170,10 @@ class Bytes {
   #offset = 0
 
   constructor(readonly all: Uint8Array) {}
+
+  get offset(): number {
+    return this.#offset
+  }
 
   get isAtEnd(): boolean {
     return this.#offset >= this.all.length

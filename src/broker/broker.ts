@@ -1,3 +1,8 @@
+import { AdvertTable } from './stores/adverts.js'
+import { DemandMeter } from './stores/demand.js'
+import type { MeshDemand } from './stores/measured.js'
+import { Stock } from './stores/stock.js'
+
 import type { Member, NodeId } from '../../overlay/member.js'
 import { Overlay, type OverlayOptions } from '../../overlay/overlay.js'
 import { Alarm, type Cancel, type Clock, every, second } from '../../overlay/runtime.js'
@@ -112,6 +117,9 @@ export class Broker implements Gateway {
       policy,
       seals,
       namespace,
+      stock: new Stock(options.self.id, shelf, { settings, placement, policy }),
+      adverts: new AdvertTable(overlay, clock),
+      demand: new DemandMeter(clock, settings),
       level,
       settings,
       counters,
@@ -197,6 +205,11 @@ export class Broker implements Gateway {
   /** Where the namespace's names belong. One that is on its way there, or that is pinned, may be elsewhere. */
   parts(): NamespacePart[] {
     return this.#parts.seating.describe()
+  }
+
+  /** Asks every node what history its clients read. */
+  demand(): Promise<MeshDemand> {
+    return this.#parts.steward.poll()
   }
 
   /** The `limit` heaviest topics of the mesh. */

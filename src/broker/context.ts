@@ -1,3 +1,7 @@
+import type { AdvertTable } from './stores/adverts.js'
+import type { DemandMeter } from './stores/demand.js'
+import type { Stock } from './stores/stock.js'
+
 import type { Overlay } from '../../overlay/overlay.js'
 import type { Runtime } from '../../overlay/runtime.js'
 import type { Counters } from './counters.js'
@@ -18,6 +22,9 @@ export interface Context extends Runtime {
   readonly policy: Policy
   readonly seals: Seals
   readonly namespace: Namespace
+  readonly stock: Stock
+  readonly adverts: AdvertTable
+  readonly demand: DemandMeter
   readonly level: Level
   /** The policy may change some of them at any time. */
   readonly settings: BrokerSettings

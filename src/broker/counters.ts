@@ -53,6 +53,10 @@ export interface Counters {
   /** Parts of the namespace that this node has split, and halves that it has joined again. */
   splits: number
   joins: number
+  /** Given to readers by this node as a store. */
+  fromStore: number
+  /** Times that it has reassigned a plan's topics among the stores. */
+  reassignments: number
 }
 
 export function newCounters(): Counters {
@@ -85,5 +89,7 @@ export function newCounters(): Counters {
     forged: 0,
     splits: 0,
     joins: 0,
+    fromStore: 0,
+    reassignments: 0,
   }
 }

@@ -52,7 +52,7 @@ export class Cursor {
   #early: Copy[] = []
   #stall: Stall | undefined
   /** Where history begins, by the word of all its holders. Its reader does not wait for what lies below. */
-  #oldest: { readonly first: number; readonly floor: number } | undefined
+  #oldest: { readonly first: number; readonly floor: number; readonly endMs: number } | undefined
   /** Passed over as unreachable, and those of them that a summary has shown since. */
   #skipped: Ranges = []
   #turnedUp: Ranges = []
@@ -90,11 +90,28 @@ export class Cursor {
     this.#skipTo(endOf(summary) + 1)
   }
 
-  startWithin(summary: TrackSummary): void {
-    const { first = Infinity, floor = 0 } = this.#oldest ?? {}
+  startAt(sequence: number): void {
+    this.#skipTo(sequence)
+  }
+
+  /** `endMs` is when the summary's last run was published, or somewhat later, in Unix time. */
+  startWithin(summary: TrackSummary, endMs: number): void {
+    const { first = Infinity, floor = 0, endMs: latestMs = endMs } = this.#oldest ?? {}
     const start = summary.ranges[0]?.first ?? summary.floor + 1
-    this.#oldest = { first: Math.min(first, start), floor: Math.max(floor, summary.floor) }
+    this.#oldest = {
+      first: Math.min(first, start),
+      floor: Math.max(floor, summary.floor),
+      endMs: Math.max(latestMs, endMs),
+    }
     this.learn(summary)
+  }
+
+  /** Once all holders have been heard: no run will come that shows the absence of a track that has expired whole. */
+  passIfExpired(): void {
+    const { first = 0, endMs = 0 } = this.#oldest ?? {}
+    if (first <= this.#known || this.#next > this.#known) return
+    if (endMs < this.host.fromMs || this.host.latestOnly) this.#skipTo(this.#known + 1)
+    else this.#passOver(this.#known, 'expired')
   }
 
   learn(summary: TrackSummary): void {

@@ -1,3 +1,6 @@
+import { isEntry } from './delegation/delegation.js'
+import { span, without } from './ranges.js'
+
 import crc32 from 'crc-32'
 import { entry, pages } from '../../overlay/collections.js'
 import type { Member, NodeId } from '../../overlay/member.js'
@@ -155,10 +158,11 @@ export class Digests {
 
 /** A sum over the delegation and the held ranges, so that their order does not matter. Part of the wire protocol. */
 function hashOf({ name, tracks, delegation }: Topic): number {
-  const facts = [...tracks].flatMap(([origin, { record }]) =>
-    record.held.map(({ first, last }) => `${origin}\0${first} ${last}`),
+  const facts = [...tracks].flatMap(([origin, { record, aged = 0 }]) =>
+    without(record.held, span(1, aged)).map(({ first, last }) => `${origin}\0${first} ${last}`),
   )
-  if (delegation !== undefined) facts.push(`${delegation.version} ${keyOf(delegation.at)}`)
+  if (delegation !== undefined && (facts.length > 0 || isEntry(name)))
+    facts.push(`${delegation.version} ${keyOf(delegation.at)}`)
   return facts.reduce((sum, fact) => {
     // A CRC is linear, so like changes to two tracks could cancel in the sum. Multiplying breaks that.
     const mixed = Math.imul(crc32.str(`${name}\0${fact}`), 0x9e3779b1)

@@ -36,12 +36,25 @@ export class Feeds {
   }
 
   /** Every holder answers, since a new primary may not have its copy yet. */
-  answer({ interest }: Subscribe): Holdings[] {
+  answer({ interest, forHistory }: Subscribe): Holdings[] {
     this.interests.learn(interest)
+    const { overlay, stock } = this.context
+    // A reader of history is told of all that is known to have expired.
     const summaries = this.#reaching(interest.filter)
-      .map(({ name }) => this.#summaryOf(name))
+      .map(({ name }) => (forHistory ? this.shelf.wholeSummaryOf(name, Infinity) : this.#summaryOf(name)))
       .filter(({ tracks }) => tracks.length > 0)
-    return pages(summaries, pageBytes, weightOf).map((page) => ({ type: 'holdings', summaries: page }))
+    const [holder, isStore] = [
+      overlay.self.at,
+      stock.keeps(interest.filter) || summaries.some(({ topic }) => stock.keeps(topic)),
+    ]
+    const all = pages(summaries, pageBytes, weightOf)
+    // A store answers even with nothing, so that it is not taken for gone.
+    return (isStore && all.length === 0 ? [[]] : all).map((page) => ({
+      type: 'holdings',
+      summaries: page,
+      holder,
+      isStore,
+    }))
   }
 
   topicGrew(name: string): void {
@@ -80,7 +93,7 @@ export class Feeds {
 
   /** A reader that was away while a whole track expired can learn of it only from its floor. */
   #summaryOf(topic: string): Summary {
-    return this.shelf.summaryOf(topic, 2 * this.context.settings.retentionMs)
+    return this.shelf.wholeSummaryOf(topic, 2 * this.context.settings.retentionMs)
   }
 
   /** The topics that the filter matches, or a name below them. */

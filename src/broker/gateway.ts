@@ -68,6 +68,12 @@ export interface HistoryWindow {
   readonly fromMs?: number
   /** The subscription ends by itself there. `now` means all that the mesh held when it began. Needs `fromMs`. */
   readonly untilMs?: number | 'now'
+  /** Of the messages that each topic has in the window when it begins, only so many of the last. Needs `fromMs`. */
+  readonly last?: number
+  /** Only the messages of these origins, or of all boots of these gateways. */
+  readonly origins?: readonly string[]
+  /** Conditions that each message must meet, such as `payload.volts>240`. */
+  readonly where?: readonly string[]
   /** Of each origin's messages that are waiting, only the newest is delivered. It waits for no older one. */
   readonly latestOnly?: boolean
   /** For `subscribe`: each topic's value comes first. */

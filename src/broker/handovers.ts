@@ -27,6 +27,8 @@ interface Handover {
 /** Make before break: a node offers the topics that it is no longer a replica of, and lets go once the replicas have them. */
 export class Handovers {
   readonly #underWay = new Map<string, Handover>()
+  /** What a store keeps, and the replicas have confirmed since it last took any in as one of them. */
+  readonly #confirmed = new WeakSet<Topic>()
   readonly #nextReceipt: () => number
   readonly #review: Alarm
   #round: Iterator<Topic, undefined> | undefined
@@ -46,7 +48,18 @@ export class Handovers {
   isDue(name: string): boolean {
     const topic = this.shelf.topics.get(name)
     if (topic === undefined || !isHeld(topic)) return false
-    return !this.context.placement.of(name).isReplica && !this.keeps(name)
+    const { placement, stock } = this.context
+    const { isReplica } = placement.of(name)
+    if (isReplica) this.#confirmed.delete(topic)
+    return !isReplica && !this.keeps(name) && !(this.#confirmed.has(topic) && stock.keeps(name))
+  }
+
+  /** This node is about to take in a run that may be on no other disk. */
+  doubt(name: string): void {
+    const topic = this.context.stock.keeps(name) ? this.shelf.topics.get(name) : undefined
+    if (topic === undefined) return
+    this.#confirmed.delete(topic)
+    this.#underWay.delete(name)
   }
 
   topicChanged(topic: string): void {
@@ -54,10 +67,14 @@ export class Handovers {
   }
 
   review(): void {
-    const { overlay, placement, clock } = this.context
+    const { overlay, placement, clock, stock } = this.context
     const dueMs = this.#underWay.size >= maxHandovers ? clock.nowMs() - turnMs : -Infinity
     for (const [name, handover] of this.#underWay) {
-      const isOutdated = !this.#stands(handover) || this.shelf.topics.get(name)?.revision !== handover.revision
+      // What a store gains meanwhile comes from the replicas.
+      const hasChanged = stock.keeps(name)
+        ? clock.nowMs() - handover.begunMs > turnMs
+        : this.shelf.topics.get(name)?.revision !== handover.revision
+      const isOutdated = hasChanged || !this.#stands(handover)
       if ((isOutdated || handover.begunMs < dueMs) && !handover.isReleasing) this.#underWay.delete(name)
     }
     for (let looks = this.shelf.topics.size; looks >= 0 && this.#underWay.size < maxHandovers; looks--) {
@@ -88,7 +105,11 @@ export class Handovers {
     const { at } = placement.of(topic)
     if (overlay.ownsCell && squaredDistance(replica, at) > squaredDistance(overlay.self.at, at)) return
     if (partner === undefined && this.context.level > 1) return
-    if (handover.receipts.add(replica, partner)) void this.#release(handover)
+    if (!handover.receipts.add(replica, partner)) return
+    const kept = this.context.stock.keeps(topic) ? this.shelf.topics.get(topic) : undefined
+    if (kept === undefined) return void this.#release(handover)
+    if (this.#stands(handover)) this.#confirmed.add(kept)
+    this.#underWay.delete(topic)
   }
 
   #begin({ name, revision }: Topic): void {
@@ -111,7 +132,8 @@ export class Handovers {
   async #release(handover: Handover): Promise<void> {
     const { topic } = handover.summary
     handover.isReleasing = true
-    if (!isEntry(topic)) await this.retention.release(handover.summary, () => this.#stands(handover))
+    if (!isEntry(topic))
+      await this.retention.release(handover.summary, () => this.#stands(handover) && !this.context.stock.keeps(topic))
     else if (this.#stands(handover)) await this.shelf.dropEntry(topic)
     this.#underWay.delete(topic)
     this.#review.within(soonMs)

@@ -1,3 +1,5 @@
+import { stemOf } from './run.js'
+
 import { LoadModel, type NodeLoad } from '../../balancer/load-model.js'
 import { SedaxError } from '../../overlay/errors.js'
 import type { NodeId } from '../../overlay/member.js'
@@ -44,6 +46,10 @@ export interface NodeStatus {
   readonly capacity: number | null
   /** The names that it visits in a second, as a rendezvous node. */
   readonly namespaceLoad: number
+  /** What its origins begin with. */
+  readonly origin: string
+  /** What it is a store for, and what that takes beyond its part as a replica. */
+  readonly store: { readonly filters: readonly string[]; readonly bytes: number } | null
   /** What it holds, in any role. */
   readonly topics: number
   readonly bytes: number
@@ -113,6 +119,8 @@ export class Inspection {
         load: model.loadOf(id),
         capacity,
         namespaceLoad,
+        origin: stemOf(at),
+        store: report.storeFilters.length > 0 ? { filters: report.storeFilters, bytes: report.storeBytes } : null,
         topics,
         bytes,
         shortfall,

@@ -1,3 +1,5 @@
+import type { StoreMessage } from './stores/messages.js'
+
 import type { Member, NodeId } from '../../overlay/member.js'
 import type { Coordinate } from '../../overlay/plane.js'
 import { kibibyte } from '../../overlay/runtime.js'
@@ -49,6 +51,7 @@ export type BrokerMessage =
   | SharingMessage
   | PolicyMessage
   | Splits
+  | StoreMessage
 
 /** Part of every message that is routed to a topic, or sums one up: the delegation that its sender knows. */
 interface Placed {
@@ -164,11 +167,15 @@ export interface Interests {
 export interface Subscribe {
   readonly type: 'subscribe'
   readonly interest: Interest
+  readonly forHistory?: boolean
 }
 
 export interface Holdings {
   readonly type: 'holdings'
   readonly summaries: readonly Summary[]
+  readonly holder?: Coordinate
+  /** It holds these as a store. */
+  readonly isStore?: boolean
 }
 
 export interface Push {
@@ -207,6 +214,8 @@ export interface Pull extends Placed {
   readonly forReader: boolean
   /** The node that should answer. If it is gone, the owner of its coordinate does, so that the reader need not wait. */
   readonly holder?: Coordinate
+  /** A reader's conditions. */
+  readonly where?: readonly string[]
 }
 
 /** A reader that has yet to find its start in a track sets one of the two bounds. */
@@ -223,8 +232,10 @@ export interface Pulled {
   readonly bounds: readonly Bound[]
   /** More of the topic is on its way to the sender's disk, so what it lacks is not lost. */
   readonly expecting: boolean
-  /** Only such answers are cached on their way. */
+  /** Only such answers are cached on their way. One that has been sifted for conditions is not. */
   readonly forReader: boolean
+  /** The sender is a store for the topic, and not the stand-in of one that has gone. */
+  readonly isStore?: boolean
 }
 
 /** For each wanted track: the ranges of it that the sender can give, now or when asked again, and why not more. */
@@ -307,6 +318,8 @@ export interface Report {
   readonly metric: Metric
   readonly paused: boolean
   readonly namespaceLoad: number
+  readonly storeFilters: readonly string[]
+  readonly storeBytes: number
   /** Its digest. */
   readonly policy: string
   /** The topics that this node is the primary of, summed by their closest three nodes. */

@@ -40,7 +40,8 @@ export class Offers {
     private readonly puller: Puller,
     private readonly directory: Directory,
     private readonly room: Room,
-    private readonly carries: (topic: string) => boolean,
+    /** Whether the node wants the topic without being its replica. */
+    private readonly collects: (topic: string) => boolean,
   ) {}
 
   isCopying(topic: string): boolean {
@@ -65,7 +66,7 @@ export class Offers {
   take(copying: Copying): void {
     const underWay = this.#copying.get(copying.summary.topic)?.get(nameOf(copying))
     if (underWay !== undefined) Object.assign(underWay, copying)
-    else if (this.#lacking(copying.summary).length === 0) this.#giveReceipt(copying)
+    else if (this.lacking(copying.summary).length === 0) this.#giveReceipt(copying)
     else if (this.#copying.size < maxTopicsCopying) this.#copy(copying)
   }
 
@@ -79,8 +80,8 @@ export class Offers {
       request: () => {
         if (this.#copying.get(topic)?.get(nameOf(copying)) !== copying) return undefined
         const isWanted =
-          (this.#placeOf(copying).isReplica || this.carries(topic)) && this.#canTake(topic, this.#refusedBytes)
-        const wanted = isWanted ? this.#lacking(copying.summary) : []
+          (this.#placeOf(copying).isReplica || this.collects(topic)) && this.#canTake(topic, this.#refusedBytes)
+        const wanted = isWanted ? this.lacking(copying.summary) : []
         if (wanted.length > 0) return { topic, wanted, source: holder }
         this.#stop(copying)
         this.#giveReceipt(copying)
@@ -90,7 +91,7 @@ export class Offers {
         const isFruitful = this.#store(answer, copying)
         if (answer.copies.length === 0) this.#stop(copying)
         // The disk sets the pace, and so does the bandwidth.
-        const isLast = this.#lacking(copying.summary).length === 0
+        const isLast = this.lacking(copying.summary).length === 0
         this.shelf.whenSynced((synced) => {
           const pauseMs = isLast ? 0 : isFruitful ? this.#pauseMs(copying) : second
           this.context.clock.after(pauseMs, () => done(synced))
@@ -145,7 +146,7 @@ export class Offers {
     if (holders?.size === 0) this.#copying.delete(topic)
   }
 
-  #lacking({ topic, tracks }: Summary): Wanted[] {
+  lacking({ topic, tracks }: Summary): Wanted[] {
     return tracks
       .map(({ origin, ranges }) => ({ origin, ranges: without(ranges, this.shelf.accepted({ topic, origin })) }))
       .filter(({ ranges }) => ranges.length > 0)
@@ -161,7 +162,7 @@ export class Offers {
     if (receipt === undefined) return
     this.shelf.whenSynced((synced) => {
       const { isReplica, partner } = this.#placeOf(copying)
-      if (!synced || !isReplica || this.#lacking(summary).length > 0) return
+      if (!synced || !isReplica || this.lacking(summary).length > 0) return
       this.context.overlay.sendToNode(holder, { type: 'covered', topic: summary.topic, receipt, partner: partner?.at })
     })
   }

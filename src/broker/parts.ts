@@ -1,3 +1,6 @@
+import { Steward } from './stores/steward.js'
+import { Stocker } from './stores/stocker.js'
+
 import type { Member } from '../../overlay/member.js'
 import { type Coordinate, sameCoordinate } from '../../overlay/plane.js'
 import { Absence } from './absence.js'
@@ -58,6 +61,8 @@ export class Parts {
   readonly sharing: Sharing
   readonly herald: Herald
   readonly seating: Seating
+  readonly steward: Steward
+  readonly #stocker: Stocker
   readonly #rendezvous: Rendezvous
   readonly #traffic: Traffic
   readonly #usher: Usher
@@ -126,7 +131,16 @@ export class Parts {
     this.#feeds = new Feeds(context, shelf, this.#interests, ({ run }) => traffic.count(run))
     this.#intake = new Intake(context, { shelf, directory, room, meter, feeds: this.#feeds })
 
-    const offers = (this.#offers = new Offers(context, shelf, puller, directory, room, carries))
+    const offers = (this.#offers = new Offers(
+      context,
+      shelf,
+      puller,
+      directory,
+      room,
+      (topic) => carries(topic) || context.stock.wants(topic),
+    ))
+    this.#stocker = new Stocker(context, { shelf, offers, room, meter }, newOrigin())
+    this.steward = new Steward(context, shelf)
     this.#carrier = new Carrier(context, shelf, offers, carries, newOrigin())
     this.#supplier = new Supplier(context, shelf, caches, directory, (topic) => offers.isCopying(topic))
     this.#retention = new Retention(context, shelf)
@@ -149,7 +163,7 @@ export class Parts {
     this.#reporter = new Reporter(context, { shelf, meter, moves, handovers, digests: this.#digests, tenancy, traffic })
     this.inspection = new Inspection(context, directory)
     this.herald = new Herald(context, this.inspection, isInformed)
-    this.steering = new Steering(context, shelf, this.inspection, tenancy)
+    this.steering = new Steering(context, shelf, this.inspection, tenancy, handovers)
 
     this.#interests.gained = (interest) => {
       for (const part of [this.#feeds, this.#rendezvous]) part.interestGained(interest)
@@ -159,6 +173,7 @@ export class Parts {
       grew: (topic, isFirst) => this.#topicGrew(topic, isFirst),
       damaged: ({ topic, origin }, ranges) => {
         counters.damaged += sizeOf(ranges)
+        this.#stocker.doubt()
         log.error(
           { topic, origin, ranges },
           'found damaged messages in the store, and will copy them from the other replica',
@@ -171,8 +186,10 @@ export class Parts {
   received(message: BrokerMessage, from: Coordinate): void {
     switch (message.type) {
       case 'publish':
+        this.#handovers.doubt(message.run.topic)
         return this.#intake.publishArrived(message, message.gateway ?? from)
       case 'replicate':
+        this.#handovers.doubt(message.copy.run.topic)
         return this.#intake.replicateArrived(message, from)
       case 'stored':
         return this.outbox.storedArrived(message, from)
@@ -189,17 +206,23 @@ export class Parts {
         // A run that is published here has been counted.
         if (this.#rendezvous.pushArrived(message) && !sameCoordinate(from, this.context.overlay.self.at))
           this.#traffic.count(message.copy.run)
+        this.#stocker.pushArrived(message)
         return this.subscriptions.pushArrived(message)
       case 'heads':
         this.subscriptions.headsArrived(message, from)
         this.#rendezvous.headsArrived(message)
-        if (!message.isExpanded) this.#carrier.headsArrived(message, from)
+        if (!message.isExpanded) for (const part of [this.#carrier, this.#stocker]) part.headsArrived(message, from)
         return
       case 'noted':
         for (const { heads } of [this.#feeds, this.#rendezvous]) heads.notedArrived(message, from)
         return
       case 'splits':
         return this.seating.splitsArrived(message, from)
+
+      case 'adverts':
+        return this.context.adverts.advertsArrived(message, from)
+      case 'reassign':
+        return this.context.stock.reassignArrived(message)
 
       case 'pull':
         return this.#supplier.pullArrived(message)
@@ -282,6 +305,10 @@ export class Parts {
         return [...this.#directory.signpost(question.topic), this.#reporter.located(question)]
       case 'stake':
         return this.#claims.answer(question)
+      case 'inventory':
+        return this.#stocker.answer(question)
+      case 'poll':
+        return [this.steward.answer(question)]
       case 'census':
         return [this.#reporter.report()]
       case 'list':
@@ -303,6 +330,8 @@ export class Parts {
     this.#absence.greet(arrived)
     this.herald.greet(arrived)
     this.seating.greet(arrived)
+    this.context.adverts.viewChanged(arrived)
+    this.#stocker.doubt()
     this.#rendezvous.viewChanged()
     this.#interests.viewChanged(arrived)
     for (const part of [this.subscriptions, this.#feeds, this.#directory, this.#discovery, this.#carrier, this.tenures])
@@ -314,7 +343,7 @@ export class Parts {
 
   policyChanged(): void {
     this.context.overlay.expelRevoked()
-    for (const part of [this.subscriptions, this.tenures, this.#feeds]) part.policyChanged()
+    for (const part of [this.subscriptions, this.tenures, this.#feeds, this.context.stock]) part.policyChanged()
     this.#rendezvous.review()
   }
 
@@ -329,10 +358,12 @@ export class Parts {
     for (const part of [this.#caches, this.#wayside, this.#discovery, this.#carrier, this.#absence]) part.tick()
     for (const part of [this.tenures, this.#claims, this.#keeper, this.sharing, this.herald]) part.tick()
     for (const part of [this.#rendezvous, this.#traffic, this.seating]) part.tick()
-    if (!this.balancing.isPaused) for (const part of [this.#usher, this.#splitter]) part.tick()
+    for (const part of [this.context.stock, this.context.adverts, this.#stocker]) part.tick()
+    if (!this.balancing.isPaused) for (const part of [this.#usher, this.#splitter, this.steward]) part.tick()
   }
 
   #topicGrew(topic: string, isFirst: boolean): void {
+    this.context.stock.recount(topic)
     this.#feeds.topicGrew(topic)
     this.#digests.topicGrew(topic)
     this.#keeper.topicGrew(topic)

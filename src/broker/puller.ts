@@ -24,6 +24,7 @@ export interface Request {
   readonly wanted: readonly Wanted[]
   /** One node, or a rank among the topic's closest nodes, with 0 for the primary. */
   readonly source: Coordinate | number
+  readonly where?: readonly string[] | undefined
 }
 
 /** Somebody who lacks ranges of a topic: a reader or a replica. */
@@ -104,7 +105,7 @@ export class Puller {
     }
   }
 
-  #send(need: Need, { topic, wanted, source }: Request, timeoutMs: number): void {
+  #send(need: Need, { topic, wanted, source, where }: Request, timeoutMs: number): void {
     const { overlay, placement, clock, settings } = this.context
     const id = this.#nextId()
     const cancelTimeout = clock.after(timeoutMs, () => {
@@ -119,7 +120,7 @@ export class Puller {
       settings.windowBytes,
       forReader ? Infinity : (this.#sliceBytes.get(need) ?? firstSliceBytes),
     )
-    const pull: Pull = { type: 'pull', id, asker: overlay.self.at, topic, wanted, enoughBytes, forReader }
+    const pull: Pull = { type: 'pull', id, asker: overlay.self.at, topic, wanted, enoughBytes, forReader, where }
     if (typeof source === 'number') {
       const { at, delegation } = placement.of(topic)
       const ranked = { ...pull, rank: source, delegation }

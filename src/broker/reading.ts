@@ -1,6 +1,6 @@
 import { kibibyte } from '../../overlay/runtime.js'
 import type { TrackRanges } from './messages.js'
-import type { Ranges } from './ranges.js'
+import { highest, type Ranges } from './ranges.js'
 import { bytesOf, lastOf, type Run } from './run.js'
 import type { Shelf } from './shelf.js'
 import type { StoredRun, TrackName } from './store.js'
@@ -31,6 +31,23 @@ export async function readOldest(
     if (bytes < enoughBytes) head.stored = (await head.source.next()).value
   }
   return merged
+}
+
+/** The end of the last run in `ranges` that is old, or 0. It is a binary search, since a track's times only rise. */
+export async function lastOld(
+  shelf: Shelf,
+  track: TrackName,
+  ranges: Ranges,
+  isOld: (stored: StoredRun) => boolean,
+): Promise<number> {
+  let last = 0
+  for (let low = ranges[0]?.first ?? 1, high = highest(ranges); low <= high;) {
+    const middle = Math.floor((low + high) / 2)
+    const [stored] = await shelf.read(track, middle, 1)
+    if (stored !== undefined && isOld(stored)) low = (last = lastOf(stored.run)) + 1
+    else high = Math.min(middle, stored?.run.first ?? middle) - 1
+  }
+  return last
 }
 
 async function* runsIn(

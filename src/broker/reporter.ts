@@ -29,11 +29,12 @@ export class Reporter {
   ) {}
 
   report(): Report {
-    const { overlay, placement, counters, settings, policy } = this.context
+    const { overlay, placement, counters, settings, policy, stock } = this.context
     const { shelf, meter, digests, tenancy } = this.parts
     const led = this.#led()
     const shares = new OwnShares()
     for (const { name } of led) shares.set(name, placement.of(name).nodes, meter.loadOf(name))
+    shares.setStock(overlay.self, meter.stockLoad)
     return {
       type: 'report',
       member: overlay.self,
@@ -49,6 +50,8 @@ export class Reporter {
       paused: shelf.pause?.paused ?? false,
       policy: policy.digest,
       namespaceLoad: this.parts.traffic.load,
+      storeFilters: stock.filters,
+      storeBytes: stock.bytes,
       shares: shares.list(),
       shortfall: led.filter((topic) => digests.lacksCopy(topic)).length,
       counters: { ...counters },

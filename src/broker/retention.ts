@@ -3,8 +3,8 @@ import { messageOf } from '../../overlay/errors.js'
 import { mebibyte, minute, second } from '../../overlay/runtime.js'
 import type { Context } from './context.js'
 import type { Summary } from './messages.js'
-import { covers, highest, sizeOf } from './ranges.js'
-import { firstSliceBytes, nextSliceBytes, readOldest } from './reading.js'
+import { covers, highest, sizeOf, span, without } from './ranges.js'
+import { firstSliceBytes, lastOld, nextSliceBytes, readOldest } from './reading.js'
 import { bytesOf, lastOf, type Origin } from './run.js'
 import { longestAbsenceMs } from './settings.js'
 import type { Shelf, Topic } from './shelf.js'
@@ -18,6 +18,8 @@ const strayJournalMs = minute
 const maxTracks = 1_048_576
 const stepBytes = mebibyte
 const concurrentTracks = 64
+/** A store looks for what has aged this often, as a share of the mesh's retention. */
+const markingShare = 0.01
 
 /**
  * Takes runs off the disk, oldest first and a step at a time: those past their age or their topic's size, and those handed
@@ -26,6 +28,7 @@ const concurrentTracks = 64
 export class Retention {
   #isSweeping = false
   #savedMs: number
+  #markedMs = -Infinity
   #loggedMs = -Infinity
   #logged = 0
 
@@ -55,9 +58,12 @@ export class Retention {
 
   async #sweep(): Promise<void> {
     const { shelf, context } = this
+    const { stock } = context
     const { retentionMs, topicBytes } = context.settings
     const { overdueBeforeMs, staleBeforeMs } = shelf
     const cutoffMs = Math.max(shelf.uptimeMs - retentionMs, overdueBeforeMs)
+    const cutoffOf = ({ topic }: TrackName): number =>
+      stock.keeps(topic) ? cutoffMs - (stock.retentionMs - retentionMs) : cutoffMs
     const all = [...shelf.topics.values()].flatMap(recordsOf)
     const records = all.filter((record) => !isState(record))
 
@@ -66,17 +72,26 @@ export class Retention {
     if (shelf.staleBeforeMs === staleBeforeMs) shelf.staleBeforeMs = -Infinity
 
     const aged = records.filter(({ held, oldestMs }) => held.length > 0 && oldestMs < cutoffMs)
-    await this.#inGroups(aged, (record) => this.#trim(record, 'expired', ({ bornMs }) => bornMs < cutoffMs))
+    const expired = aged.filter((record) => record.oldestMs < cutoffOf(record))
+    await this.#inGroups(expired, (record) => this.#trim(record, 'expired', ({ bornMs }) => bornMs < cutoffOf(record)))
+    if (overdueBeforeMs > -Infinity || shelf.uptimeMs - this.#markedMs > markingShare * retentionMs) {
+      this.#markedMs = shelf.uptimeMs
+      await this.#inGroups(
+        aged.filter(({ topic }) => stock.keeps(topic)),
+        (record) => this.#markAged(record, cutoffMs),
+      )
+    }
     if (shelf.overdueBeforeMs === overdueBeforeMs) shelf.overdueBeforeMs = -Infinity
 
-    const oversized = [...shelf.topics.values()].filter(({ bytes }) => bytes > topicBytes)
+    const oversized = [...shelf.topics.values()].filter(({ name, bytes }) => bytes > topicBytes && !stock.keeps(name))
     await this.#inGroups(oversized, (topic) => this.#shrink(topic, topicBytes))
+    if (!stock.isEmpty) await this.#inGroups([stock], () => this.#shrinkStock())
 
     const excess = records.length - maxTracks
     const obsolete =
       excess > 0
         ? records.sort((a, b) => a.newestMs - b.newestMs).slice(0, excess)
-        : records.filter(({ held, newestMs }) => held.length === 0 && newestMs < cutoffMs - longestAbsenceMs)
+        : records.filter((record) => record.held.length === 0 && record.newestMs < cutoffOf(record) - longestAbsenceMs)
     await this.#inGroups(obsolete, (record) => this.#forget(record))
 
     this.#logExpired()
@@ -100,6 +115,32 @@ export class Retention {
 
   #forget(record: TrackRecord): Promise<void> {
     return this.#trim(record, 'forgotten', ({ run }) => run.first <= highest(record.held))
+  }
+
+  async #markAged(record: TrackRecord, cutoffMs: number): Promise<void> {
+    const { shelf } = this
+    const young = without(record.held, span(1, shelf.find(record)?.aged ?? 0))
+    shelf.markAged(record, await lastOld(shelf, record, young, ({ bornMs }) => bornMs < cutoffMs))
+  }
+
+  /** The topic with the oldest message gives way first, a step at a time. It makes some room, so that the stock can go on growing. */
+  async #shrinkStock(): Promise<void> {
+    const { stock, settings } = this.context
+    const oldestOf = (topic: Topic): number =>
+      recordsOf(topic).reduce(
+        (least, record) => (record.held.length > 0 && !isState(record) ? Math.min(least, record.oldestMs) : least),
+        Infinity,
+      )
+    const allowance = (stock.bytes > 0.98 * settings.storeBytes ? 0.95 : 1) * settings.storeBytes
+    for (let before = Infinity; stock.bytes > allowance && stock.bytes < before;) {
+      before = stock.bytes
+      const [topic] = stock.topics
+        .filter(({ name }) => stock.bytesOf(name) > 0)
+        .sort((a, b) => oldestOf(a) - oldestOf(b))
+      if (topic === undefined) return
+      await this.#shrink(topic, topic.bytes - Math.min(stock.bytesOf(topic.name), stock.bytes - allowance, stepBytes))
+      stock.recount(topic.name)
+    }
   }
 
   async #shrink(topic: Topic, allowance: number): Promise<void> {

@@ -38,6 +38,9 @@ export class Room {
   }
 
   canTake(topic: string, bytes: number): boolean {
+    const { stock, placement, settings } = this.context
+    // The oldest of the stock make way at the next sweep.
+    if (stock.keeps(topic) && !placement.of(topic).isReplica) return stock.bytes <= settings.storeBytes
     return this.#fits(bytes, isRecord(topic) ? recordShare : 1) || this.#isAtItsOwnLimit(topic)
   }
 
@@ -59,7 +62,8 @@ export class Room {
   }
 
   #fits(bytes: number, share: number): boolean {
-    return this.shelf.bytes + this.shelf.unsyncedBytes + bytes <= share * this.context.settings.nodeBytes
+    const { stock, settings } = this.context
+    return this.shelf.bytes - stock.bytes + this.shelf.unsyncedBytes + bytes <= share * settings.nodeBytes
   }
 
   /** Such a topic loses its oldest messages for each new one, and so needs no more room. */

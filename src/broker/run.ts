@@ -76,8 +76,13 @@ export function seek(runs: readonly { readonly run: Run }[], sequence: number): 
  * The coordinate says where to ask for the origin's recent messages. The order tells a node's boots apart for people, and
  * the random part does so even after a restore or a wiped disk.
  */
-export function originOf({ x, y }: Coordinate, bootOrder: number, random: () => number): Origin {
-  return `${x.toString(36)}-${y.toString(36)}.${bootOrder}.${Math.floor(random() * 2 ** 48).toString(36)}`
+export function originOf(at: Coordinate, bootOrder: number, random: () => number): Origin {
+  return `${stemOf(at)}.${bootOrder}.${Math.floor(random() * 2 ** 48).toString(36)}`
+}
+
+/** What all origins of one gateway begin with. */
+export function stemOf({ x, y }: Coordinate): string {
+  return `${x.toString(36)}-${y.toString(36)}`
 }
 
 export function gatewayOf(origin: Origin): Coordinate | undefined {

@@ -34,6 +34,7 @@ const rules = new Map<string, (value: never) => boolean>(
     shares: (shares: readonly Share[]) => shares.every(({ nodes }) => nodes.length > 0),
     capacity: (value: number) => value > 0,
     load: isLoad,
+    rate: isLoad,
     l1: isLoad,
     l2: isLoad,
   }),

@@ -1,5 +1,5 @@
 import type { StrategyName } from '../../balancer/strategies.js'
-import { day, gibibyte, kibibyte, mebibyte, minute, second } from '../../overlay/runtime.js'
+import { day, gibibyte, hour, kibibyte, mebibyte, minute, second } from '../../overlay/runtime.js'
 
 export type { Level } from '../../balancer/load-model.js'
 
@@ -50,6 +50,14 @@ export interface BrokerSettings {
   readonly delayTolerant: boolean
   /** Filters of the topics that the node keeps a copy of, and takes to every island that it visits. */
   readonly carry: readonly string[]
+  /** Filters of the topics that the node is a store for, beside any that a plan gives it. */
+  readonly storeFilters: readonly string[]
+  /** How long it keeps those, if that is longer than `retentionMs`. */
+  readonly storeRetentionMs: number
+  /** The room for them, beside `nodeBytes`. Past it, their oldest messages go. */
+  readonly storeBytes: number
+  /** The demand for history is averaged over about this long, and a reassignment must repay its copies within it. */
+  readonly demandWindowMs: number
 }
 
 export const defaultSettings: BrokerSettings = {
@@ -73,6 +81,10 @@ export const defaultSettings: BrokerSettings = {
   windowBytes: 256 * kibibyte,
   delayTolerant: false,
   carry: [],
+  storeFilters: [],
+  storeRetentionMs: 90 * day,
+  storeBytes: 4 * gibibyte,
+  demandWindowMs: hour,
 }
 
 /** Payload and properties together. It is the same on every node, because each must be able to relay any message. */

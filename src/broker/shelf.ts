@@ -8,7 +8,7 @@ import { type Delegation, isEntry } from './delegation/delegation.js'
 import type { Summary } from './messages.js'
 import { covers, highest, intersection, type Ranges, span, union, without } from './ranges.js'
 import { bytesOf, type Copy, lastOf, type Origin } from './run.js'
-import type { Calendar, Commit, Ledger, Store, StoredRun, TrackName, TrackRecord } from './store.js'
+import type { Assignment, Calendar, Commit, Ledger, Store, StoredRun, TrackName, TrackRecord } from './store.js'
 import { emptyRecord, floorOf, isState, isVoid, type Removal, settledRanges } from './track-record.js'
 import { isValueTrack, type Value, valueIn } from './values.js'
 
@@ -48,8 +48,9 @@ export class Shelf {
   bytes = 0
   /** Rises whenever any topic's does. */
   revision = 0
-  /** Goes to the disk with the next commit. */
+  /** These two go to the disk with the next commit. */
   pause: PauseSwitch | undefined
+  assignment: Assignment | undefined
   /** From a commit's failure until one succeeds. */
   isFailing = false
   /** Runs born before this have expired while the node was switched off. Their tracks are withheld until they are gone. */
@@ -93,6 +94,7 @@ export class Shelf {
     this.boots = ledger.boots + 1
     this.#stamp = ledger.stamp
     this.pause = ledger.pause
+    this.assignment = ledger.assignment
     this.calendar = () => ledger.calendar
     this.#uptimeOffsetMs = ledger.uptimeMs - runtime.clock.nowMs()
     this.#commitSoon = new Alarm(runtime.clock, () => void this.#commit())
@@ -150,8 +152,27 @@ export class Shelf {
     return undefined
   }
 
-  /** Tracks that have expired whole are left out, unless their last run was born within `expiredWithinMs`. */
-  summaryOf(topic: string, expiredWithinMs = 0): Summary {
+  /** For replicas, which have no use for what has aged. */
+  summaryOf(topic: string): Summary {
+    const { tracks, ...rest } = this.wholeSummaryOf(topic)
+    const young = tracks.map((track) => {
+      const aged = this.find({ topic, origin: track.origin })?.aged
+      return aged
+        ? { ...track, ranges: without(track.ranges, span(1, aged)), floor: Math.max(track.floor, aged) }
+        : track
+    })
+    return { ...rest, tracks: young.filter(({ ranges }) => ranges.length > 0) }
+  }
+
+  markAged(name: TrackName, last: number): void {
+    const track = this.find(name)
+    if (track === undefined || last <= (track.aged ?? 0)) return
+    track.aged = last
+    this.#revise(name.topic)
+  }
+
+  /** For readers and stores. Tracks that have expired whole are left out, unless their last run was born within `expiredWithinMs`. */
+  wholeSummaryOf(topic: string, expiredWithinMs = 0): Summary {
     const records = Array.from(this.topics.get(topic)?.tracks.values() ?? [], ({ record }) => record)
     const { uptimeMs } = this
     const tracks = records
@@ -261,8 +282,8 @@ export class Shelf {
     const names = new Set(Array.from(records.values(), ({ topic }) => topic))
     const wasEmpty = new Set([...names].filter((name) => this.topics.get(name)?.bytes === 0))
     for (const name of new Set([...names, ...batch.delegations.keys()])) this.#settleDelegation(name, batch, records)
-    const { boots, uptimeMs } = this
-    const ledger = { boots, uptimeMs, stamp: this.#stamp, pause: this.pause, calendar: this.calendar() }
+    const { boots, uptimeMs, pause, assignment } = this
+    const ledger = { boots, uptimeMs, stamp: this.#stamp, pause, assignment, calendar: this.calendar() }
     await this.#write(batch, batch.commit(ledger, [...records.values()]))
     for (const [name, delegation] of batch.delegations) this.#topic(name).delegation = delegation
     for (const [track, record] of records) this.#install(track, record)

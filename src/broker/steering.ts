@@ -1,3 +1,5 @@
+import type { Handovers } from './handovers.js'
+
 import { InputError, LimitError, SedaxError } from '../../overlay/errors.js'
 import type { NodeId } from '../../overlay/member.js'
 import { type Coordinate, sameCoordinate } from '../../overlay/plane.js'
@@ -20,6 +22,7 @@ export class Steering {
     private readonly shelf: Shelf,
     private readonly inspection: Inspection,
     private readonly tenancy: Tenancy,
+    private readonly handovers: Handovers,
   ) {}
 
   /** `to` is a node's id or name. Resolves once the home has the new entry, and the old primary has let go. */
@@ -45,9 +48,9 @@ export class Steering {
     return this.#delegate(topic, () => this.context.placement.of(topic).at, false)
   }
 
-  /** Resolves once this node holds nothing. It goes on serving its clients, and gets its cell back when it restarts. */
+  /** Resolves once this node holds nothing but its stock. It goes on serving its clients, and gets its cell back when it restarts. */
   async drain(): Promise<void> {
-    const { overlay, log } = this.context
+    const { overlay, stock, log } = this.context
     await this.#checkSuccessors()
     log.info({}, 'draining')
     this.tenancy.setDrained(true)
@@ -62,7 +65,9 @@ export class Steering {
         overlay.isSettled &&
         !overlay.ownsCell &&
         this.shelf.unsyncedBytes === 0 &&
-        ![...this.shelf.topics.values()].some(isHeld)
+        ![...this.shelf.topics.values()].some(
+          (topic) => isHeld(topic) && (!stock.keeps(topic.name) || this.handovers.isDue(topic.name)),
+        )
       )
     })
     log.info({}, 'drained')

@@ -48,6 +48,17 @@ export interface Ledger {
   readonly stamp: number
   readonly pause?: PauseSwitch
   readonly calendar?: Calendar
+  readonly assignment?: Assignment
+}
+
+/** The node's part in the mesh's plan of stores. */
+export interface Assignment {
+  readonly plan: number
+  /** Of the last reassignment, or 0. */
+  readonly stamp: number
+  readonly topics: readonly string[]
+  /** Those that another store has yet to copy. */
+  readonly leaving: readonly string[]
 }
 
 /** What lets a node find out how long it was switched off. See `absence.ts`. */

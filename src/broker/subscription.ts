@@ -1,16 +1,20 @@
+import { type Condition, conditionOf } from './history/conditions.js'
+import type { Window } from './history/last-messages.js'
+import { isFrom } from './history/window.js'
+
 import type { Coordinate } from '../../overlay/plane.js'
 import { Alarm, mebibyte } from '../../overlay/runtime.js'
 import { ConnectionOrder, type Fate } from './connection-order.js'
 import type { Context } from './context.js'
-import type { Delivery, Following, Gap, HistoryWindow, Predecessor, Sink, Start } from './gateway.js'
-import type { Summary } from './messages.js'
+import type { Delivery, Following, Gap, Predecessor, Sink, Start } from './gateway.js'
+import type { Holdings, Summary } from './messages.js'
 import { messagesIn, messagesToPassOn } from './opening.js'
 import type { Progress } from './progress.js'
 import type { Puller } from './puller.js'
-import { span } from './ranges.js'
+import { highest, span } from './ranges.js'
 import { Retries } from './retries.js'
 import { Routes } from './routes.js'
-import { type Copy, lastOf, type Origin, type Run } from './run.js'
+import { bytesOf, type Copy, lastOf, type Origin, type Run } from './run.js'
 import { SubscribedFilter } from './subscribed-filter.js'
 import { type ReaderHost, TopicReader } from './topic-reader.js'
 import { isWildcard, matches } from './topics.js'
@@ -49,6 +53,7 @@ export class Subscription implements Following {
   readonly #topics = new Map<string, Followed>()
   readonly #behind = new Set<Followed>()
   readonly #isLive: boolean
+  readonly #meets: Condition | undefined
   #order: ConnectionOrder | undefined
   /** On the monotonic clock. A topic that is met anew is not read from before this. */
   #forgottenMs = -Infinity
@@ -63,12 +68,13 @@ export class Subscription implements Following {
 
   constructor(
     private readonly context: Context,
-    private readonly window: HistoryWindow,
+    private readonly window: Window,
     private readonly sink: Omit<Sink, 'started'>,
     private readonly progress: Progress | undefined,
     private readonly ports: SubscriptionPorts,
   ) {
     this.#isLive = this.#knowsHistory = window.fromMs === undefined
+    this.#meets = window.where?.length ? conditionOf(window.where) : undefined
     if (this.#isOver()) this.#phase = 'closing'
     this.#catchUp = new Alarm(context.clock, () => {
       if (this.#order?.isHolding) this.#handOn(this.#order.release())
@@ -86,6 +92,11 @@ export class Subscription implements Following {
   /** Whether a survey that begins now is the last one. */
   get isClosing(): boolean {
     return this.#phase === 'closing'
+  }
+
+  /** Whether it may want what only a store still has. */
+  get looksBack(): boolean {
+    return !this.#isLive || [...this.#filters.values()].some(({ isResumed }) => isResumed)
   }
 
   get owesValues(): boolean {
@@ -129,12 +140,14 @@ export class Subscription implements Following {
     return !(this.#topics.get(topic)?.routes ?? this.#routesOf(topic)).isEmpty
   }
 
-  holdingsArrived(summaries: readonly Summary[]): void {
+  holdingsArrived({ summaries, holder, isStore }: Holdings): void {
     if (this.#phase === 'complete' || this.#phase === 'closed') return
+    const { tail = Infinity } = this.window
     for (const { topic, tracks } of summaries) {
       const followed = this.#follow(topic)
-      followed?.reader.surveyed(tracks, (cursor, track) => {
-        if (!this.#knowsHistory) cursor.startWithin(track)
+      followed?.reader.surveyed(tracks, isStore ? holder : undefined, (cursor, track) => {
+        cursor.startAt(highest(track.ranges) - tail + 1)
+        if (!this.#knowsHistory) cursor.startWithin(track, this.context.clock.wallMs() - track.ageMs)
         else if (followed.routes.isBinding || track.ageMs <= followed.routes.maxAgeMs(true)) cursor.learn(track)
         else cursor.startAfter(track)
       })
@@ -144,11 +157,13 @@ export class Subscription implements Following {
   surveyed(text: string, complete: boolean, wasLast: boolean): void {
     const filter = this.#filters.get(text)
     if (filter === undefined) return
+    const hasLearnedHistory = complete && !this.#knowsHistory
     if (complete) this.#knowsHistory = true
     if (complete && wasLast) this.#phase = 'complete'
     if (!complete && (wasLast || !this.#knowsHistory)) this.ports.survey(text)
     filter.isSurveyed = true
     filter.start()
+    if (hasLearnedHistory) for (const { reader } of this.#topics.values()) reader.passExpiredTracks()
   }
 
   /** `cache` is the node that has this in its cache, if the summary is not the primary's. */
@@ -246,8 +261,8 @@ export class Subscription implements Following {
   }
 
   #hostFor(topic: string, routes: Routes, followed: () => Followed): ReaderHost {
-    const { clock, settings } = this.context
-    const { fromMs = -Infinity, untilMs, latestOnly = false } = this.window
+    const { clock, settings, adverts, random } = this.context
+    const { fromMs = -Infinity, untilMs, latestOnly = false, where, startOf } = this.window
     const forgottenMs = this.#forgottenMs
     return {
       gapWaitMs: settings.gapWaitMs,
@@ -262,6 +277,11 @@ export class Subscription implements Following {
         if (position?.skipped.length) (this.#retries ??= new Retries(clock)).add(followed().reader)
         return position
       },
+      where,
+      random,
+      adverts: () => adverts.for(topic),
+      wants: (origin) => isFrom(this.window, origin),
+      startOf: (origin) => startOf?.({ topic, origin }),
       isLinked: () => routes.reaches !== undefined,
       isFlowing: () => this.#isFlowing(followed()),
       reserve: (bytes) => this.#reserve(bytes),
@@ -322,7 +342,12 @@ export class Subscription implements Following {
     const { progress, window, context } = this
     const all = (this.sink.takesSealed ? messagesToPassOn : messagesIn)(copy, as === 'late', context.seals)
     if (all === undefined) return this.#passUnreadable(copy.run, as === 'value')
+    if (followed.reader.isInHistory && window.tail === undefined)
+      context.demand.count(copy.run.topic, bytesOf(copy.run))
     let messages = all.slice(window.latestOnly || as === 'value' ? -1 : 0)
+    const start = window.startOf?.(copy.run) ?? 0
+    if (start > copy.run.first) messages = messages.filter(({ sequence }) => sequence >= start)
+    if (this.#meets) messages = messages.filter(this.#meets)
     if (progress !== undefined && as !== 'value') messages = messages.filter((message) => progress.isOwed(message))
     if (reaches !== undefined) messages = messages.map((message) => ({ ...message, reaches }))
     const [first] = messages

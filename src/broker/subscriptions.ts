@@ -1,5 +1,9 @@
+import { LastMessages, type Window } from './history/last-messages.js'
+import { checkWindow } from './history/window.js'
+import { askStores } from './stores/ask-stores.js'
+
 import { entry } from '../../overlay/collections.js'
-import { InputError, LimitError } from '../../overlay/errors.js'
+import { LimitError } from '../../overlay/errors.js'
 import type { Coordinate } from '../../overlay/plane.js'
 import { Alarm } from '../../overlay/runtime.js'
 import type { SurveyEvents } from '../../overlay/surveys.js'
@@ -55,9 +59,13 @@ export class Subscriptions {
   }
 
   follow(window: HistoryWindow, sink: Omit<Sink, 'started'>, progress?: Progress): Following {
-    if (window.untilMs !== undefined && window.fromMs === undefined) {
-      throw new InputError('A subscription with an end also needs a start.')
-    }
+    checkWindow(window)
+    const { last } = window
+    if (last === undefined) return this.#open(window, sink, progress)
+    return new LastMessages((...terms) => this.#open(...terms), { ...window, last }, sink)
+  }
+
+  #open(window: Window, sink: Omit<Sink, 'started'>, progress?: Progress): Following {
     const subscription: Subscription = new Subscription(this.context, window, sink, progress, {
       puller: this.puller,
       added: (filter, recall) => this.#add(filter, subscription, recall),
@@ -188,12 +196,13 @@ export class Subscriptions {
     group.awaitingSurvey.clear()
     group.surveysUnderWay++
     const { filter } = group
-    const question = (): BrokerMessage => ({ type: 'subscribe', interest: this.#renew(group) })
+    const forHistory = askers.some(({ subscription }) => subscription.looksBack)
+    const question = (): BrokerMessage => ({ type: 'subscribe', interest: this.#renew(group), forHistory })
     const events: SurveyEvents<BrokerMessage> = {
       answered: (answer) => {
         if (answer.type !== 'holdings') return
         for (const { topic, delegation } of answer.summaries) this.directory.learn(topic, delegation)
-        for (const { subscription } of askers) subscription.holdingsArrived(answer.summaries)
+        for (const { subscription } of askers) subscription.holdingsArrived(answer)
       },
       ended: (complete) => {
         group.surveysUnderWay--
@@ -205,7 +214,14 @@ export class Subscriptions {
     // The topics above a name may be anywhere, like those that a wildcard matches.
     if (isWildcard(filter) || this.context.namespace.sourcesOf(filter).size > 0)
       this.context.overlay.ask('mesh', question(), events)
-    else followTrail(this.context, this.directory, { topic: filter, hops: 1 }, question, events)
+    else {
+      const afterReplicas = (complete: boolean): void =>
+        complete && forHistory ? askStores(this.context, filter, question, events) : events.ended(complete)
+      followTrail(this.context, this.directory, { topic: filter, hops: 1 }, question, {
+        ...events,
+        ended: afterReplicas,
+      })
+    }
   }
 
   #announce(group: Group): void {

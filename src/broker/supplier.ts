@@ -1,14 +1,16 @@
+import { sifted } from './history/sifting.js'
+
 import { messageOf } from '../../overlay/errors.js'
 import { mebibyte } from '../../overlay/runtime.js'
 import type { Caches } from './caches.js'
 import type { Context } from './context.js'
 import type { Directory } from './delegation/directory.js'
 import type { Bound, Pull, Wanted } from './messages.js'
-import { covers, highest, intersection, type Ranges, span, without } from './ranges.js'
-import { readOldest } from './reading.js'
-import { type Copy, lastOf } from './run.js'
+import { covers, intersection, span, without } from './ranges.js'
+import { lastOld, readOldest } from './reading.js'
+import type { Copy } from './run.js'
 import type { Shelf } from './shelf.js'
-import type { TrackName } from './store.js'
+import type { StoredRun } from './store.js'
 import { emptyRecord, floorOf, settledRanges } from './track-record.js'
 
 /** Further pulls are dropped, and their askers try again. */
@@ -51,7 +53,7 @@ export class Supplier {
       .finally(() => this.#serving--)
   }
 
-  async #serve({ id, asker, topic, wanted, enoughBytes, forReader }: Pull): Promise<void> {
+  async #serve({ id, asker, topic, wanted, enoughBytes, forReader, where = [] }: Pull): Promise<void> {
     const { shelf, context } = this
     const limitBytes = Math.min(enoughBytes, maxReplyBytes)
     const expecting = this.isRepairing(topic) || wanted.some((want) => this.#isPending(topic, want))
@@ -67,7 +69,10 @@ export class Supplier {
       copies.push(...each.copies)
       bounds.push(each.bound)
     }
-    context.overlay.sendToNode(asker, { type: 'pulled', id, copies, bounds, expecting, forReader })
+    const isStore = context.stock.keeps(topic)
+    if (isStore && forReader) for (const { run } of runs) context.counters.fromStore += run.count
+    const given = where.length > 0 ? { copies: sifted(copies, where), forReader: false } : { copies, forReader }
+    context.overlay.sendToNode(asker, { type: 'pulled', id, bounds, expecting, isStore, ...given })
   }
 
   /** Whether the disk has the next run that is wanted, or has let it expire. */
@@ -87,26 +92,13 @@ export class Supplier {
   }
 
   async #boundOf(topic: string, want: Wanted): Promise<Bound> {
-    const { origin } = want
+    const { origin, maxAgeMs, fromMs } = want
     const record = this.shelf.find({ topic, origin })?.record ?? emptyRecord({ topic, origin })
     const onDisk = intersection(want.ranges, this.shelf.offered(record))
-    const tooOld = await this.#lastTooOld({ topic, origin }, onDisk, want, this.shelf.uptimeMs)
+    const askedMs = this.shelf.uptimeMs
+    const isOld = ({ run, bornMs }: StoredRun): boolean =>
+      askedMs - bornMs > (maxAgeMs ?? Infinity) || run.timeMs < (fromMs ?? -Infinity)
+    const tooOld = (maxAgeMs ?? fromMs) === undefined ? 0 : await lastOld(this.shelf, { topic, origin }, onDisk, isOld)
     return { origin, ranges: without(onDisk, span(1, tooOld)), floor: floorOf(record), tooOld }
-  }
-
-  /** A binary search, since a track's times only rise. */
-  async #lastTooOld(track: TrackName, ranges: Ranges, { maxAgeMs, fromMs }: Wanted, askedMs: number): Promise<number> {
-    if (maxAgeMs === undefined && fromMs === undefined) return 0
-    let tooOld = 0
-    for (let low = ranges[0]?.first ?? 1, high = highest(ranges); low <= high;) {
-      const middle = Math.floor((low + high) / 2)
-      const [stored] = await this.shelf.read(track, middle, 1)
-      const isOld =
-        stored !== undefined &&
-        (askedMs - stored.bornMs > (maxAgeMs ?? Infinity) || stored.run.timeMs < (fromMs ?? -Infinity))
-      if (isOld) low = (tooOld = lastOf(stored.run)) + 1
-      else high = Math.min(middle, stored?.run.first ?? middle) - 1
-    }
-    return tooOld
   }
 }

@@ -1,3 +1,5 @@
+import { StoreChoice, type StoreChoiceHost } from './stores/store-choice.js'
+
 import { entry } from '../../overlay/collections.js'
 import type { Coordinate } from '../../overlay/plane.js'
 import { Cursor, type CursorHost, sourceCount } from './cursor.js'
@@ -12,8 +14,11 @@ import { isValueTrack } from './values.js'
 const tidyEveryOrigins = 1024
 
 /** What a topic's reader needs from its subscription, beyond what the cursors do. */
-export interface ReaderHost extends Omit<CursorHost, 'deliver'> {
+export interface ReaderHost extends Omit<CursorHost, 'deliver'>, StoreChoiceHost {
   readonly retentionMs: number
+  readonly where: readonly string[] | undefined
+  wants(origin: Origin): boolean
+  startOf(origin: Origin): number | undefined
   positionOf(origin: Origin): Position | undefined
   /** `value` is the run's last message alone, and with `stand-in` its first message takes the value's place. */
   deliver(copy: Copy, as: 'live' | 'late' | 'value' | 'stand-in'): void
@@ -39,6 +44,9 @@ export class TopicReader implements Need {
   /** A node whose cache has what comes next. It is asked for as long as it gives any. */
   #cache: Coordinate | undefined
   #askedCache = false
+  /** Made when it is first needed, since most readers only ever take pushes. */
+  #stores: StoreChoice | undefined
+  #askedStore: Coordinate | undefined
   #value: ValueCursor | undefined
   #askedValue: ValueCursor | undefined
   readonly #cursorHost: CursorHost
@@ -47,7 +55,7 @@ export class TopicReader implements Need {
   constructor(
     readonly topic: string,
     private readonly host: ReaderHost,
-    private isInHistory: boolean,
+    public isInHistory: boolean,
   ) {
     this.#cursorHost = { ...host, deliver: (copy, late) => this.#deliver(copy, late) }
   }
@@ -65,11 +73,20 @@ export class TopicReader implements Need {
     })
   }
 
-  /** `learn` is given each cursor with its track. */
-  surveyed(tracks: readonly TrackSummary[], learn: (cursor: Cursor, track: TrackSummary) => void): void {
-    for (const track of tracks) if (!isValueTrack(track.origin)) learn(this.cursor(track.origin), track)
+  /** `store` is the node that has answered, if it is one. `learn` is given each cursor with its track. */
+  surveyed(
+    tracks: readonly TrackSummary[],
+    store: Coordinate | undefined,
+    learn: (cursor: Cursor, track: TrackSummary) => void,
+  ): void {
+    if (store) this.#storeChoice.heardOf(store)
+    for (const track of tracks) if (this.#reads(track.origin)) learn(this.cursor(track.origin), track)
     this.#value?.heard(tracks, true)
     this.review()
+  }
+
+  passExpiredTracks(): void {
+    for (const cursor of this.#cursors.values()) cursor.passIfExpired()
   }
 
   cursor(origin: Origin): Cursor {
@@ -78,6 +95,7 @@ export class TopicReader implements Need {
       if (this.#cursors.size % tidyEveryOrigins === tidyEveryOrigins - 1) this.#forgetExpiredOrigins()
       const made = new Cursor(origin, this.#cursorHost, this.host.positionOf(origin))
       if (this.host.isLinked()) made.restart()
+      made.startAt(this.host.startOf(origin) ?? 1)
       return made
     })
     cursor.heardMs = this.heardMs
@@ -87,7 +105,7 @@ export class TopicReader implements Need {
   heard(tracks: readonly TrackSummary[], cache: Coordinate | undefined): void {
     if (cache === undefined) this.#value?.heard(tracks, false)
     for (const track of tracks) {
-      if (isValueTrack(track.origin)) continue
+      if (!this.#reads(track.origin)) continue
       const cursor = this.cursor(track.origin)
       cursor.learn(track)
       const next = cache && cursor.wanted(0)?.ranges[0]?.first
@@ -97,6 +115,7 @@ export class TopicReader implements Need {
   }
 
   pushed(copy: Copy): void {
+    if (!this.host.wants(copy.run.origin)) return
     const cursor = this.cursor(copy.run.origin)
     const mayDeliver = this.host.isFlowing() && !this.isInHistory && !this.owesValue
     cursor.take(copy, mayDeliver)
@@ -124,10 +143,12 @@ export class TopicReader implements Need {
     this.review()
     const value = this.#value?.wanted
     this.#askedValue = value && this.#value
+    this.#askedStore = undefined
     if (value) return { topic: this.topic, wanted: [value], source: (this.#value?.tries ?? 0) % (sourceCount - 1) }
     const wanted = this.#wanted(timeoutMs)
     this.#asked = new Map(wanted.map(({ origin, ranges }) => [origin, ranges[0]?.first]))
-    if (wanted.length > 0) return { topic: this.topic, wanted, source: this.#source(wanted) }
+    if (wanted.length > 0) return { topic: this.topic, wanted, source: this.#source(wanted), where: this.host.where }
+    this.#stores?.reset()
     this.#turn = 0
     this.#cache = this.#asked = undefined
     return undefined
@@ -141,6 +162,7 @@ export class TopicReader implements Need {
   }
 
   timedOut(): void {
+    if (this.#askedStore) this.#storeChoice.answered(this.#askedStore, 'gone')
     this.#turn -= this.#turn % sourceCount
     this.#cache = undefined
     this.host.hadTurn()
@@ -156,6 +178,14 @@ export class TopicReader implements Need {
     for (const cursor of this.#cursors.values()) cursor.close()
   }
 
+  get #storeChoice(): StoreChoice {
+    return (this.#stores ??= new StoreChoice(this.host))
+  }
+
+  #reads(origin: Origin): boolean {
+    return !isValueTrack(origin) && this.host.wants(origin)
+  }
+
   #deliver(copy: Copy, late: boolean): void {
     const standsIn = copy.run.retain && this.#value?.isOwed === true
     if (copy.run.retain) this.#value = undefined
@@ -168,13 +198,19 @@ export class TopicReader implements Need {
     return !this.owesValue
   }
 
-  #takeRuns({ copies, bounds, expecting }: Pulled): boolean {
+  #takeRuns({ copies, bounds, expecting, isStore }: Pulled): boolean {
     const served = new Set<Origin>()
     for (const bound of bounds) if (this.cursor(bound.origin).passTooOld(bound)) served.add(bound.origin)
     for (const copy of copies) if (this.cursor(copy.run.origin).take(copy, true)) served.add(copy.run.origin)
+    // What a store lacks is no evidence of a loss.
+    if (this.#askedStore) {
+      this.#storeChoice.answered(this.#askedStore, !isStore ? 'gone' : served.size > 0 ? 'gave' : 'lacks')
+      return true
+    }
 
     let isStalled = false
-    for (const bound of bounds) {
+    for (const given of bounds) {
+      const bound = this.#stores?.hasLostStore ? { ...given, floor: 0 } : given
       const cursor = this.cursor(bound.origin)
       // A push may have filled the hole while the pull was under way.
       if (served.has(bound.origin) || cursor.wanted(0)?.ranges[0]?.first !== this.#asked?.get(bound.origin)) continue
@@ -182,12 +218,17 @@ export class TopicReader implements Need {
       if (cursor.notGiven(copies.length > 0 ? bound : { ...bound, ranges: [] }, expecting)) served.add(bound.origin)
       isStalled ||= cursor.isStalled
     }
+    // Each round of the replicas begins with one of the stores.
+    if (isStalled && this.#turn % sourceCount === 0) this.#stores?.reset()
     if (isStalled && this.#cache === undefined) this.#turn++
     if (copies.length === 0 && this.#askedCache) this.#cache = undefined
     return served.size > 0 || !isStalled
   }
 
   #source(wanted: readonly Wanted[]): Request['source'] {
+    const isStalled = wanted.some(({ origin }) => this.#cursors.get(origin)?.isStalled)
+    this.#askedStore = this.isInHistory || isStalled ? this.#storeChoice.next() : undefined
+    if (this.#askedStore) return this.#askedStore
     this.#askedCache = this.#cache !== undefined
     const rank = this.#turn % sourceCount
     if (this.#cache !== undefined || rank < sourceCount - 1) return this.#cache ?? rank

@@ -3,7 +3,7 @@ import { InputError } from '../../overlay/errors.js'
 export const maxNameBytes = 65_535
 export const maxLevels = 128
 const utf8 = new TextEncoder()
-const reserved = /^\$(SYS|share|sedax|home)(\/|$)/
+const reserved = /^\$(SYS|share|history|sedax|home)(\/|$)/
 /** Where a Mosquitto says whether its bridge is up. */
 const bridgeState = /^\$SYS\/broker\/connection\/.+\/state$/s
 

@@ -48,7 +48,7 @@ export class Wayside {
       return true
     }
     // A pull that is sent on after a move may come by again, and must not wait for itself.
-    const wish = JSON.stringify([topic, keyOf(target), delegation?.version, wanted, enoughBytes])
+    const wish = JSON.stringify([topic, keyOf(target), delegation?.version, wanted, enoughBytes, pull.where ?? []])
     const same = this.#byWish.get(wish)
     if (same !== undefined && clock.nowMs() - same.sentMs < shareMs && same.askers.length < maxAskers) {
       same.askers.push({ id, asker })

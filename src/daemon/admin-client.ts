@@ -1,3 +1,5 @@
+import type { MeshDemand } from '../broker/stores/measured.js'
+
 import { X509Certificate } from 'node:crypto'
 import { request as httpRequest, type IncomingMessage } from 'node:http'
 import { request as httpsRequest, type RequestOptions } from 'node:https'
@@ -103,6 +105,10 @@ export class AdminClient implements Administration {
 
   policy(): Promise<PolicyView> {
     return this.#get('/v1/policy')
+  }
+
+  demand(): Promise<MeshDemand> {
+    return this.#get('/v1/demand')
   }
 
   namespace(): Promise<NamespaceView> {

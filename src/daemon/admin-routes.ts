@@ -1,15 +1,22 @@
+import type { HistoryStream } from './history-stream.js'
+
 import { z } from 'zod'
 import { InputError } from '../../overlay/errors.js'
 import { kibibyte } from '../../overlay/runtime.js'
 import { decreeBytesLimit } from '../broker/policy/decree.js'
 import type { Administration } from './administration.js'
 
+export interface Served extends Administration {
+  history(query: URLSearchParams): Promise<HistoryStream>
+}
+
 export interface Route {
   readonly method: 'GET' | 'POST'
   /** Whether the read-only token will do. */
   readonly isHarmless: boolean
   readonly bodyBytesLimit: number
-  answer(node: Administration, query: URLSearchParams, body: string): Promise<object>
+  /** With JSON, or a `HistoryStream`. */
+  answer(node: Served, query: URLSearchParams, body: string): Promise<object>
 }
 
 const bodyBytesLimit = 512 * kibibyte
@@ -45,6 +52,9 @@ export const adminRoutes: ReadonlyMap<string, Route> = new Map([
     ),
   ],
   ['/v1/policy', get((node) => node.policy())],
+  ['/v1/demand', get((node) => node.demand())],
+  // The users' rules do not apply to it.
+  ['/v1/history', { ...get((node, query) => node.history(query)), isHarmless: false }],
   ['/v1/namespace', get((node) => node.namespace())],
   [
     '/v1/decrees',

@@ -1,3 +1,7 @@
+import { pipeline } from 'node:stream'
+import type { Gateway } from '../broker/gateway.js'
+import { HistoryStream } from './history-stream.js'
+
 import { createHash, timingSafeEqual } from 'node:crypto'
 import { once } from 'node:events'
 import { createServer, type IncomingMessage, type RequestListener } from 'node:http'
@@ -20,6 +24,7 @@ export interface Health {
 
 export interface AdminOptions extends Endpoint {
   readonly node: Administration
+  readonly gateway: Gateway
   readonly health: () => Health
   readonly tokens: Tokens
   readonly audit: Audit
@@ -74,8 +79,11 @@ export async function listenAdmin(options: AdminOptions): Promise<AdminServer> {
   const limits = { maxHeaderSize, headersTimeout, requestTimeout, connectionsCheckingInterval: second, keepAlive: true }
   const serve: RequestListener = (request, response) => {
     void answer(request, options).then(({ status, body, headers }) => {
-      response.writeHead(status, { ...commonHeaders, ...headers })
-      response.end(`${JSON.stringify(body)}\n`)
+      if (!(body instanceof HistoryStream))
+        return void response.writeHead(status, { ...commonHeaders, ...headers }).end(`${JSON.stringify(body)}\n`)
+      response.writeHead(status, { ...commonHeaders, 'content-type': body.mediaType }).flushHeaders()
+      if (request.method === 'HEAD') response.end(() => body.destroy())
+      else pipeline(body, response, () => undefined)
     })
   }
   const secure =
@@ -98,7 +106,10 @@ export async function listenAdmin(options: AdminOptions): Promise<AdminServer> {
   }
 }
 
-async function answer(request: IncomingMessage, { node, health, tokens, audit, log }: AdminOptions): Promise<Reply> {
+async function answer(
+  request: IncomingMessage,
+  { node, gateway, health, tokens, audit, log }: AdminOptions,
+): Promise<Reply> {
   const [, path = '', query] = /^([^?]*)(.*)$/.exec(request.url ?? '') ?? []
   const [probe, route] = [probes.get(path), adminRoutes.get(path)]
   const token = tokenOf(request, tokens)
@@ -125,7 +136,14 @@ async function answer(request: IncomingMessage, { node, health, tokens, audit, l
     const body = await bodyOf(request, route.bodyBytesLimit)
     if (body === undefined) return refusal(413, `A body may have ${route.bodyBytesLimit / kibibyte} KiB. Send less.`)
     if (!health().isReady) return notReady
-    return ok(await route.answer(audited(node, audit, caller), new URLSearchParams(query), body))
+    // The answer begins once the subscription has started, so a caller knows from when it misses nothing.
+    const history = (terms: URLSearchParams): Promise<HistoryStream> =>
+      audit.attempt('read-history', { ...caller, filter: terms.get('filter') }, async () => {
+        const stream = new HistoryStream(gateway, terms)
+        await once(stream, 'started')
+        return stream
+      })
+    return ok(await route.answer({ ...audited(node, audit, caller), history }, new URLSearchParams(query), body))
   } catch (error) {
     if (error instanceof DeniedError) return refusal(403, error.message)
     if (error instanceof SedaxError) return refusal(error instanceof InputError ? 400 : 503, error.message)

@@ -1,3 +1,5 @@
+import type { MeshDemand } from '../broker/stores/measured.js'
+
 import type { NamespacePart } from '../broker/namespace/seating.js'
 import { graphOf } from '../broker/namespace/links.js'
 import type { Link } from '../../balancer/namespace/graph.js'
@@ -50,6 +52,8 @@ export interface Administration {
   pauseBalancing(paused: boolean): Promise<void>
   /** The users, rules, revocations, seals and settings that this node has heard of. */
   policy(): Promise<PolicyView>
+  /** Asks every node in reach what history its clients read. */
+  demand(): Promise<MeshDemand>
   /** The graph of names, as this node has it. */
   namespace(): Promise<NamespaceView>
   /** What `administer` reads before it signs a change. */
@@ -77,6 +81,7 @@ export function administrationOf(broker: Broker, guard: Guard): Administration {
     undrain: () => guard(() => broker.undrain()),
     pauseBalancing: (paused) => guard(() => broker.pauseBalancing(paused)),
     policy: () => guard(() => Promise.resolve(viewOf(policy))),
+    demand: () => guard(() => broker.demand()),
     namespace: () => guard(() => Promise.resolve({ links: graphOf(policy).links, parts: broker.parts() })),
     decrees: () =>
       guard(() =>

@@ -1,3 +1,5 @@
+import { planning, type StorePlan } from '../broker/stores/plan.js'
+
 import type { Link } from '../../balancer/namespace/graph.js'
 import { linking, unlinking } from '../broker/namespace/links.js'
 
@@ -66,6 +68,8 @@ export interface Administrator {
   /** Takes all of the links, or none. With `replace`, they are the whole namespace afterwards. */
   link(links: readonly Link[], options?: { readonly replace?: boolean | undefined }): Promise<Relinked>
   unlink(links: readonly Link[]): Promise<Relinked>
+  /** Replaces the mesh's plan of stores. Null ends it. */
+  applyPlan(plan: StorePlan | null): Promise<Enacted>
   /** Null leaves a setting to each node again. */
   changeSettings(settings: { readonly [Name in keyof MeshSettings]?: number | null }): Promise<Enacted>
 }
@@ -189,6 +193,7 @@ export async function administer(options: AdministerOptions): Promise<Administra
     lift: async (filter) => enact((await convene()).authority.lift(filter)),
     link: (links, { replace } = {}) => relink((policy, meshMs) => linking(policy, links, meshMs, replace)),
     unlink: (links) => relink((policy) => unlinking(policy, links)),
+    applyPlan: (plan) => change(({ version }) => planning(plan, Math.max(version + 1, Date.now()))),
     changeSettings: (settings) => change(() => Object.entries(settings).map(([name, value]) => setting(name, value))),
   }
 }

@@ -145,6 +145,16 @@ const sections = {
     /** The network interfaces on which it looks. With none, all but loopback. */
     interfaces: listOf(interfaceName).default([]),
   },
+  store: {
+    /** Filters of the topics that the node is a store for, beside any that a plan gives it. */
+    filters: listOf(filter).default([]),
+    /** How long it keeps those, if that is longer than `retention.age`. */
+    age: duration.default(defaultSettings.storeRetentionMs),
+    /** The room for them, beside `retention.node_size`. Past it, their oldest messages go. */
+    size: size.default(defaultSettings.storeBytes),
+    /** The demand for history is averaged over about this long, and a reassignment must repay its copies within it. */
+    demand_window: duration.default(defaultSettings.demandWindowMs),
+  },
   balancing: {
     /** How this node finds a place for a topic. */
     strategy: oneOf(strategyNames).default(defaultSettings.strategy),
@@ -195,6 +205,7 @@ const schema = z.strictObject({
   storage: z.strictObject(sections.storage, section).prefault({}),
   delivery: z.strictObject(sections.delivery, section).prefault({}),
   delay_tolerance: z.strictObject(sections.delay_tolerance, section).prefault({}),
+  store: z.strictObject(sections.store, section).prefault({}),
   balancing: balancing.prefault({}),
   log: z.strictObject(sections.log, section).prefault({}),
 })
@@ -210,7 +221,7 @@ export async function readConfig(path: string): Promise<Config> {
   for (const name of ['certificate', 'key', 'client_ca'] as const)
     config.tls[name] &&= resolve(dirname(path), config.tls[name])
   // A filter that was read in the wrong code page would silently match nothing.
-  const filters = [...config.delay_tolerance.carry, ...config.mqtt.deny_subscribe]
+  const filters = [...config.delay_tolerance.carry, ...config.store.filters, ...config.mqtt.deny_subscribe]
   const unsure = doubts.length > 0 ? filters.find((each) => /\P{ASCII}/u.test(each)) : undefined
   if (unsure === undefined) return config
   throw new InputError(`${path} is not valid UTF-8, so the filter "${unsure}" may be misread. Save the file as UTF-8.`)
@@ -237,7 +248,7 @@ export function checkListeners({ mesh, mqtt, mqtts, websocket, http }: ListenerC
 
 /** What the file says, overruled by a program's `settings`. */
 export function nodeSettings(
-  { retention, storage, delivery, delay_tolerance: delayTolerance, balancing }: Config,
+  { retention, storage, delivery, delay_tolerance: delayTolerance, store, balancing }: Config,
   overrides: Partial<NodeSettings> = {},
 ): NodeSettings {
   const checked = checkSettings(overrides)
@@ -256,6 +267,10 @@ export function nodeSettings(
     carry: delayTolerance.carry,
     mdns: delayTolerance.mdns,
     interfaces: delayTolerance.interfaces,
+    storeFilters: store.filters,
+    storeRetentionMs: store.age,
+    storeBytes: store.size,
+    demandWindowMs: store.demand_window,
     strategy: balancing.strategy,
     queries: balancing.queries,
     hops: balancing.hops,

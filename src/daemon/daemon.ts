@@ -167,7 +167,7 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
     const health = (): Health => ({ isReady, isDiskFailing: broker.isDiskFailing })
     const https = config.http.tls ? tls : undefined
     const http = await listen(plans.http, (at) =>
-      listenAdmin({ ...at, node, health, tokens, audit, log, tls: https?.current }),
+      listenAdmin({ ...at, node, gateway: broker, health, tokens, audit, log, tls: https?.current }),
     )
     teardown.add(() => http.close())
     https?.onChange((context) => http.setSecureContext(context))

@@ -7,6 +7,12 @@ export interface SubscribeOptions {
   readonly from?: 'start' | Date | undefined
   /** Ends by itself there. `now` means all that the mesh held when the subscription began. `from` defaults to `start`. */
   readonly until?: 'now' | Date | undefined
+  /** Of the messages that each topic has between `from` and `until`, only so many of the last. `from` defaults to `start`. */
+  readonly last?: number | undefined
+  /** Only the messages of these origins, or of the gateways whose `origin` in the status is one of these. */
+  readonly origins?: readonly string[] | undefined
+  /** Conditions that each message must meet, such as `payload.volts>240` or `user.phase=L1`. */
+  readonly where?: readonly string[] | undefined
   /** Skips to the newest of each origin's waiting messages on a topic, and waits for no older one. */
   readonly latest?: boolean | undefined
   /** Begins with each matching topic's retained value. It does not go with `from` or `until`. */
@@ -72,7 +78,13 @@ export class BufferedSubscription implements Subscription {
     this.started = new Promise((resolve) => (started = resolve))
     this.#reader = gateway.subscribe(
       filter,
-      { ...windowOf(options), latestOnly: isSet(options, 'latest'), retained: isSet(options, 'retained') },
+      {
+        ...windowOf(options),
+        origins: textsOf(options, 'origins'),
+        where: textsOf(options, 'where'),
+        latestOnly: isSet(options, 'latest'),
+        retained: isSet(options, 'retained'),
+      },
       {
         started,
         deliver: (deliveries) => this.#take(deliveries),
@@ -146,22 +158,28 @@ export class BufferedSubscription implements Subscription {
   }
 }
 
-function windowOf({ from, until, retained }: SubscribeOptions): HistoryWindow {
-  if (from === undefined && until === undefined) return {}
+function windowOf({ from, until, last, retained }: SubscribeOptions): HistoryWindow {
+  if (from === undefined && until === undefined && last === undefined) return {}
   if (retained) {
     throw new InputError(
       'A subscription begins with history or with retained values. Leave out "retained", or "from" and "until".',
     )
   }
   const fromMs = from === undefined || from === 'start' ? 0 : timeOf(from, '"from" is "start" or a valid Date.')
-  if (until === undefined) return { fromMs }
-  return { fromMs, untilMs: until === 'now' ? until : timeOf(until, '"until" is "now" or a valid Date.') }
+  if (until === undefined) return { fromMs, last }
+  return { fromMs, last, untilMs: until === 'now' ? until : timeOf(until, '"until" is "now" or a valid Date.') }
 }
 
 function isSet(options: SubscribeOptions, name: 'latest' | 'retained'): boolean {
   const value = options[name] ?? false
   if (typeof value === 'boolean') return value
   throw new InputError(`A subscription's "${name}" is true or false.`)
+}
+
+function textsOf(options: SubscribeOptions, name: 'origins' | 'where'): readonly string[] | undefined {
+  const value: unknown = options[name]
+  if (value === undefined || (Array.isArray(value) && value.every((each) => typeof each === 'string'))) return value
+  throw new InputError(`A subscription's "${name}" is an array of strings.`)
 }
 
 function timeOf(date: Date, rule: string): number {

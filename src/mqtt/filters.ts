@@ -1,3 +1,5 @@
+import { isFleeting } from '../broker/history/window.js'
+
 import type { Gap } from '../broker/gateway.js'
 import { matches } from '../broker/topics.js'
 import { isGranted } from './access.js'
@@ -74,8 +76,8 @@ export class Filters {
   add(filter: string, options: Options): void {
     const known = this.#served.get(filter)
     // Where the flow can go on, it is not interrupted [MQTT-3.8.4-4].
-    const { untilMs, latestOnly } = known?.options.window ?? {}
-    const goesOn = known !== undefined && options.window === undefined && untilMs === undefined && !latestOnly
+    const before = known?.options.window
+    const goesOn = known !== undefined && options.window === undefined && !isFleeting(before) && !before?.latestOnly
     if (!goesOn) this.remove(filter)
     const window = goesOn ? known.options.window : options.window
     this.#serve(filter, { ...options, window, owesValues: options.owesValues && window?.fromMs === undefined })
@@ -184,8 +186,8 @@ export class Filters {
     return true
   }
 
-  #tellOfGap({ topic, reaches, origin, count, reason }: Gap, filter: string): void {
-    const message = { ...notice(missedTopic, { filter, topic, origin, count, reason }), about: reaches ?? topic }
+  #tellOfGap({ topic, reaches, origin, first, count, reason }: Gap, filter: string): void {
+    const message = { ...notice(missedTopic, { filter, topic, origin, first, count, reason }), about: reaches ?? topic }
     if (this.#plain?.grantFor(message)) this.outbound.push([message], this.#plain)
     if (reason === 'unreachable' || !this.outbound.flights.hasReserved) return
     this.#hasLostMessages = true
@@ -208,11 +210,11 @@ export class Filters {
     }
   }
 
-  /** One with an end lasts only for its connection. */
+  /** A fleeting one lasts only for its connection. */
   #keep(filter: string): void {
     const { tenure } = this.parts
     const { options } = this.#served.get(filter) ?? {}
-    if (tenure.isPersistent && options?.window?.untilMs === undefined) tenure.keepFilter(filter, options)
+    if (tenure.isPersistent && !isFleeting(options?.window)) tenure.keepFilter(filter, options)
   }
 
   #forget(filter: string): void {

@@ -1,33 +1,29 @@
-import type { HistoryWindow, Properties } from '../broker/gateway.js'
-import { fromProperty, latestProperty, untilProperty } from './extensions.js'
+import { InputError } from '../../overlay/errors.js'
+import type { Properties } from '../broker/gateway.js'
+import { checkQuery, windowIn, windowTerms } from '../formats/window.js'
+import { namesProperty, propertyPrefix } from './extensions.js'
+import type { Options } from './options.js'
 import { Refusal } from './reasons.js'
 
-type User = NonNullable<Properties['user']>
+const form = /^\$history\/([^/]*)\/(.*)$/s
 
-/** Undefined if a SUBSCRIBE asks for nothing beyond plain MQTT. */
-export function windowOf(user: User = []): HistoryWindow | undefined {
-  const latest = valueOf(user, latestProperty) ?? 'false'
-  if (latest === 'false') return historyOf(user)
-  if (latest === 'true') return { ...historyOf(user), latestOnly: true }
-  throw new Refusal('implementationSpecific', `${latestProperty} must be "true" or "false".`)
+/** `$history/QUERY/FILTER` is the same subscription as its FILTER. */
+export function filterIn(text: string): string {
+  return form.exec(text)?.[2] ?? text
 }
 
-function historyOf(user: User): HistoryWindow | undefined {
-  const from = valueOf(user, fromProperty)
-  const until = valueOf(user, untilProperty)
-  if (from === undefined && until === undefined) return undefined
-  const fromMs = from === undefined || from === 'start' ? 0 : unixMs(from, `${fromProperty} must be "start"`)
-  if (until === undefined) return { fromMs }
-  return { fromMs, untilMs: until === 'now' ? until : unixMs(until, `${untilProperty} must be "now"`) }
-}
-
-function valueOf(user: User, wanted: string): string | undefined {
-  const [first, second] = user.filter(([name]) => name === wanted)
-  if (second) throw new Refusal('implementationSpecific', `${wanted} can be given only once.`)
-  return first?.[1]
-}
-
-function unixMs(value: string, rule: string): number {
-  if (/^\d{1,15}$/.test(value)) return Number(value)
-  throw new Refusal('implementationSpecific', `${rule} or a time in Unix milliseconds.`)
+/** What one filter of a SUBSCRIBE asks for beyond plain MQTT, by its own form or else by the packet's user properties. */
+export function windowOf(text: string, user: Properties['user'] = [], nowMs: number): Options['window'] {
+  const query = form.exec(text)?.[1]
+  try {
+    if (query === undefined && /^\$history(\/|$)/.test(text))
+      throw new InputError('Write it like $history/from=5m/feeder/#.')
+    const [pairs, prefix] =
+      query === undefined ? [user, propertyPrefix] : [checkQuery(new URLSearchParams(query), windowTerms), '']
+    const withNames = user.some(([name, value]) => name === namesProperty && value === 'true')
+    const window = { ...windowIn(pairs, prefix, nowMs), ...(withNames && { withNames }) }
+    return Object.keys(window).length > 0 ? window : undefined
+  } catch (error) {
+    throw error instanceof InputError ? new Refusal('implementationSpecific', error.message) : error
+  }
 }

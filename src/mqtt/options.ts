@@ -11,7 +11,7 @@ export interface Options {
   readonly identifier?: number | undefined
   readonly noLocal: boolean
   readonly keepsRetain: boolean
-  readonly window?: HistoryWindow | undefined
+  readonly window?: (HistoryWindow & { readonly withNames?: boolean }) | undefined
   /** The retained messages are still to be sent. */
   readonly owesValues: boolean
 }

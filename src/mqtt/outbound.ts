@@ -1,10 +1,10 @@
 import { second } from '../../overlay/runtime.js'
 import type { Properties } from '../broker/gateway.js'
 import { OutboundAliases } from './aliases.js'
-import { lateProperty, publishedToProperty } from './extensions.js'
+import { lateProperty, nameProperty, publishedToProperty } from './extensions.js'
 import { type Flight, Flights } from './flights.js'
 import { limits } from './limits.js'
-import { type Grant, type Message, shownTopic, sizeOf, type Source } from './message.js'
+import { type Grant, isDelivery, type Message, shownTopic, sizeOf, type Source } from './message.js'
 import { asBuffer, packetProperties } from './properties.js'
 import { Queue } from './queue.js'
 import type { SessionParts } from './session.js'
@@ -141,7 +141,9 @@ export class Outbound {
     const retain = (message.retained !== undefined && payload.length > 0) || (keepsRetain && message.retain === true)
     const isSent = this.#aliases.with(shownTopic(message), (topic, alias) => {
       const properties =
-        terms.version === 5 ? packetProperties(propertiesOf(message, waitedSeconds), identifiers, alias) : undefined
+        terms.version === 5
+          ? packetProperties(propertiesOf(message, waitedSeconds, source), identifiers, alias)
+          : undefined
       const [messageId, dup] = [flight?.messageId, flight?.isRepeat ?? false]
       return output.deliver({ cmd: 'publish', topic, payload, qos, messageId, properties, retain, dup })
     })
@@ -162,15 +164,18 @@ export class Outbound {
   }
 }
 
-function propertiesOf({ properties, late, topic, reaches }: Message, waitedSeconds: number): Properties | undefined {
+function propertiesOf(message: Message, waitedSeconds: number, source: Source | undefined): Properties | undefined {
+  const { properties, late, topic, reaches } = message
   const expirySeconds = properties?.expirySeconds
   const changed =
     expirySeconds === undefined
       ? properties
       : { ...properties, expirySeconds: Math.max(1, expirySeconds - waitedSeconds) }
-  if (!late && reaches === undefined) return changed
+  if (!late && reaches === undefined && !source?.showsNames) return changed
   const user = [...(changed?.user ?? [])]
   if (late) user.push([lateProperty, 'true'])
   if (reaches !== undefined) user.push([publishedToProperty, topic])
+  if (source?.showsNames && isDelivery(message))
+    user.push([nameProperty, `${message.origin} ${message.sequence} ${message.timeMs}`])
   return { ...changed, user }
 }

@@ -1,5 +1,7 @@
+import { isFleeting } from '../broker/history/window.js'
+
 import { FilterIndex } from '../broker/filter-index.js'
-import type { Delivery, Following, Gap, HistoryWindow, Start } from '../broker/gateway.js'
+import type { Delivery, Following, Gap, Start } from '../broker/gateway.js'
 import { nameOf, type Progress } from '../broker/progress.js'
 import { type Grant, isDelivery, type Message, shownTopic, type Source } from './message.js'
 import { grantOf, type Options } from './options.js'
@@ -18,6 +20,7 @@ interface Entry {
 
 /** A client's subscription at the gateway. All its plain filters share one, and each filter with a window has its own. */
 export class Reading implements Source {
+  readonly showsNames: boolean
   readonly #entries = new Map<string, Entry>()
   readonly #index = new FilterIndex<Entry>()
   readonly #following: Following
@@ -32,11 +35,12 @@ export class Reading implements Source {
     private readonly parts: SessionParts,
     private readonly outbound: Outbound,
     private readonly name: string,
-    window: HistoryWindow,
+    window: NonNullable<Options['window']>,
     events: ReadingEvents,
   ) {
     const { tenure, clients } = parts
-    const isKept = (tenure.isPersistent || tenure.isResumed) && window.untilMs === undefined
+    this.showsNames = window.withNames ?? false
+    const isKept = (tenure.isPersistent || tenure.isResumed) && !isFleeting(window)
     this.#progress = isKept ? tenure.progress(name) : undefined
     const sink = {
       deliver: (messages: readonly Delivery[]) => this.#take(messages),

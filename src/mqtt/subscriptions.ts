@@ -2,7 +2,7 @@ import type { Packet } from 'mqtt-packet'
 import { DeniedError, InputError, LimitError } from '../../overlay/errors.js'
 import { Alarm, second } from '../../overlay/runtime.js'
 import type { Filters } from './filters.js'
-import { windowOf } from './history.js'
+import { filterIn, windowOf } from './history.js'
 import { limits } from './limits.js'
 import { checkExtent } from './names.js'
 import { type Options, optionsOf, sharedIn } from './options.js'
@@ -39,12 +39,14 @@ export class Subscriptions {
     const { clients, terms } = this.parts
     this.#begin()
     this.outbound.isHeld = true
-    let extras: Extras | undefined
     let explanation: string | undefined
     const granted = requests.map((request) => {
       try {
-        extras ??= { identifier: labels.subscriptionId, window: windowOf(labels.user) }
-        return this.#add(request, extras)
+        const window = windowOf(request.filter, labels.user, clients.runtime.clock.wallMs())
+        return this.#add(
+          { ...request, filter: filterIn(request.filter) },
+          { identifier: labels.subscriptionId, window },
+        )
       } catch (error) {
         const refusal = refusalOf(error)
         explanation ??= refusal.message
@@ -64,7 +66,7 @@ export class Subscriptions {
   unsubscribe({ messageId, filters }: Unsubscribe): void {
     this.#begin()
     const granted = filters.map((filter) =>
-      this.filters.remove(filter) ? reasons.success : reasons.noSubscriptionExisted,
+      this.filters.remove(filterIn(filter)) ? reasons.success : reasons.noSubscriptionExisted,
     )
     this.#answer({ cmd: 'unsuback', messageId, granted })
   }

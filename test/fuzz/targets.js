@@ -20,6 +20,7 @@ export const targets = {
   sites: target('files', 'sites', 100),
   loads: target('files', 'loads', 60),
   graphs: target('files', 'graphs', 60),
+  history: target('files', 'history', 100),
   mosquitto: target('files', 'mosquitto', 100),
   settings: target('files', 'settings', 200),
   member: target('member', 'member', 1),

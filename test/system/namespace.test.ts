@@ -21,7 +21,8 @@ test('a namespace of the SciGRID buses brings each publish to just the subscribe
       [group, `bus/${name}`],
     ])
   })
-  const reaches = (from, to) => from === to || links.some(([parent, child]) => child === to && reaches(from, parent))
+  const parentsOf = (name) => new Set(links.filter(([, child]) => child === name).map(([parent]) => parent))
+  const sourcesOf = (name) => [name, ...[...parentsOf(name)].flatMap(sourcesOf)]
 
   const { nodes } = await startCluster(['--sites', sites, '--limit', '5'])
   const table = ['parent,child', ...links.map((link) => link.map((name) => `"${name}"`).join())].join('\n')
@@ -58,7 +59,7 @@ test('a namespace of the SciGRID buses brings each publish to just the subscribe
   await publisher.publishAsync('grid', 'end', { qos: 1 })
   await until(() => subscribers.every(({ stdout }) => stdout.includes('< end')))
   const due = names.map((name) =>
-    [...published.filter((topic) => reaches(topic, name)), 'end'].map((text) => `> ${name} < ${text}`),
+    [...published.filter(Set.prototype.has, new Set(sourcesOf(name))), 'end'].map((text) => `> ${name} < ${text}`),
   )
   expect(subscribers.map(({ stdout }) => stdout.split('\n').filter((line) => line.startsWith('> ')))).toEqual(due)
   expect(Math.max(...due.map(({ length }) => length))).toBeGreaterThan(5)

@@ -131,6 +131,7 @@ export class Balancing {
     this.#countedRevision = this.parts.shelf.revision
     this.#shares = new OwnShares()
     for (const topic of [...this.parts.shelf.topics.keys(), ...this.parts.guests.topics()]) this.#count(topic)
+    this.#shares.setStock(this.context.overlay.self, this.parts.meter.stockLoad)
     this.#gossip.ownSharesChanged(false)
   }
 

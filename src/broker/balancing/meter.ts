@@ -16,7 +16,7 @@ export class Meter {
   /** In the same unit. For a rate, only an operator can say. */
   get knownCapacity(): number | undefined {
     const { capacity, metric, nodeBytes } = this.context.settings
-    return capacity ?? (metric === 'bytes' ? nodeBytes : undefined)
+    return capacity ?? (metric === 'bytes' ? nodeBytes + this.context.stock.bytes : undefined)
   }
 
   /** Nodes whose capacity is not known count as equal. */
@@ -24,9 +24,19 @@ export class Meter {
     return this.knownCapacity ?? 1
   }
 
+  /** What the node carries as a store, beyond its part as a replica. It weighs on this node alone. */
+  get stockLoad(): number {
+    const { settings, stock, placement } = this.context
+    if (settings.metric === 'bytes') return stock.bytes
+    return stock.topics.reduce((sum, { name }) => sum + (placement.of(name).isReplica ? 0 : this.loadOf(name)), 0)
+  }
+
   loadOf(topic: string): number {
-    const { settings, clock } = this.context
-    if (settings.metric === 'bytes') return this.shelf.topics.get(topic)?.bytes ?? 0
+    const { settings, clock, stock, placement } = this.context
+    if (settings.metric === 'bytes') {
+      const extraBytes = stock.bytesOf(topic) > 0 && placement.of(topic).isReplica ? stock.bytesOf(topic) : 0
+      return Math.max(0, (this.shelf.topics.get(topic)?.bytes ?? 0) - extraBytes)
+    }
     const measured = this.#rates.get(topic)
     return measured === undefined
       ? 0

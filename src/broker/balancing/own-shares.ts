@@ -30,6 +30,11 @@ export class OwnShares {
     this.#counted.set(topic, { key, load })
   }
 
+  /** Under a name that no topic can have. */
+  setStock(self: Member, load: number): void {
+    this.set('', [self], load)
+  }
+
   delete(topic: string): void {
     const counted = this.#counted.get(topic)
     const share = counted && this.#shares.get(counted.key)

@@ -1,3 +1,5 @@
+import { inSlices } from '../slices.js'
+
 import type { Graph } from '../../../balancer/namespace/graph.js'
 import { partition, staticCut } from '../../../balancer/namespace/partition.js'
 import type { Member, NodeId } from '../../../overlay/member.js'
@@ -61,7 +63,11 @@ export class Splitter {
     const heaviest = hosted.reduce((a, b) => (useOf([b], measure) > useOf([a], measure) ? b : a))
     if (heaviest.names.length < 2 || !this.seating.maySplit || this.#heirOf(hosted.length) === undefined) return
     this.#restUntilMs = Infinity
-    this.#inSlices(this.#split(heaviest, measure, weights, hosted.length))
+    inSlices(
+      clock,
+      this.#split(heaviest, measure, weights, hosted.length),
+      () => (this.#restUntilMs = clock.nowMs() + pauseMs),
+    )
   }
 
   #joinIfQuiet({ split, names }: Part, use: number): void {
@@ -141,13 +147,6 @@ export class Splitter {
     return new Map(
       parts.flatMap(({ names }) => names.map((name) => [name, this.shelf.topics.get(name)?.bytes ?? 0] as const)),
     )
-  }
-
-  /** Each slice takes about a millisecond, and whatever has come in meanwhile goes first. */
-  #inSlices(work: Generator<void>): void {
-    const { clock } = this.context
-    if (work.next().done) this.#restUntilMs = clock.nowMs() + pauseMs
-    else clock.after(0, () => this.#inSlices(work))
   }
 }
 

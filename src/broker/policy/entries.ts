@@ -1,3 +1,5 @@
+import type { SignedPlan } from '../stores/plan.js'
+
 import type { Coordinate } from '../../../overlay/plane.js'
 import type { BrokerSettings } from '../settings.js'
 
@@ -15,6 +17,8 @@ export interface Entries {
   readonly setting: number
   /** By a parent and a child of the namespace, with a zero byte between. `sinceMs` is by the mesh's clock. */
   readonly link: { readonly sinceMs: number }
+  /** By the word `stores`. */
+  readonly plan: SignedPlan
   /** By its filter. Once it is lifted, new messages are plain again. */
   readonly seal: { readonly isLifted: boolean }
   /** By a node's id and a seal's filter. */

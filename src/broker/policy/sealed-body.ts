@@ -20,7 +20,7 @@ export interface OpenKey {
 }
 
 export function isSealed({ body }: Unsigned): boolean {
-  return (body[0] ?? 0) >= marks.dated
+  return body[0] === marks.dated || body[0] === marks.undated
 }
 
 export function keyIdOf({ body }: Unsigned): string {

@@ -1,10 +1,13 @@
 import assert from 'node:assert/strict'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { parseWindow } from '../../../dist/cli/times.js'
+import { parseWindow } from '../../../dist/src/formats/times.js'
 import { InputError } from '../../../dist/overlay/errors.js'
 import { isFilter } from '../../../dist/src/broker/topics.js'
 import { readConfig } from '../../../dist/src/daemon/config.js'
+import { conditionOf } from '../../../dist/src/broker/history/conditions.js'
+import { readDemand } from '../../../dist/src/formats/demand.js'
+import { windowIn } from '../../../dist/src/formats/window.js'
 import { readEdges } from '../../../dist/src/formats/edges.js'
 import { readLoads } from '../../../dist/src/formats/loads.js'
 import { readAcl } from '../../../dist/src/formats/mosquitto-acl.js'
@@ -100,6 +103,26 @@ export function graphs(folder) {
     assert(edges.flat().every(Set.prototype.has, new Set(names)))
   }
   return targetOf([tables, [xml]].map((texts) => formOf(folder, texts, read, check)))
+}
+
+export function history(folder) {
+  const tables = ['node,topic,rate\na,x,1.5\n"b,2",y,3\n', 'a;x;1,5\nb;y;2\n']
+  const check = ({ rows }) =>
+    assert(rows.length > 0 && rows.every(({ node, topic, rate }) => node && topic && rate >= 0 && rate < Infinity))
+  const queries = {
+    samples: ['from=5m&until=now&last=3&origin=1-2.3.x', 'where=payload.a.0>=1&where=user.b!="c"'].map((text) =>
+      Buffer.from(text),
+    ),
+    dictionary,
+    async accepts(bytes) {
+      const window = await unlessRefused(InputError, () =>
+        windowIn([...new URLSearchParams(bytes.toString())], '', 2e12),
+      )
+      assert.equal(typeof conditionOf(window?.where ?? [])({ payload: bytes }), 'boolean')
+      return window !== undefined
+    },
+  }
+  return targetOf([formOf(folder, tables, (path) => readDemand(path), check), queries])
 }
 
 export function mosquitto(folder) {

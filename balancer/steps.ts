@@ -22,3 +22,9 @@ export function finish<Result>(search: Generator<void, Result>): Result {
     if (step.done) return step.value
   }
 }
+
+/** A fixed sequence that is uniform in [0, 1), by Park and Miller's generator. */
+export function fixedChance(): () => number {
+  let state = 1
+  return () => (state = (state * 48_271) % 0x7fffffff) / 0x7fffffff
+}

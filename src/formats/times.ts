@@ -1,24 +1,32 @@
-import { InputError } from '../overlay/errors.js'
-import { day, hour, minute, second } from '../overlay/runtime.js'
-import type { HistoryWindow } from '../src/broker/gateway.js'
+import { InputError } from '../../overlay/errors.js'
+import { day, hour, minute, second } from '../../overlay/runtime.js'
+import type { HistoryWindow } from '../broker/gateway.js'
 
 const unitsMs: Record<string, number> = { ms: 1, s: second, m: minute, h: hour, d: day, w: 7 * day }
 const durationPart = /(\d+(?:\.\d+)?)(ms|[smhdw])/g
 const isoTime = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:Z|([+-])(\d\d)(?::?(\d\d))?)?)?$/i
 
-/** What `--from` and `--until` ask for. A duration counts back from `nowMs`. */
-export function parseWindow({ from, until }: { from?: string; until?: string }, nowMs: number): HistoryWindow {
+/** A duration counts back from `nowMs`. `prefix` is what stands before the two names where the user has given them. */
+export function parseWindow(
+  { from, until }: { from?: string | undefined; until?: string | undefined },
+  nowMs: number,
+  prefix = '--',
+): HistoryWindow {
   if (from === undefined && until === undefined) return {}
-  const fromMs = from === undefined || from === 'start' ? 0 : parseBound(from, nowMs, '--from', 'start')
+  const fromMs = from === undefined || from === 'start' ? 0 : parseBound(from, nowMs, `${prefix}from`, 'start')
   if (until === undefined) return { fromMs }
-  const untilMs = until === 'now' ? until : parseBound(until, nowMs, '--until', 'now')
+  const untilMs = until === 'now' ? until : parseBound(until, nowMs, `${prefix}until`, 'now')
   if (fromMs > (untilMs === 'now' ? nowMs : untilMs)) {
-    throw new InputError(`--from ${from ?? 'start'} is later than --until ${until}. A time without a zone is UTC.`)
+    throw new InputError(
+      `${prefix}from ${from ?? 'start'} is later than ${prefix}until ${until}. A time without a zone is UTC.`,
+    )
   }
   return { fromMs, untilMs }
 }
 
 function parseBound(text: string, nowMs: number, flag: string, word: string): number {
+  // Programs give Unix milliseconds. From a person, a bare number is more likely a year or a duration without its unit.
+  if (!flag.startsWith('--') && /^\d{1,15}$/.test(text)) return Number(text)
   const agoMs = parseDuration(text)
   const timeMs = agoMs === undefined ? parseTime(text) : nowMs - agoMs
   if (timeMs !== undefined) return Math.max(0, Math.round(timeMs))

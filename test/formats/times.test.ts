@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { parseWindow } from '../../cli/times.js'
+import { parseWindow } from '../../src/formats/times.js'
 import { InputError } from '../../overlay/errors.js'
 
 const nowMs = Date.UTC(2025, 5, 1)
