@@ -11,6 +11,8 @@ export default defineConfig({
           name: 'unit',
           include: ['test/**/*.test.ts'],
           exclude: ['test/system/**', 'test/simulations/**', 'test/faults/**'],
+          // Loading the modules anew for each file would take a fifth of the time.
+          isolate: false,
           testTimeout: 90_000,
           hookTimeout: 90_000,
         },

@@ -47,8 +47,10 @@ export async function inputFromFiles(
     )
   }
   const rates = new Map(topics.map((topic) => [topic, new Float64Array(names.length)]))
+  // The two files may come from systems that spell accents differently.
+  const composed = new Map(topology.names.map((name, node) => [name.normalize(), node]))
   for (const { place, node: name, topic, rate } of rows) {
-    const [node, ofTopic = []] = [topology.numberOf(name), rates.get(topic)]
+    const [node, ofTopic = []] = [topology.numberOf(name) ?? composed.get(name.normalize()), rates.get(topic)]
     if (node === undefined) {
       throw new InputError(
         `${demandPath}: ${place}: "${name}" is not one of the ${names.length} nodes of ${topologyPath}, such as "${names[0] ?? ''}". Correct it, or link it.`,

@@ -83,7 +83,7 @@ test('a leaf that may let go of nothing still offers all of its many topics', as
   const [hub, leaf] = [mesh.nodes[0], mesh.join({ leaf: true })]
   await mesh.settle()
   mesh.partition([leaf])
-  await mesh.settle()
+  await mesh.until(() => leaf.neighbours.length === 0)
   for (const name of numbered(1200)) leaf.send(`meter/${name}`, 'reading')
   await mesh.until(() => leaf.unacknowledged === 0)
   mesh.reconnect()

@@ -109,5 +109,7 @@ test('a plan from files is printed and drawn, and an unknown node is refused', a
     ['x', ['a']],
   ])
   expect(readFileSync(files[0], 'utf8')).toContain('>&lt;c&gt;: __proto__<')
+  const [decomposed, read] = [scratchFile('from,to\na,Ko\u0308ln\n'), plan('K\u00f6ln,x,1\n')]
+  expect((await sedaxJson(read.with(3, decomposed))).assignment).toEqual({ x: ['Ko\u0308ln'] })
   expect((await sedax(plan('a,x,1\ne,x,1\n'))).stderr).toMatch(/^error: .*line 2: "e" is not one of the 4 nodes/)
 })

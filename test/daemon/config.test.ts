@@ -46,7 +46,7 @@ test.each([
 test.each([
   ['[mqtt]\nprot = 1', 'mqtt.prot is not a setting. Did you mean port?'],
   ['[retension]\nage = "1d"', 'Did you mean retention?'],
-  ['age = "1d"', 'It belongs under [retention].'],
+  ['age = "1d"', 'It belongs under [retention] or [store].'],
   ['[retention]\nage = 7', 'retention.age must be a duration above zero with its unit'],
   ['[retention]\nnode_size = "1,5GB"', 'but is "1,5GB"'],
   ['[http]\nport = 70000', 'http.port must be a whole number from 0 to 65535, but is 70000.'],

@@ -115,7 +115,7 @@ test('a program and MQTT clients share retained values and QoS, and the program 
   expect((await messages.next()).value).toStrictEqual({
     ...{ topic: 'state/d', payload: new TextEncoder().encode('live'), text: expect.any(Function) },
     ...{ time: expect.any(Date), origin: expect.any(String), sequence: 1, late: false },
-    ...{ qos: 2, retain: false, retained: false, properties: {} },
+    ...{ publishedTo: 'state/d', qos: 2, retain: false, retained: false, properties: {} },
   })
 
   const arrived = new Promise((resolve) => device.once('message', (_topic, _payload, packet) => resolve(packet)))

@@ -18,7 +18,7 @@ describe('history', () => {
     await bench.advance(2 * second)
     expect(peer.take()).toMatchObject([
       message('1'),
-      message(JSON.stringify({ filter: 'a', topic: 'a', origin: 'far', count: 3, reason: 'unreachable' })),
+      message(JSON.stringify({ filter: 'a', topic: 'a', origin: 'far', first: 1, count: 3, reason: 'unreachable' })),
       message('2', { properties: { userProperties: { 'sedax-late': 'true' } } }),
       ending,
     ])
@@ -33,7 +33,7 @@ describe('history', () => {
   })
 
   test.each([
-    [{ 'sedax-from': 'yesterday' }, /Unix/],
+    [{ 'sedax-from': 'yesterday' }, /ISO 8601/],
     [{ 'sedax-until': ['now', 'now'] }, /once/],
     [{ 'sedax-latest': 'yes' }, /"true"/],
   ])('%j is refused with the reason', async (properties, reason) => {

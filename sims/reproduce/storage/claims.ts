@@ -82,6 +82,7 @@ export function claimsTable(outcomes: readonly Outcome[]): ComparisonTable {
           ),
         ),
       )
+      .filter(Number.isFinite)
     const [least, most] = claim.stated ?? []
     const within = values.filter((value) => value >= (least ?? NaN) && value <= (most ?? NaN)).length
     const verdict =
@@ -100,7 +101,7 @@ export function claimsTable(outcomes: readonly Outcome[]): ComparisonTable {
   })
   return {
     title: "The paper's stated ranges, beside ours",
-    note: 'All are in percent of the mean hops. Ours are over all the settings of these figures, each a mean of the runs.',
+    note: 'All are in percent of the mean hops. Ours are over all the settings of these figures, each a mean of the runs. Settings that would divide by no hops are left out.',
     kind: 'percentages',
     headings: ['Figures', 'Claim', 'Paper', 'Verdict', 'Our least', 'Median', 'Most'],
     rows,
