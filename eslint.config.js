@@ -8,7 +8,7 @@ const layers = [
   ['cli'],
   ['sims'],
   ['src/daemon'],
-  ['src/mqtt', 'src/network', 'src/storage', 'src/formats'],
+  ['src/mqtt', 'src/network', 'src/storage', 'src/openflow', 'src/formats'],
   ['src/broker'],
   ['balancer'],
   ['overlay'],
