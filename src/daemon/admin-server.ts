@@ -2,7 +2,6 @@ import { pipeline } from 'node:stream'
 import type { Gateway } from '../broker/gateway.js'
 import { HistoryStream } from './history-stream.js'
 
-import { createHash, timingSafeEqual } from 'node:crypto'
 import { once } from 'node:events'
 import { createServer, type IncomingMessage, type RequestListener } from 'node:http'
 import { createServer as createSecureServer } from 'node:https'
@@ -10,6 +9,7 @@ import type { AddressInfo, Socket } from 'node:net'
 import type { SecureContextOptions, TlsOptions } from 'node:tls'
 import { DeniedError, InputError, SedaxError } from '../../overlay/errors.js'
 import { kibibyte, type Log, minute, second } from '../../overlay/runtime.js'
+import { bearerOf, bodyOf, commonHeaders, isToken, ok, refusal, type Reply } from '../network/http.js'
 import { adminRoutes } from './admin-routes.js'
 import { type Administration, audited } from './administration.js'
 import type { Audit, Caller } from './audit.js'
@@ -40,14 +40,6 @@ export interface AdminServer {
   close(): Promise<void>
 }
 
-interface Reply {
-  readonly status: number
-  readonly body: object
-  readonly headers?: Record<string, string>
-}
-
-const ok = (body: object): Reply => ({ status: 200, body })
-const refusal = (status: number, error: string, headers = {}): Reply => ({ status, body: { error }, headers })
 const notReady = refusal(503, 'The node is starting or stopping. Try again shortly.')
 const diskFailing = refusal(503, "The node's disk is full or failing. Make room on it, or see the node's log.")
 const foreign = refusal(403, "A web page of another origin may not ask this node. Open the node's own address.")
@@ -69,11 +61,6 @@ const maxHeaderSize = 256 * kibibyte
 const headersTimeout = 10 * second
 /** For a request to arrive. Its answer has no limit, since a move or a drain takes as long as its data needs. */
 const requestTimeout = minute
-const commonHeaders = {
-  'content-type': 'application/json',
-  'cache-control': 'no-store',
-  'x-content-type-options': 'nosniff',
-}
 
 export async function listenAdmin(options: AdminOptions): Promise<AdminServer> {
   const limits = { maxHeaderSize, headersTimeout, requestTimeout, connectionsCheckingInterval: second, keepAlive: true }
@@ -152,17 +139,6 @@ async function answer(
   }
 }
 
-/** Undefined if it is too long. The excess is read and discarded, so that the sender gets to hear the refusal. */
-async function bodyOf(request: AsyncIterable<Buffer>, limit: number): Promise<string | undefined> {
-  const chunks: Buffer[] = []
-  let bytes = 0
-  for await (const chunk of request) {
-    bytes += chunk.length
-    if (bytes <= limit) chunks.push(chunk)
-  }
-  return bytes <= limit ? Buffer.concat(chunks).toString() : undefined
-}
-
 /** The scheme is not compared, since a proxy in front may have ended TLS. */
 function isForeign({ headers: { origin, host, 'sec-fetch-site': site } }: IncomingMessage): boolean {
   if (site !== undefined && site !== 'same-origin' && site !== 'none') return true
@@ -170,11 +146,7 @@ function isForeign({ headers: { origin, host, 'sec-fetch-site': site } }: Incomi
 }
 
 function tokenOf(request: IncomingMessage, tokens: Tokens): NonNullable<Caller['token']> {
-  const offered = /^Bearer +(.+)$/i.exec(request.headers.authorization ?? '')?.[1]
+  const offered = bearerOf(request)
   if (offered === undefined) return 'none'
-  // Digests have one length, which the comparison needs.
-  const digest = (text: string): Buffer => createHash('sha256').update(text).digest()
-  const is = (token: string | undefined): boolean =>
-    token !== undefined && timingSafeEqual(digest(offered), digest(token))
-  return is(tokens.admin) ? 'admin' : is(tokens.readonly) ? 'readonly' : 'wrong'
+  return isToken(offered, tokens.admin) ? 'admin' : isToken(offered, tokens.readonly) ? 'readonly' : 'wrong'
 }
