@@ -14,7 +14,7 @@ export function simReproduceCommand(): Command {
     .description("rerun a paper's evaluation, and print its figures beside the published ones")
     .argument('<paper>', `which paper: ${paperNames.join(', ')}`)
     .requiredOption('--out <dir>', 'write its tables and figures here')
-  return addRunOptions(command, '100 for sedax, 2 for tps-ccn, 3 for poise, 10 for storage')
+  return addRunOptions(command, '100 for sedax and saps, 2 for tps-ccn, 3 for poise, 10 for storage')
     .addOption(jsonOption())
     .addHelpText(
       'after',

@@ -15,6 +15,7 @@ const papers = new Map<string, () => Promise<{ paper: Paper }>>([
   ['tps-ccn', () => import('./tps-ccn/rerun.js')],
   ['storage', () => import('./storage/rerun.js')],
   ['poise', () => import('./poise/rerun.js')],
+  ['saps', () => import('./saps/rerun.js')],
 ])
 
 export const paperNames = [...papers.keys()]
