@@ -6,7 +6,7 @@ import { printLocation } from './location.js'
 export function locateCommand(): Command {
   return addAdminOptions(
     new Command('locate')
-      .description('show which nodes hold a topic, and what they hold of each origin')
+      .description('show which nodes hold a topic, what they hold of each origin, and who gets it')
       .argument('<topic>', 'a topic, without wildcards'),
   )
     .addOption(jsonOption())
@@ -14,6 +14,6 @@ export function locateCommand(): Command {
     .action(async (topic: string, flags: AdminFlags & JsonFlag) => {
       const client = await adminClient(flags)
       const whereabouts = await client.locate(topic)
-      await printLocation(flags.json, whereabouts, client, whereabouts.origins)
+      await printLocation(flags.json, whereabouts, client)
     })
 }

@@ -16,6 +16,14 @@ export interface RouterPorts<Message> {
   arrived(packet: RoutedPacket<Message>): void
 }
 
+/** Beyond this many copies of a packet, a node makes only those that greedy forwarding cannot do without. */
+const fewCopies = 6
+
+interface Branch {
+  readonly next: Member
+  readonly targets: Coordinate[]
+}
+
 /**
  * Greedy forwarding. On a Delaunay graph, a node with no neighbour closer to a coordinate is the closest of all.
  * Each hop comes strictly closer, so no packet can circle.
@@ -67,7 +75,7 @@ export class Router<Message> {
 
   /** Returns whether the packet is also meant for this node. */
   #forward({ message, wave, route: { from, to, exact, hops } }: RoutedPacket<Message>): boolean {
-    const branches: { readonly next: Member; readonly targets: Coordinate[] }[] = []
+    const branches: Branch[] = []
     let isForUs = false
     for (const target of to) {
       const isHere = exact && sameCoordinate(target, this.self.at)
@@ -76,9 +84,22 @@ export class Router<Message> {
       else if (!branches.find((branch) => branch.next === next)?.targets.push(target))
         branches.push({ next, targets: [target] })
     }
-    for (const { next, targets } of branches) {
+    for (const { next, targets } of branches.length > fewCopies ? this.#fewer(branches) : branches) {
       this.ports.send(next.id, { message, wave, route: { from, to: targets, exact, hops: hops + 1 } })
     }
     return isForUs
+  }
+
+  /** The smaller branches join the larger ones, wherever those also lead closer. */
+  #fewer(branches: Branch[]): Branch[] {
+    const kept = branches.sort((a, b) => b.targets.length - a.targets.length).slice(0, fewCopies)
+    for (const { next, targets } of branches.slice(fewCopies)) {
+      const ways = kept.map((branch) => branch.next).filter(({ at }) => !this.ports.lodgerAt(at))
+      const others = targets.map((target) => (this.ports.lodgerAt(target) ? undefined : this.nextHop(target, ways)))
+      if (others.includes(undefined)) kept.push({ next, targets })
+      else
+        targets.forEach((target, index) => kept.find((branch) => branch.next === others[index])?.targets.push(target))
+    }
+    return kept
   }
 }

@@ -4,7 +4,15 @@ export { DeniedError, InputError, LimitError, SedaxError } from '../overlay/erro
 export type { Box, Position } from '../overlay/plane.js'
 export type { Log } from '../overlay/runtime.js'
 export type { Gap, Properties } from './broker/gateway.js'
-export type { Location, MeshStatus, NodeStatus, OriginStatus, TopicStatus, Whereabouts } from './broker/inspection.js'
+export type {
+  DeliveryStatus,
+  Location,
+  MeshStatus,
+  NodeStatus,
+  OriginStatus,
+  TopicStatus,
+  Whereabouts,
+} from './broker/inspection.js'
 export type { NamespacePart } from './broker/namespace/seating.js'
 export type { Rules } from './broker/policy/entries.js'
 export type { Reach } from './broker/policy/herald.js'

@@ -1,3 +1,5 @@
+import type { Fabric } from '../world/fabric.js'
+
 import { day, hour } from '../../overlay/runtime.js'
 import type { Random } from '../random.js'
 import type { SimulatedMesh } from './mesh.js'
@@ -112,6 +114,12 @@ export const faults = {
     for (const stored of random.shuffled(disk.runs()).slice(0, 1 + random.below(20))) disk.flipBit(stored, random)
     return nothing
   },
+  lostDatagrams: (mesh, random) => impaired(mesh, { loss: random.pick([0.05, 0.4, 1]), duplication: 0.1 }),
+  controllerDown(mesh, random) {
+    // A switch may lose its table meanwhile.
+    if (random.next() < 0.5) mesh.world.multicast?.fabric.trees.clear()
+    return impaired(mesh, { isControllerDown: true })
+  },
 } satisfies Record<string, Fault>
 
 export type FaultName = keyof typeof faults
@@ -120,6 +128,15 @@ export const faultNames = Object.keys(faults) as FaultName[]
 function downAndUp(nodes: readonly SimulatedNode[], takeDown: (node: SimulatedNode) => void): () => void {
   nodes.forEach(takeDown)
   return () => nodes.forEach((node) => node.start())
+}
+
+function impaired(
+  { world: { multicast } }: SimulatedMesh,
+  how: Partial<Pick<Fabric, 'loss' | 'duplication' | 'isControllerDown'>>,
+): () => void {
+  const fabric = multicast?.fabric ?? {}
+  Object.assign(fabric, how)
+  return () => Object.assign(fabric, { loss: 0, duplication: 0, isControllerDown: false })
 }
 
 function failing({ disk }: SimulatedNode, failure: 'full' | 'sync'): () => void {

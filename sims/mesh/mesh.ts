@@ -1,3 +1,6 @@
+import { defaultMulticastSettings, type MulticastSettings } from '../../src/broker/multicast/settings.js'
+import { Fabric } from '../world/fabric.js'
+
 import { InputError } from '../../overlay/errors.js'
 import { idsOf, type NodeId } from '../../overlay/member.js'
 import type { Packet } from '../../overlay/packets.js'
@@ -29,6 +32,8 @@ export interface MeshOptions {
   readonly settings?: Partial<BrokerSettings>
   /** Settings of single nodes, such as their capacity, by the order in which they join. */
   readonly settingsOf?: (index: number) => Partial<BrokerSettings>
+  /** Plugs the nodes into switches, each with room for `budget` trees, and makes the first node their gate. */
+  readonly multicast?: Partial<MulticastSettings> & { readonly budget?: number }
   /** The default is a square. */
   readonly lattice?: Lattice
   /** Gets a line for each fault and each entry in a node's log. */
@@ -90,9 +95,14 @@ export class SimulatedMesh {
     this.#settingsOf = settingsOf
     const timeline = new Timeline()
     this.random = new Random(seed)
+    const network = new Network(timeline, this.random.fork())
     this.world = {
       timeline,
-      network: new Network(timeline, this.random.fork()),
+      network,
+      multicast: options.multicast && {
+        fabric: new Fabric(network, this.random.fork(), options.multicast.budget ?? 100),
+        settings: { ...defaultMulticastSettings, ...options.multicast },
+      },
       registry: new Registry(seed, lattice, level),
       lattice,
       level,

@@ -1,3 +1,5 @@
+import { multicastPlugin } from '../../src/broker/multicast/multicast.js'
+
 import type { MeshDemand } from '../../src/broker/stores/measured.js'
 import { planning, type StorePlan } from '../../src/broker/stores/plan.js'
 
@@ -51,6 +53,7 @@ export class SimulatedNode {
   readonly disk: Disk
   /** How far its wall clock is off. It may be changed at any time. */
   wallOffsetMs = 0
+  readonly #isFounder: boolean
   #boot: Boot | undefined
   /** What it has kept of the policy, once it has had it. */
   #decrees: readonly Uint8Array[] | undefined
@@ -68,7 +71,8 @@ export class SimulatedNode {
   ) {
     this.id = member.id
     this.at = member.at
-    this.#decrees = peers.length === 0 ? [] : undefined
+    this.#isFounder = peers.length === 0
+    this.#decrees = this.#isFounder ? [] : undefined
     this.disk = new Disk(world.timeline)
     this.disk.watcher = (stored, change) => this.#diskChanged(stored, change)
   }
@@ -256,6 +260,13 @@ export class SimulatedNode {
       secret: world.registry.secretOf(this.id),
       policy,
       isInformed: this.#decrees !== undefined,
+      multicast:
+        world.multicast &&
+        multicastPlugin({
+          settings: world.multicast.settings,
+          socket: world.multicast.fabric.socketOf(this.id, process),
+          controller: this.#isFounder ? world.multicast.fabric.controllerFor(process) : undefined,
+        }),
     }).then((broker) => {
       Object.assign(boot, {
         broker,

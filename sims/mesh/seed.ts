@@ -1,3 +1,5 @@
+import { multicastMethods } from '../../src/broker/multicast/messages.js'
+
 import { keepPlanning } from './planning.js'
 
 import { InputError, messageOf } from '../../overlay/errors.js'
@@ -12,7 +14,7 @@ import { Random } from '../random.js'
 import { SimulationTimeout } from '../world/timeline.js'
 import type { FaultName } from './faults.js'
 import { Linker } from './linking.js'
-import { SimulatedMesh } from './mesh.js'
+import { type MeshOptions, SimulatedMesh } from './mesh.js'
 import { sealTopics } from './sealing.js'
 import { Weather } from './weather.js'
 import { Workload } from './workload.js'
@@ -66,7 +68,12 @@ async function play(
   isRerun: boolean,
 ): Promise<SeedOutcome & { record: RunRecord }> {
   const chance = new Random(seed, 2)
-  const mesh = new SimulatedMesh({ nodes, seed, trace, settings: faults === 'all' ? settingsFor(chance) : {} })
+  const mesh = new SimulatedMesh({
+    nodes,
+    seed,
+    trace,
+    ...(faults === 'all' && { settings: settingsFor(chance), ...fanOutFor(seed) }),
+  })
   const weather = new Weather(mesh, chance, seed % mildEvery === 0)
   let [routes, hops] = [0, 0]
   mesh.tap = (packet) => {
@@ -124,6 +131,20 @@ async function play(
     counters: mesh.nodes.flatMap(({ allCounters }) => allCounters),
     routes,
     hops,
+  }
+}
+
+/** Of every seven seeds, two have switches with little room, and three have clusters that most nodes are in. */
+function fanOutFor(seed: number): Pick<MeshOptions, 'multicast' | 'settingsOf'> {
+  const chance = new Random(seed, 9)
+  const multicast = {
+    method: chance.pick(multicastMethods),
+    hotBytesPerSecond: chance.pick([100, 300]),
+    budget: chance.pick([1, 2, 8]),
+  }
+  return {
+    multicast: seed % 7 < 2 ? multicast : undefined,
+    settingsOf: (index) => ([1, 2, 3].includes(seed % 7) && index % 5 < 4 ? { cluster: `site-${index % 2}` } : {}),
   }
 }
 

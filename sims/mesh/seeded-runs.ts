@@ -30,6 +30,11 @@ const recoveryNames = [
   'joins',
   'fromStore',
   'reassignments',
+  'promotions',
+  'demotions',
+  'datagrams',
+  'fallbacks',
+  'refusedDatagrams',
 ] as const satisfies readonly (keyof Counters)[]
 
 export interface SeededRunsOptions {

@@ -17,6 +17,8 @@ const splitting: readonly FaultName[] = [
   'flappingPartition',
   'severedPair',
 ]
+/** Few seeds have switches, so these are drawn twice as often there. */
+const ofSwitches: readonly FaultName[] = ['lostDatagrams', 'controllerDown']
 /** Enough to notice an outage, and to copy what it has left single. */
 const recopyMs = 8 * second
 
@@ -37,7 +39,12 @@ export class Weather {
   /** Puts the mesh through one or two faults at once, and ends them. */
   async episode(): Promise<void> {
     const { mesh, random } = this
-    const possible = faultNames.filter((name) => name !== 'keyRotation' || mesh.grantees !== undefined)
+    const possible = [
+      ...faultNames.filter(
+        (name) => !ofSwitches.includes(name) && (name !== 'keyRotation' || mesh.grantees !== undefined),
+      ),
+      ...(mesh.world.multicast ? [...ofSwitches, ...ofSwitches] : []),
+    ]
     const choice = this.isMild ? possible.filter((name) => !splitting.includes(name)) : possible
     const drawn: FaultName[] = []
     const endings: (() => void)[] = []

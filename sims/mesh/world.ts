@@ -1,3 +1,6 @@
+import type { MulticastSettings } from '../../src/broker/multicast/settings.js'
+import type { Fabric } from '../world/fabric.js'
+
 import type { NodeId } from '../../overlay/member.js'
 import type { Lattice } from '../../overlay/plane.js'
 import { minute } from '../../overlay/runtime.js'
@@ -15,6 +18,7 @@ export const patienceMs = 2 * minute
 export interface World {
   readonly timeline: Timeline
   readonly network: Network
+  readonly multicast?: { readonly fabric: Fabric; readonly settings: MulticastSettings } | undefined
   readonly registry: Registry
   readonly lattice: Lattice
   readonly level: Level

@@ -1,3 +1,6 @@
+import { FanOut } from './fan-out/fan-out.js'
+import type { MulticastPlugin } from './multicast/multicast.js'
+
 import { AdvertTable } from './stores/adverts.js'
 import { DemandMeter } from './stores/demand.js'
 import type { MeshDemand } from './stores/measured.js'
@@ -45,6 +48,7 @@ export interface BrokerOptions extends OverlayOptions<BrokerMessage> {
   readonly policy: Policy
   /** False if the node has yet to get the policy from the mesh. */
   readonly isInformed: boolean
+  readonly multicast?: MulticastPlugin | undefined
 }
 
 /** One node: its overlay and its broker, as clients and operators see them. The daemon and the simulator both run this. */
@@ -112,6 +116,7 @@ export class Broker implements Gateway {
       random,
       log,
       overlay,
+      fanOut: new FanOut(overlay, settings.cluster, options.multicast?.address),
       placement,
       meshClock,
       policy,
@@ -124,7 +129,7 @@ export class Broker implements Gateway {
       settings,
       counters,
     }
-    const parts: Parts = (this.#parts = new Parts(context, shelf, options.isInformed))
+    const parts: Parts = (this.#parts = new Parts(context, shelf, options))
     const enforce = new Alarm(clock, () => {
       overrule()
       parts.policyChanged()

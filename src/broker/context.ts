@@ -1,3 +1,5 @@
+import type { FanOut } from './fan-out/fan-out.js'
+
 import type { AdvertTable } from './stores/adverts.js'
 import type { DemandMeter } from './stores/demand.js'
 import type { Stock } from './stores/stock.js'
@@ -17,6 +19,7 @@ import type { BrokerSettings, Level } from './settings.js'
 /** What every part of one node's broker shares. */
 export interface Context extends Runtime {
   readonly overlay: Overlay<BrokerMessage>
+  readonly fanOut: FanOut
   readonly placement: Placement
   readonly meshClock: MeshClock
   readonly policy: Policy

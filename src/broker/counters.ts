@@ -57,6 +57,17 @@ export interface Counters {
   fromStore: number
   /** Times that it has reassigned a plan's topics among the stores. */
   reassignments: number
+  /** Topics that this node, as a gate, has given a multicast tree, and taken one from. */
+  promotions: number
+  demotions: number
+  /** Queries to it for a run, a join or a leave. */
+  gateQueries: number
+  /** Runs that this node has multicast. */
+  datagrams: number
+  /** Times that one of its promoted topics, or one gateway of it, has gone back to the overlay by itself. */
+  fallbacks: number
+  /** Datagrams that were forged, replayed, or for no group of this node's. */
+  refusedDatagrams: number
 }
 
 export function newCounters(): Counters {
@@ -91,5 +102,11 @@ export function newCounters(): Counters {
     joins: 0,
     fromStore: 0,
     reassignments: 0,
+    promotions: 0,
+    demotions: 0,
+    gateQueries: 0,
+    datagrams: 0,
+    fallbacks: 0,
+    refusedDatagrams: 0,
   }
 }

@@ -3,7 +3,11 @@ import type { Context } from './context.js'
 import { HeadsSender } from './heads-sender.js'
 import type { InterestTable } from './interest-table.js'
 import { type Holdings, type Interest, pageBytes, type Subscribe, type Summary, weightOf } from './messages.js'
-import type { Copy } from './run.js'
+import type { Audience } from './fan-out/audience.js'
+import { PushRates } from './fan-out/rates.js'
+import { type Twig, twigsOf } from './fan-out/twigs.js'
+import type { Multicast } from './multicast/multicast.js'
+import { bytesOf, type Copy } from './run.js'
 import type { Shelf, Topic } from './shelf.js'
 import { isWildcard, matches } from './topics.js'
 
@@ -13,6 +17,8 @@ import { isWildcard, matches } from './topics.js'
  */
 export class Feeds {
   readonly heads: HeadsSender
+  readonly rates: PushRates
+  multicast: Multicast | undefined
   /** The topics that this node was the primary of when it last looked. */
   readonly #led = new WeakSet<Topic>()
   #linksRevision = 0
@@ -23,16 +29,29 @@ export class Feeds {
     private readonly interests: InterestTable,
     private readonly pushed: (copy: Copy) => void,
   ) {
+    this.rates = new PushRates(context.clock)
     this.heads = new HeadsSender(context, {
-      gatewaysFor: (topic) => interests.gatewaysFor(topic),
+      audienceOf: (topic) => interests.audienceOf(topic),
       summaryOf: (topic) => this.#summaryOf(topic),
     })
   }
 
+  audienceOf(topic: string): Audience {
+    return this.interests.audienceOf(topic)
+  }
+
   push(copy: Copy): void {
-    const gateways = this.interests.gatewaysFor(copy.run.topic)
-    if (gateways.length > 0) this.context.overlay.sendToNodes(gateways, { type: 'push', copy })
+    const audience = this.audienceOf(copy.run.topic)
+    if (audience.all.length > 0) {
+      this.rates.count(copy.run.topic, bytesOf(copy.run))
+      this.context.fanOut.send(this.multicast?.push(copy, audience) ?? audience.all, { type: 'push', copy })
+    }
     this.pushed(copy)
+  }
+
+  twigsOf(topic: string): Twig[] {
+    const [{ all }, subscribers] = [this.audienceOf(topic), this.interests.subscribersByGateway(topic)]
+    return twigsOf(this.context.fanOut, all, subscribers, (each) => this.multicast?.serves(topic, each) ?? false)
   }
 
   /** Every holder answers, since a new primary may not have its copy yet. */
@@ -72,6 +91,7 @@ export class Feeds {
   /** So may a link, by which a wildcard wants a topic. */
   policyChanged(): void {
     const { namespace } = this.context
+    this.multicast?.policyChanged()
     if (namespace.revision === this.#linksRevision) return
     this.#linksRevision = namespace.revision
     for (const name of namespace.graph.names) this.topicGrew(name)

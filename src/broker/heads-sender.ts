@@ -1,5 +1,7 @@
+import type { Audience } from './fan-out/audience.js'
+
 import { entry } from '../../overlay/collections.js'
-import { type Coordinate, keyOf, sameCoordinate } from '../../overlay/plane.js'
+import { type Coordinate, keyOf } from '../../overlay/plane.js'
 import { Alarm, second } from '../../overlay/runtime.js'
 import { type Context, serials } from './context.js'
 import { type Noted, pageBytes, type Summary, weightOf } from './messages.js'
@@ -23,7 +25,7 @@ interface Feed {
 export interface HeadsSource {
   /** For a rendezvous node, which passes on what it has heard. */
   readonly isExpanded?: true
-  gatewaysFor(topic: string): readonly Coordinate[]
+  audienceOf(topic: string): Audience
   summaryOf(topic: string): Summary | undefined
 }
 
@@ -45,7 +47,7 @@ export class HeadsSender {
   }
 
   /** By default, for all gateways that want the topic. */
-  changed(topic: string, gateways = this.source.gatewaysFor(topic)): void {
+  changed(topic: string, gateways = this.source.audienceOf(topic).gateways): void {
     for (const gateway of gateways) {
       entry(this.#feeds, keyOf(gateway), () => ({ gateway, changed: new Set<string>() })).changed.add(topic)
       this.#flush.within(headsDelayMs)
@@ -75,8 +77,7 @@ export class HeadsSender {
     for (const topic of changed) {
       if (room <= 0) break
       changed.delete(topic)
-      const isWanted = source.gatewaysFor(topic).some((other) => sameCoordinate(other, gateway))
-      const summary = isWanted ? source.summaryOf(topic) : undefined
+      const summary = source.audienceOf(topic).has(gateway) ? source.summaryOf(topic) : undefined
       if (summary === undefined) continue
       summaries.push(summary)
       room -= weightOf(summary)

@@ -3,7 +3,7 @@ import { stemOf } from './run.js'
 import { LoadModel, type NodeLoad } from '../../balancer/load-model.js'
 import { SedaxError } from '../../overlay/errors.js'
 import type { NodeId } from '../../overlay/member.js'
-import type { Coordinate } from '../../overlay/plane.js'
+import { type Coordinate, sameCoordinate } from '../../overlay/plane.js'
 import type { SurveyEvents } from '../../overlay/surveys.js'
 import { isDelaunayGraph } from '../../overlay/triangulation.js'
 import type { Context } from './context.js'
@@ -11,7 +11,7 @@ import type { Counters } from './counters.js'
 import { isNewer } from './delegation/delegation.js'
 import type { Directory } from './delegation/directory.js'
 import { followTrail } from './delegation/trail.js'
-import type { BrokerMessage } from './messages.js'
+import type { BrokerMessage, Located } from './messages.js'
 import { highest } from './ranges.js'
 import type { Metric } from './settings.js'
 import { checkTopic } from './topics.js'
@@ -80,6 +80,22 @@ export interface OriginStatus {
 
 export interface Whereabouts extends Location {
   readonly origins: readonly OriginStatus[]
+  readonly delivery: DeliveryStatus
+}
+
+/** Who gets the topic from its primary. A gateway's count of subscribers may be half a minute old. */
+export interface DeliveryStatus {
+  readonly gateways: number
+  readonly subscribers: number
+  /** What each gateway has lately got. */
+  readonly bytesPerSecond: number
+  /** One edge for each gateway, with the subscribers at and below it. One that names no cluster shows as a child of the primary. */
+  readonly tree: readonly {
+    readonly from: readonly [x: number, y: number]
+    readonly to: readonly [x: number, y: number]
+    readonly subscribers: number
+    readonly multicast: boolean
+  }[]
 }
 
 export interface TopicStatus extends Location {
@@ -183,7 +199,11 @@ export class Inspection {
         oldest: ranges[0]?.first ?? 0,
         newest: highest(ranges),
       }))
-    const location = { ...this.#location(topic, at, end.nodes, delegation?.pinned ?? false), origins }
+    const location = {
+      ...this.#location(topic, at, end.nodes, delegation?.pinned ?? false),
+      origins,
+      delivery: deliveryOf(end),
+    }
     return { location, isMoving, isAtRest }
   }
 
@@ -208,6 +228,16 @@ function gather(
   return new Promise((resolve) =>
     ask({ answered: (answer) => answers.push(answer), ended: (complete) => resolve({ answers, complete }) }),
   )
+}
+
+function deliveryOf({ rate, twigs }: Located): DeliveryStatus {
+  const fromPrimary = twigs.filter(({ from }) => sameCoordinate(from, twigs[0]?.from ?? from))
+  return {
+    gateways: twigs.length,
+    subscribers: fromPrimary.reduce((sum, { subscribers }) => sum + subscribers, 0),
+    bytesPerSecond: Math.round(rate),
+    tree: twigs.map(({ from, to, ...rest }) => ({ from: pair(from), to: pair(to), ...rest })),
+  }
 }
 
 function pair({ x, y }: Coordinate): [x: number, y: number] {

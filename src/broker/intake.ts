@@ -99,7 +99,9 @@ export class Intake {
   #vouch({ topic, origin, first }: Run, round: number, gateway: Coordinate, partner: Coordinate | undefined): void {
     // Sync before acknowledging: once acknowledged, the origin drops its copy.
     this.parts.shelf.whenSynced((synced) => {
-      if (synced) this.context.overlay.sendToNode(gateway, { type: 'stored', topic, origin, first, round, partner })
+      const runBytes = this.parts.feeds.multicast?.runBytesOf(topic)
+      if (synced)
+        this.context.overlay.sendToNode(gateway, { type: 'stored', topic, origin, first, round, partner, runBytes })
     })
   }
 }

@@ -1,6 +1,8 @@
+import { type Addressee, Audience } from './fan-out/audience.js'
+
 import { entry, pages } from '../../overlay/collections.js'
 import type { Member } from '../../overlay/member.js'
-import { type Coordinate, distinct, keyOf, sameCoordinate } from '../../overlay/plane.js'
+import { type Coordinate, keyOf, sameCoordinate } from '../../overlay/plane.js'
 import type { Context } from './context.js'
 import type { Directory } from './delegation/directory.js'
 import { FilterIndex } from './filter-index.js'
@@ -9,6 +11,8 @@ import { isWildcard } from './topics.js'
 
 /** Further interests are refused, with an error in the log, until others lapse. */
 const maxInterests = 1_048_576
+/** A full cache of audiences is emptied. */
+const maxCached = 65_536
 
 interface Lease {
   readonly interest: Interest
@@ -28,29 +32,31 @@ export class InterestTable {
   /** A withdrawn interest stays until it lapses, so that an older copy cannot bring it back. */
   readonly #leases = new Map<string, Lease>()
   readonly #index = new FilterIndex<Lease>()
-  /** For topics of the namespace, as of these revisions. */
-  #expanded = { revision: -1, gateways: new Map<string, Coordinate[]>() }
+  /** As of this sum of revisions. */
+  #cached = { revision: -1, audiences: new Map<string, Audience>() }
 
   constructor(
     private readonly context: Context,
     private readonly directory: Directory,
   ) {}
 
-  /** Every node has the wildcards, so a topic's primary also serves those that match a name below it. */
-  gatewaysFor(topic: string): Coordinate[] {
-    const { namespace } = this.context
-    if (!namespace.has(topic)) return gatewaysOf(this.#matching(topic))
-    const revision = this.revision + namespace.revision
-    if (this.#expanded.revision !== revision) this.#expanded = { revision, gateways: new Map() }
-    return entry(this.#expanded.gateways, topic, () => {
-      const below = [...namespace.below(topic).keys()].flatMap((name) => this.#matching(name))
-      return gatewaysOf([...this.#matching(topic), ...below.filter(({ filter }) => isWildcard(filter))])
-    })
+  audienceOf(topic: string): Audience {
+    const revision = this.revision + this.context.namespace.revision
+    if (this.#cached.revision !== revision || this.#cached.audiences.size >= maxCached)
+      this.#cached = { revision, audiences: new Map() }
+    return entry(this.#cached.audiences, topic, () => audienceOf(this.#served(topic)))
+  }
+
+  subscribersByGateway(topic: string): Map<number, number> {
+    const counts = new Map<number, number>()
+    for (const { gateway, subscribers = 0 } of new Set(this.#served(topic)))
+      counts.set(keyOf(gateway), (counts.get(keyOf(gateway)) ?? 0) + subscribers)
+    return counts
   }
 
   /** The gateways whose own clients have asked for this very name. */
-  subscribersOf(name: string): Coordinate[] {
-    return gatewaysOf(this.#matching(name).filter(({ filter, forNamesBelow }) => filter === name && !forNamesBelow))
+  subscribersOf(name: string): readonly Addressee[] {
+    return audienceOf(this.#matching(name).filter(({ filter, forNamesBelow }) => filter === name && !forNamesBelow)).all
   }
 
   /** Returns the new lease, unless this version or a later one was known. */
@@ -98,6 +104,12 @@ export class InterestTable {
     }
   }
 
+  /** Every node has the wildcards, so a topic's primary also serves those that match a name below it. */
+  #served(topic: string): Interest[] {
+    const below = [...this.context.namespace.below(topic).keys()].flatMap((name) => this.#matching(name))
+    return [...this.#matching(topic), ...below.filter(({ filter }) => isWildcard(filter))]
+  }
+
   #matching(topic: string): Interest[] {
     return this.#index.match(topic).map(({ interest }) => interest)
   }
@@ -123,10 +135,12 @@ export class InterestTable {
   }
 }
 
-function gatewaysOf(interests: readonly Interest[]): Coordinate[] {
-  return distinct(interests.map(({ gateway }) => gateway))
+function audienceOf(interests: readonly Interest[]): Audience {
+  return interests.length === 0
+    ? Audience.nobody
+    : new Audience(interests.map(({ gateway, cluster, address }) => ({ at: gateway, cluster, address })))
 }
 
 function paged(interests: readonly Interest[]): Interest[][] {
-  return pages(interests, pageBytes, ({ filter }) => filter.length + 80)
+  return pages(interests, pageBytes, ({ filter }) => filter.length + 110)
 }

@@ -19,11 +19,12 @@ export function renewalMsOf(filter: string, filterCount: number): number {
 
 /** This gateway's interest, with a fresh lease. */
 export function interestOf(
-  { overlay, placement }: Context,
-  wish: Pick<Interest, 'filter' | 'boot' | 'version' | 'recall' | 'withdrawn' | 'forNamesBelow'>,
+  { fanOut, placement }: Context,
+  wish: Pick<Interest, 'filter' | 'boot' | 'version' | 'recall' | 'withdrawn' | 'forNamesBelow' | 'subscribers'>,
 ): Interest {
   const delegation = isWildcard(wish.filter) ? undefined : placement.of(wish.filter).delegation
-  return { ...wish, gateway: overlay.self.at, delegation, remainingMs: leaseMs }
+  const { at: gateway, cluster, address } = fanOut.self
+  return { ...wish, gateway, cluster, address, delegation, remainingMs: leaseMs }
 }
 
 /** A wildcard spreads from this node. A topic's interest goes by way of its home, which knows where it lives. */

@@ -1,3 +1,8 @@
+import type { Recipient } from './fan-out/tree.js'
+import type { Twig } from './fan-out/twigs.js'
+import type { MulticastMessage } from './multicast/messages.js'
+import type { UdpAddress } from './multicast/ports.js'
+
 import type { StoreMessage } from './stores/messages.js'
 
 import type { Member, NodeId } from '../../overlay/member.js'
@@ -52,6 +57,7 @@ export type BrokerMessage =
   | PolicyMessage
   | Splits
   | StoreMessage
+  | MulticastMessage
 
 /** Part of every message that is routed to a topic, or sums one up: the delegation that its sender knows. */
 interface Placed {
@@ -117,6 +123,8 @@ export interface Stored {
   readonly first: number
   readonly round: number
   readonly partner?: Coordinate
+  /** From a primary that multicasts the topic: runs should be no larger, so that each fits a datagram. */
+  readonly runBytes?: number
 }
 
 /** A run was refused because an unacknowledged one before it is missing. */
@@ -156,6 +164,12 @@ export interface Interest extends Placed {
   readonly remainingMs: number
   /** Its sender is the rendezvous node of names below the topic, and passes the messages on. */
   readonly forNamesBelow?: boolean
+  /** The gateway's subscriptions to the filter. */
+  readonly subscribers?: number
+  /** A hash of the name of its cluster. */
+  readonly cluster?: number
+  /** Where it takes multicast. */
+  readonly address?: UdpAddress
 }
 
 export interface Interests {
@@ -181,8 +195,10 @@ export interface Holdings {
 export interface Push {
   readonly type: 'push'
   readonly copy: Copy
-  /** It comes from a rendezvous node and not from the primary, and is passed on no further. */
+  /** It comes from a rendezvous node and not from the primary, and is expanded no further. */
   readonly isExpanded?: boolean
+  /** The gateway that it is sent to, and then those that this one is to pass it on to. */
+  readonly branch?: readonly Recipient[]
 }
 
 /** The topics that changed since the gateway last answered. It is how a lost last push comes to light. */
@@ -351,6 +367,9 @@ export interface Located {
   readonly isMoving: boolean
   /** What it holds of the topic. */
   readonly tracks: readonly TrackSummary[]
+  /** The bytes a second that it pushes to each gateway, and how. */
+  readonly rate: number
+  readonly twigs: readonly Twig[]
 }
 
 /** A survey for the heaviest topics that each node leads. */

@@ -12,7 +12,7 @@ import { OutgoingTrack, type Parcel } from './outgoing-track.js'
 import { Patience } from './patience.js'
 import type { OpenKey, Unsigned } from './policy/sealed-body.js'
 import { checkProperties } from './properties.js'
-import { bytesOf, type Origin, runBytesLimit } from './run.js'
+import { bytesOf, type Origin } from './run.js'
 import { messageBytesLimit } from './settings.js'
 import type { TrackName } from './store.js'
 import { checkTopic } from './topics.js'
@@ -182,7 +182,7 @@ export class Outbox {
     let draft = this.#drafts.get(track)
     const isAlike = draft?.retain === retain && draft.expirySeconds === expirySeconds && draft.key === key
     const hasOtherWitness = once !== undefined && (draft?.onces[0] ?? once).witness !== once.witness
-    if (draft === undefined || !isAlike || hasOtherWitness || draft.bytes + bytes > runBytesLimit) {
+    if (draft === undefined || !isAlike || hasOtherWitness || draft.bytes + bytes > track.runBytes) {
       if (draft !== undefined) this.#send(track, draft)
       draft = { entries: [], acknowledgements: [], onces: [], retain, expirySeconds, key, bytes: 0 }
       this.#drafts.set(track, draft)

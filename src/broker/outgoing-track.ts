@@ -6,12 +6,14 @@ import type { Patience } from './patience.js'
 import type { OpenKey } from './policy/sealed-body.js'
 import { Receipts } from './receipts.js'
 import { isRecord } from './records/names.js'
-import { lastOf, type Origin, type Run, withChecksum } from './run.js'
+import { lastOf, type Origin, type Run, runBytesLimit, withChecksum } from './run.js'
 import type { Nomination } from './values.js'
 import { type Dispatch, type Once, Witnessing } from './witnessing.js'
 
 /** Backing off further would add to the pause after a frozen replica has been found out. */
 const longestBackoffMs = second
+/** How long the primary's wish for small runs holds. */
+const smallRunsMs = 10 * second
 
 export interface Parcel extends Pick<Run, 'body' | 'count' | 'retain' | 'expirySeconds'> {
   readonly value?: Nomination | undefined
@@ -44,6 +46,7 @@ export class OutgoingTrack {
   /** Those that have been sent, by first sequence and in order. */
   readonly #unacknowledged = new Map<number, Unacknowledged>()
   #witnessing: Witnessing<Unacknowledged> | undefined
+  #asked: { readonly runBytes: number; readonly atMs: number } | undefined
   #acknowledged = 0
   #timeMs = 0
   #round = 0
@@ -59,6 +62,12 @@ export class OutgoingTrack {
 
   get isWaiting(): boolean {
     return this.#unacknowledged.size > 0 || this.#witnessing?.isWithholding === true
+  }
+
+  /** The size at which a run ends. */
+  get runBytes(): number {
+    if (this.#asked && this.context.clock.nowMs() - this.#asked.atMs > smallRunsMs) this.#asked = undefined
+    return Math.min(runBytesLimit, this.#asked?.runBytes ?? Infinity)
   }
 
   send({ value, key, acknowledgements, onces = [], ...content }: Parcel): Run {
@@ -94,8 +103,9 @@ export class OutgoingTrack {
   }
 
   /** Returns the runs that this makes safe, along with all that came before them. */
-  stored({ first, round, partner }: Stored, replica: Coordinate): Unacknowledged[] {
+  stored({ first, round, partner, runBytes }: Stored, replica: Coordinate): Unacknowledged[] {
     const { clock, level, settings } = this.context
+    if (runBytes !== undefined) this.#asked = { runBytes, atMs: clock.nowMs() }
     const sent = this.#unacknowledged.get(first)
     if (!sent?.receipts.add(replica, partner)) return []
     // Clients can still connect to a lone gateway that withholds acknowledgements.

@@ -1,3 +1,5 @@
+import type { MulticastPlugin } from './multicast/multicast.js'
+
 import { Steward } from './stores/steward.js'
 import { Stocker } from './stores/stocker.js'
 
@@ -96,7 +98,7 @@ export class Parts {
   constructor(
     private readonly context: Context,
     shelf: Shelf,
-    isInformed: boolean,
+    { isInformed, multicast }: { readonly isInformed: boolean; readonly multicast?: MulticastPlugin | undefined },
   ) {
     const { overlay, placement, random, settings, counters, log } = context
     const newOrigin = (): Origin => originOf(overlay.self.at, shelf.boots, random)
@@ -129,6 +131,10 @@ export class Parts {
     this.#rendezvous = new Rendezvous(context, this.#interests, newOrigin())
     const traffic = (this.#traffic = new Traffic(context, this.#rendezvous))
     this.#feeds = new Feeds(context, shelf, this.#interests, ({ run }) => traffic.count(run))
+    this.#feeds.multicast = multicast?.start(context, this.#feeds, (copy, sender) => {
+      caches.passed(copy)
+      this.received({ type: 'push', copy }, sender)
+    })
     this.#intake = new Intake(context, { shelf, directory, room, meter, feeds: this.#feeds })
 
     const offers = (this.#offers = new Offers(
@@ -160,7 +166,16 @@ export class Parts {
     this.#usher = new Usher(context, this.seating)
     this.#splitter = new Splitter(context, shelf, this.seating, traffic, { useOf: (id) => this.balancing.useOf(id) })
 
-    this.#reporter = new Reporter(context, { shelf, meter, moves, handovers, digests: this.#digests, tenancy, traffic })
+    this.#reporter = new Reporter(context, {
+      shelf,
+      meter,
+      moves,
+      handovers,
+      digests: this.#digests,
+      tenancy,
+      traffic,
+      feeds: this.#feeds,
+    })
     this.inspection = new Inspection(context, directory)
     this.herald = new Herald(context, this.inspection, isInformed)
     this.steering = new Steering(context, shelf, this.inspection, tenancy, handovers)
@@ -203,6 +218,7 @@ export class Parts {
       case 'interests':
         return this.#interests.interestsArrived(message.interests, from)
       case 'push':
+        if (!this.context.fanOut.relay(message)) return
         // A run that is published here has been counted.
         if (this.#rendezvous.pushArrived(message) && !sameCoordinate(from, this.context.overlay.self.at))
           this.#traffic.count(message.copy.run)
@@ -218,6 +234,14 @@ export class Parts {
         return
       case 'splits':
         return this.seating.splitsArrived(message, from)
+
+      case 'appeal':
+      case 'grants':
+      case 'consult':
+      case 'ruling':
+      case 'admission':
+      case 'reception':
+        return this.#feeds.multicast?.received(message, from)
 
       case 'adverts':
         return this.context.adverts.advertsArrived(message, from)
@@ -357,7 +381,7 @@ export class Parts {
     for (const part of [this.#directory, this.#guests, this.balancing, this.#tenancy, this.#scrub]) part.tick()
     for (const part of [this.#caches, this.#wayside, this.#discovery, this.#carrier, this.#absence]) part.tick()
     for (const part of [this.tenures, this.#claims, this.#keeper, this.sharing, this.herald]) part.tick()
-    for (const part of [this.#rendezvous, this.#traffic, this.seating]) part.tick()
+    for (const part of [this.#rendezvous, this.#traffic, this.seating, this.#feeds.rates]) part.tick()
     for (const part of [this.context.stock, this.context.adverts, this.#stocker]) part.tick()
     if (!this.balancing.isPaused) for (const part of [this.#usher, this.#splitter, this.steward]) part.tick()
   }

@@ -1,3 +1,5 @@
+import type { Feeds } from './feeds.js'
+
 import { pages } from '../../overlay/collections.js'
 import type { Meter } from './balancing/meter.js'
 import { OwnShares } from './balancing/own-shares.js'
@@ -19,6 +21,7 @@ export interface ReporterParts {
   readonly digests: Digests
   readonly tenancy: Tenancy
   readonly traffic: Traffic
+  readonly feeds: Feeds
 }
 
 /** Answers for this node when the mesh is asked about itself. */
@@ -59,13 +62,15 @@ export class Reporter {
   }
 
   located({ topic, at }: Locate): Located {
-    const { shelf, moves, handovers } = this.parts
+    const { shelf, moves, handovers, feeds } = this.parts
     return {
       type: 'located',
       nodes: this.context.overlay.closest(at, 3).map(({ id }) => id),
       listed: shelf.topics.get(entryOf(topic))?.delegation,
       isMoving: moves.has(topic) || handovers.isDue(topic),
       tracks: shelf.summaryOf(topic).tracks,
+      rate: feeds.rates.of(topic),
+      twigs: feeds.twigsOf(topic),
     }
   }
 

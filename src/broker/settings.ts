@@ -58,6 +58,8 @@ export interface BrokerSettings {
   readonly storeBytes: number
   /** The demand for history is averaged over about this long, and a reassignment must repay its copies within it. */
   readonly demandWindowMs: number
+  /** The site or data centre that the node stands in. A topic's tree enters each cluster once. */
+  readonly cluster?: string
 }
 
 export const defaultSettings: BrokerSettings = {

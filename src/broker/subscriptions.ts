@@ -232,6 +232,6 @@ export class Subscriptions {
     const { filter, recall, members } = group
     group.renewedMs = this.context.clock.nowMs()
     const wish = { filter, boot: this.boot, version: ++this.#version, recall, withdrawn: members.size === 0 }
-    return interestOf(this.context, wish)
+    return interestOf(this.context, { ...wish, subscribers: members.size })
   }
 }

@@ -13,6 +13,13 @@ const isHost = (text: string): boolean => isIP(text) !== 0 || /^(?![\d.]+$)[\w-]
 export const host = text('an IP address or a host name, such as "0.0.0.0"', (value) =>
   isHost(value) ? value : undefined,
 )
+export const ipv4 = text('the IPv4 address of one interface, such as "10.0.0.7"', (value) =>
+  isIP(value) === 4 && value !== '0.0.0.0' ? value : undefined,
+)
+export const httpUrl = text('a URL such as "http://127.0.0.1:7890"', (value) =>
+  /^https?:/.test(value) && URL.canParse(value) ? value : undefined,
+)
+export const label = text('a name, such as "north"', (value) => value || undefined)
 export const port = wholeNumber(0, 65_535)
 export const address = text('a host with or without a port, such as "gateway-7.example.net:7883"', (value) => {
   const { host, port = 1 } = splitAddress(value)

@@ -1,3 +1,6 @@
+import { multicastMethods } from '../broker/multicast/messages.js'
+import { defaultMulticastSettings } from '../broker/multicast/settings.js'
+
 import { dirname, resolve } from 'node:path'
 import { TomlError } from 'smol-toml'
 import { z } from 'zod'
@@ -17,7 +20,10 @@ import {
   duration,
   filter,
   host,
+  httpUrl,
   interfaceName,
+  ipv4,
+  label,
   listOf,
   oneOf,
   origin,
@@ -49,6 +55,8 @@ const sections = {
     advertise: listOf(address).optional(),
     /** How long a new node tries the peers in its invitation before it gives up. */
     join_timeout: duration.default(20 * second),
+    /** The site or data centre that the node stands in. A topic's tree enters each cluster once. */
+    cluster: label.optional(),
   },
   mqtt: {
     host: host.optional(),
@@ -174,6 +182,26 @@ const sections = {
     /** Past this many names visited in a second, the node splits a part of the namespace. */
     split_load: wholeNumber(1, 1_000_000_000).default(defaultSettings.splitLoad),
   },
+  multicast: {
+    /** Whether the node sends and takes datagrams. By default, whether a host or a controller is given. */
+    enabled: truth.optional(),
+    /** Its IPv4 address on the switches' network. By default, the first that it gives other nodes. */
+    host: ipv4.optional(),
+    /** Its UDP port. */
+    port: port.default(7884),
+    /** The most datagrams that it sends in a second. */
+    pace: wholeNumber(100, 1_000_000).default(defaultMulticastSettings.datagramsPerSecond),
+    /** The URL of `sedax controller`. It makes the node a gate. */
+    controller: httpUrl.optional(),
+    /** The file with the controller's token. A relative path starts at the configuration file. */
+    token_file: filePath.optional(),
+    /** At a gate: whether a topic may go by multicast and the overlay at once, or by only one of them. */
+    method: oneOf(multicastMethods).default(defaultMulticastSettings.method),
+    /** At a gate: filters of the topics that get a tree first, however little they carry. */
+    priority: listOf(filter).default([]),
+    /** At a gate: a topic is promoted from this rate on, and demoted below half of it. */
+    hot_rate: sizePerSecond.default(defaultMulticastSettings.hotBytesPerSecond),
+  },
   log: {
     /** The least severe kind of event that is logged. */
     level: oneOf(logLevels).default('info'),
@@ -207,6 +235,7 @@ const schema = z.strictObject({
   delay_tolerance: z.strictObject(sections.delay_tolerance, section).prefault({}),
   store: z.strictObject(sections.store, section).prefault({}),
   balancing: balancing.prefault({}),
+  multicast: z.strictObject(sections.multicast, section).prefault({}),
   log: z.strictObject(sections.log, section).prefault({}),
 })
 
@@ -220,8 +249,14 @@ export async function readConfig(path: string): Promise<Config> {
   const config = check(parseToml(source, path), `In ${path}, `)
   for (const name of ['certificate', 'key', 'client_ca'] as const)
     config.tls[name] &&= resolve(dirname(path), config.tls[name])
+  config.multicast.token_file &&= resolve(dirname(path), config.multicast.token_file)
   // A filter that was read in the wrong code page would silently match nothing.
-  const filters = [...config.delay_tolerance.carry, ...config.store.filters, ...config.mqtt.deny_subscribe]
+  const filters = [
+    ...config.delay_tolerance.carry,
+    ...config.store.filters,
+    ...config.mqtt.deny_subscribe,
+    ...config.multicast.priority,
+  ]
   const unsure = doubts.length > 0 ? filters.find((each) => /\P{ASCII}/u.test(each)) : undefined
   if (unsure === undefined) return config
   throw new InputError(`${path} is not valid UTF-8, so the filter "${unsure}" may be misread. Save the file as UTF-8.`)
@@ -248,7 +283,7 @@ export function checkListeners({ mesh, mqtt, mqtts, websocket, http }: ListenerC
 
 /** What the file says, overruled by a program's `settings`. */
 export function nodeSettings(
-  { retention, storage, delivery, delay_tolerance: delayTolerance, store, balancing }: Config,
+  { mesh, retention, storage, delivery, delay_tolerance: delayTolerance, store, balancing }: Config,
   overrides: Partial<NodeSettings> = {},
 ): NodeSettings {
   const checked = checkSettings(overrides)
@@ -280,6 +315,7 @@ export function nodeSettings(
     capacity: balancing.capacity,
     moveBytesPerSecond: balancing.bandwidth,
     splitLoad: balancing.split_load,
+    cluster: mesh.cluster,
     ...checked,
   }
   if (settings.metric !== balancing.metric && balancing.capacity !== undefined && checked.capacity === undefined) {

@@ -132,6 +132,11 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
   if (transport.bound) bound('mesh', transport.bound.port)
   memory = { ...memory, addresses: transport.self.addresses }
 
+  const { enabled: hasMulticast = (config.multicast.host ?? config.multicast.controller) !== undefined } =
+    config.multicast
+  const multicast = hasMulticast
+    ? await (await import('./multicast.js')).openMulticast(config.multicast, transport.self.addresses, log, teardown)
+    : undefined
   const broker = await Broker.start({
     runtime,
     self: transport.self,
@@ -146,6 +151,7 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
     secret: identity.credentials.privateKey,
     policy: standing.policy,
     isInformed: standing.isInformed,
+    multicast,
   })
   teardown.add(() => broker.stop())
 

@@ -67,6 +67,7 @@ const rules = new Map(
     storeRetentionMs: finite,
     storeBytes: amount,
     demandWindowMs: finite,
+    cluster: { expected: 'a name', allows: (value) => typeof value === 'string' && value !== '' },
     mdns: among([true, false]),
     interfaces: listOf('names of network interfaces', isInterfaceName),
   } satisfies Record<keyof NodeSettings, Rule>),

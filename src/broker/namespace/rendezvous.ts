@@ -1,5 +1,7 @@
+import { type Addressee, Audience } from '../fan-out/audience.js'
+
 import { entry } from '../../../overlay/collections.js'
-import { type Coordinate, distinct, keyOf, sameCoordinate } from '../../../overlay/plane.js'
+import { type Coordinate, keyOf, sameCoordinate } from '../../../overlay/plane.js'
 import { Alarm } from '../../../overlay/runtime.js'
 import type { Context } from '../context.js'
 import { HeadsSender } from '../heads-sender.js'
@@ -10,6 +12,12 @@ import type { Origin } from '../run.js'
 
 /** Interests and moves come in bursts, and one review does for all of them. */
 const burstMs = 10
+
+/** The names with subscribers below a topic, and their gateways. */
+interface Expansion {
+  readonly names: string[]
+  readonly audience: Audience
+}
 
 /** A name above some that are served here. */
 interface Source {
@@ -29,9 +37,9 @@ interface Source {
 export class Rendezvous {
   readonly heads: HeadsSender
   /** The names that it leads and that have subscribers, with their gateways. */
-  #served = new Map<string, readonly Coordinate[]>()
+  #served = new Map<string, readonly Addressee[]>()
   readonly #sources = new Map<string, Source>()
-  readonly #expansions = new Map<string, { readonly names: string[]; readonly gateways: Coordinate[] }>()
+  readonly #expansions = new Map<string, Expansion>()
   /** Interests whose gateways may have missed something. */
   readonly #news: Interest[] = []
   #reviewed = { all: -1, links: 0 }
@@ -46,7 +54,7 @@ export class Rendezvous {
     this.#review = new Alarm(context.clock, () => this.#update())
     this.heads = new HeadsSender(context, {
       isExpanded: true,
-      gatewaysFor: (topic) => this.#expand(topic).gateways,
+      audienceOf: (topic) => this.#expand(topic).audience,
       summaryOf: (topic) => this.#lastHeard(topic),
     })
   }
@@ -59,10 +67,10 @@ export class Rendezvous {
   /** Returns whether it was this node's to pass on. */
   pushArrived({ copy, isExpanded }: Push): boolean {
     if (isExpanded || !this.#sources.has(copy.run.topic)) return false
-    const { overlay } = this.context
+    const { fanOut } = this.context
     // This node's own subscribers have just had it.
-    const gateways = this.#expand(copy.run.topic).gateways.filter((at) => !sameCoordinate(at, overlay.self.at))
-    if (gateways.length > 0) overlay.sendToNodes(gateways, { type: 'push', copy, isExpanded: true })
+    const others = this.#expand(copy.run.topic).audience.all.filter(({ at }) => !sameCoordinate(at, fanOut.self.at))
+    fanOut.send(others, { type: 'push', copy, isExpanded: true })
     return true
   }
 
@@ -118,7 +126,7 @@ export class Rendezvous {
     const arrived = [...this.#served].filter(([name]) => !before?.has(name))
     this.#catchUp([
       ...this.#news.splice(0),
-      ...arrived.flatMap(([filter, all]) => all.map((gateway) => ({ filter, gateway }))),
+      ...arrived.flatMap(([filter, all]) => all.map(({ at }) => ({ filter, gateway: at }))),
     ])
   }
 
@@ -145,11 +153,11 @@ export class Rendezvous {
     }
   }
 
-  #expand(topic: string): { readonly names: string[]; readonly gateways: Coordinate[] } {
-    if (!this.#sources.has(topic)) return { names: [], gateways: [] }
+  #expand(topic: string): Expansion {
+    if (!this.#sources.has(topic)) return { names: [], audience: Audience.nobody }
     return entry(this.#expansions, topic, () => {
       const names = [...this.context.namespace.below(topic).keys()].filter((name) => this.#served.has(name))
-      return { names, gateways: distinct(names.flatMap((name) => this.#served.get(name) ?? [])) }
+      return { names, audience: new Audience(names.flatMap((name) => this.#served.get(name) ?? [])) }
     })
   }
 

@@ -13,6 +13,8 @@ const mostHops = 128
 const mostAdverts = 4096
 const gatherMs = 100
 
+type Role = 'store' | 'gate'
+
 /**
  * The stores that this node would read from: a distance vector along the triangulation (Sourlas et al., section 4.1). An advert stops
  * where a nearer store has the same topics, at least as far back. Neighbours tell each other only of changes, so nothing is sent at rest.
@@ -20,7 +22,7 @@ const gatherMs = 100
 export class AdvertTable {
   /** Rises when a store or a filter comes or goes. */
   revision = 0
-  #own: readonly Advert[] = []
+  readonly #roles: Record<Role, readonly Advert[]> = { store: [], gate: [] }
   readonly #heard = new Map<number, readonly Advert[]>()
   #best: readonly Advert[] = []
   #index = new FilterIndex<Advert>()
@@ -33,17 +35,14 @@ export class AdvertTable {
     this.#review = new Alarm(clock, () => this.#update())
   }
 
-  get all(): readonly Advert[] {
-    return this.#best
-  }
-
+  /** The nearest first, among those of one filter. */
   for(topic: string): Advert[] {
     return this.#best.length === 0 ? [] : this.#index.match(topic)
   }
 
-  advertise(own: readonly Advert[]): void {
-    if (textOf(own) === textOf(this.#own)) return
-    this.#own = own
+  advertise(role: Role, own: readonly Advert[]): void {
+    if (textOf(own) === textOf(this.#roles[role])) return
+    this.#roles[role] = own
     this.#update()
   }
 
@@ -64,6 +63,10 @@ export class AdvertTable {
   tick(): void {
     if (this.#heard.size > 0 && this.#heard.size !== this.#peers().filter((at) => this.#heard.has(keyOf(at))).length)
       this.#update()
+  }
+
+  get #own(): Advert[] {
+    return Object.values(this.#roles).flat()
   }
 
   #peers(): Coordinate[] {

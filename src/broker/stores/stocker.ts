@@ -95,7 +95,7 @@ export class Stocker {
 
   tick(): void {
     const { stock, adverts, clock } = this.context
-    if (stock.isEmpty && this.#renewedMs.size === 0) return adverts.advertise([])
+    if (stock.isEmpty && this.#renewedMs.size === 0) return adverts.advertise('store', [])
     if (this.#seen !== (this.#seen = stock.revision + adverts.revision)) this.doubt()
     this.#renewInterests()
     this.#reviewAwaited()
@@ -197,6 +197,7 @@ export class Stocker {
     const base = { store: overlay.self.at, hasCell: overlay.hasCell, hops: 0 }
     const filters = new Set([...stock.filters, ...stock.assignment.leaving])
     adverts.advertise(
+      'store',
       Array.from(filters, (filter) => ({ ...base, filter, depthMs: this.#filled.has(filter) ? depthMs : 0 })),
     )
   }
