@@ -4,6 +4,7 @@ import { SedaxError } from '../overlay/errors.js'
 import { description, version } from '../src/daemon/version.js'
 import { balancerCommand } from './balancer.js'
 import { clusterCommand } from './cluster.js'
+import { controllerCommand } from './controller.js'
 import { demoCommand } from './demo.js'
 import { drainCommand } from './drain.js'
 import { initCommand } from './init.js'
@@ -49,6 +50,7 @@ const program = new Command('sedax')
   .addCommand(balancerCommand())
   .addCommand(namespaceCommand())
   .addCommand(planCommand())
+  .addCommand(controllerCommand())
   .addCommand(userCommand())
   .addCommand(revokeCommand())
   .addCommand(sealCommand())
