@@ -10,7 +10,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/system/**', 'test/simulations/**', 'test/faults/**'],
+          exclude: ['test/system/**', 'test/simulations/**', 'test/faults/**', 'test/switches/**'],
           // Loading the modules anew for each file would take a fifth of the time.
           isolate: false,
           testTimeout: 90_000,
@@ -39,6 +39,15 @@ export default defineConfig({
           include: ['test/faults/**/*.test.ts'],
           fileParallelism: false,
           testTimeout: 1_800_000,
+          hookTimeout: 90_000,
+        },
+      },
+      {
+        test: {
+          name: 'switches',
+          include: ['test/switches/**/*.test.ts'],
+          fileParallelism: false,
+          testTimeout: 600_000,
           hookTimeout: 90_000,
         },
       },

@@ -12,6 +12,7 @@ export const targets = {
   packets: target('network', 'packets', 300),
   membership: target('network', 'admission', 200),
   mdns: target('network', 'announcements', 200),
+  openflow: target('openflow', 'switches', 500),
   runs: target('broker', 'runs', 200),
   records: target('broker', 'records', 500),
   decrees: target('broker', 'decrees', 100),

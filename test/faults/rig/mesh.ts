@@ -8,7 +8,7 @@ import { Publisher, Subscriber } from './clients.js'
 import { Daemon } from './daemon.js'
 import { sized } from './form.js'
 import { History } from './history.js'
-import { Network } from './network.js'
+import { type Host, Network } from './network.js'
 
 const area = '47,5.5,55.5,15.5'
 const sites = {
@@ -27,7 +27,7 @@ const violationsShown = 10
 
 export interface DaemonOptions {
   /** The text of its TOML file. */
-  readonly config?: string
+  readonly config?: string | ((host: Host) => string)
   readonly lan?: number
   readonly leaf?: boolean
   /** Gives it a tmpfs of this size for a disk. */
@@ -53,12 +53,13 @@ export class RealMesh {
     return mesh
   }
 
-  private constructor(readonly network: Network) {}
+  constructor(readonly network: Network) {}
 
   async add({ config = '', lan = 0, leaf = false, diskBytes }: DaemonOptions = {}): Promise<Daemon> {
     const [name, [latitude, longitude]] = this.#vacantSites.shift()
-    const daemon = new Daemon(name, await this.network.addHost(lan), config)
-    const { namespace } = daemon.host
+    const host = await this.network.addHost(lan)
+    const daemon = new Daemon(name, host, typeof config === 'string' ? config : config(host))
+    const { namespace } = host
     if (diskBytes) await namespace.run('mount', ['-t', 'tmpfs', '-o', `size=${diskBytes}`, 'tmpfs', daemon.disk])
     const [founder] = this.daemons
     if (founder) {

@@ -16,7 +16,7 @@ export class Network {
     return new Network(await Namespace.create())
   }
 
-  private constructor(private readonly hub: Namespace) {}
+  protected constructor(readonly hub: Namespace) {}
 
   async addHost(lan: number): Promise<Host> {
     const number = ++this.#hosts
