@@ -5,6 +5,7 @@ import { verdictsTable } from '../../sims/reproduce/saps/claims.js'
 import { deliveries } from '../../sims/reproduce/saps/experiments.js'
 import { alm, audienceOf, ofm, ourTrees } from '../../sims/reproduce/saps/methods.js'
 import { line, tree } from '../../sims/reproduce/saps/networks.js'
+import { countQueries } from '../../sims/reproduce/saps/queries.js'
 import { populate, resourcesOf } from '../../sims/reproduce/saps/resources.js'
 import { forwardings, SkipGraph } from '../../sims/reproduce/saps/skip-graph.js'
 
@@ -97,4 +98,17 @@ test("Zipf's law fills the clusters in the ratio of their ranks", () => {
       .map((count) => Math.round(count / 1000))
   expect(thousands(1)).toEqual([12, 6, 4, 3])
   expect(thousands(0)).toEqual([6, 6, 6, 6])
+})
+
+test.each([
+  ['either', [2, 5]],
+  ['both', [0, 1]],
+] as const)('by the method %s, the counted queries follow the equation (section 4.2)', async (method, expected) => {
+  const churns = [
+    { joining: 0, leaving: 0 },
+    { joining: 0.2, leaving: 0.1 },
+  ]
+  const counts = await countQueries(method, { publishers: 2, subscribers: 10 }, churns, 1)
+  expect(counts.map(({ predicted }) => predicted)).toEqual(expected)
+  expect(counts.map(({ counted }) => counted)).toEqual(expected)
 })
