@@ -18,6 +18,11 @@ export interface LogSweepPanel extends SweepPanel {
   readonly valueScale: 'linear' | 'log'
 }
 
+interface ValueAxis {
+  readonly scale?: { type: 'symlog'; domain: number[]; nice: false; zero: false }
+  readonly axis: { values?: number[]; format?: string; labelFlush: true }
+}
+
 const width = 340
 const height = 260
 
@@ -79,7 +84,7 @@ function specOf(chart: LogSweepChart): TopLevelSpec {
   }
 }
 
-function valueAxisOf({ curves, valueScale }: LogSweepPanel) {
+function valueAxisOf({ curves, valueScale }: LogSweepPanel): ValueAxis {
   if (valueScale === 'linear') return { axis: { labelFlush: true } }
   const values = curves.flatMap(({ points }) => points.map(({ value }) => value))
   const domain = [0.8 * Math.min(...values), 1.25 * Math.max(...values)]
@@ -88,5 +93,5 @@ function valueAxisOf({ curves, valueScale }: LogSweepPanel) {
   return {
     scale: { type: 'symlog', domain, nice: false, zero: false },
     axis: { values: ticks, format: ',d', labelFlush: true },
-  } as const
+  }
 }

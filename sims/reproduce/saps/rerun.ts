@@ -3,7 +3,7 @@ import { scheduleOf } from '../../evaluation/plan.js'
 import { Random } from '../../random.js'
 import type { Paper } from '../paper.js'
 import { headlineTable, verdictsTable } from './claims.js'
-import { deliveries, type Experiment, type Outcome, switchResources, usual } from './experiments.js'
+import { deliveries, type Experiment, type Outcome, type Sample, switchResources, usual } from './experiments.js'
 import { deliveryChart, resourceChart, tablesOf } from './figures.js'
 import { writeLogSweep } from './log-sweep.js'
 import { countQueries, type GateMethod, type QueryCount } from './queries.js'
@@ -23,7 +23,7 @@ export const paper: Paper = {
     const chance = new Random(seed)
     const perform = <Measures>(experiment: Experiment<Measures>): Outcome<Measures> => {
       const random = chance.fork()
-      const run = () => {
+      const run = (): Sample<Measures>[] => {
         const samples = experiment.settings.map((setting) => experiment.sample(setting, random))
         onProgress(++done, steps)
         return samples
