@@ -91,6 +91,7 @@ export class Overlay<Message extends { readonly type: string }> {
     })
     this.#router = new Router(self, runtime.clock, {
       ways: () => this.#currentWays(),
+      neighbours: () => this.neighbours,
       ownsCell: () => this.ownsCell,
       lodgerAt: (target) => this.lodgerAt(target),
       send,

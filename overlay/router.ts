@@ -1,6 +1,6 @@
 import { isCloser, type Member, type NodeId } from './member.js'
 import type { Packet, Route } from './packets.js'
-import { type Coordinate, sameCoordinate } from './plane.js'
+import { type Coordinate, keyOf, sameCoordinate } from './plane.js'
 import { Alarm, type Clock } from './runtime.js'
 
 export type RoutedPacket<Message> = Packet<Message> & { readonly route: Route }
@@ -8,6 +8,7 @@ export type RoutedPacket<Message> = Packet<Message> & { readonly route: Route }
 export interface RouterPorts<Message> {
   /** The nodes that a packet may go to next: the neighbours, and any shortcuts. */
   ways(): readonly Member[]
+  neighbours(): readonly Member[]
   /** A node without a cell passes everything on. */
   ownsCell(): boolean
   /** The linked node without a cell that stands at this coordinate. No greedy route would end there. */
@@ -17,7 +18,7 @@ export interface RouterPorts<Message> {
 }
 
 /** Beyond this many copies of a packet, a node makes only those that greedy forwarding cannot do without. */
-const fewCopies = 6
+const fewCopies = 4
 
 interface Branch {
   readonly next: Member
@@ -76,13 +77,15 @@ export class Router<Message> {
   /** Returns whether the packet is also meant for this node. */
   #forward({ message, wave, route: { from, to, exact, hops } }: RoutedPacket<Message>): boolean {
     const branches: Branch[] = []
+    const preferred = to.length > fewCopies ? this.#waysAmong(to) : []
     let isForUs = false
     for (const target of to) {
       const isHere = exact && sameCoordinate(target, this.self.at)
-      const next = isHere ? undefined : ((exact ? this.ports.lodgerAt(target) : undefined) ?? this.nextHop(target))
+      const next = isHere
+        ? undefined
+        : ((exact ? this.ports.lodgerAt(target) : undefined) ?? this.nextHop(target, preferred) ?? this.nextHop(target))
       if (next === undefined) isForUs ||= !exact || isHere
-      else if (!branches.find((branch) => branch.next === next)?.targets.push(target))
-        branches.push({ next, targets: [target] })
+      else extend(branches, next, target)
     }
     for (const { next, targets } of branches.length > fewCopies ? this.#fewer(branches) : branches) {
       this.ports.send(next.id, { message, wave, route: { from, to: targets, exact, hops: hops + 1 } })
@@ -90,16 +93,27 @@ export class Router<Message> {
     return isForUs
   }
 
-  /** The smaller branches join the larger ones, wherever those also lead closer. */
+  /** No other copy of the packet lists these, so going by them keeps two branches from meeting at one node. */
+  #waysAmong(targets: readonly Coordinate[]): Member[] {
+    const keys = new Set(targets.map(keyOf))
+    return this.ports.ways().filter(({ at }) => keys.has(keyOf(at)))
+  }
+
+  /** The smaller branches join the larger ones wherever those also lead closer, and otherwise go by a neighbour, which many can share. */
   #fewer(branches: Branch[]): Branch[] {
     const kept = branches.sort((a, b) => b.targets.length - a.targets.length).slice(0, fewCopies)
     for (const { next, targets } of branches.slice(fewCopies)) {
-      const ways = kept.map((branch) => branch.next).filter(({ at }) => !this.ports.lodgerAt(at))
-      const others = targets.map((target) => (this.ports.lodgerAt(target) ? undefined : this.nextHop(target, ways)))
-      if (others.includes(undefined)) kept.push({ next, targets })
-      else
-        targets.forEach((target, index) => kept.find((branch) => branch.next === others[index])?.targets.push(target))
+      for (const target of targets) {
+        const ways = kept.map((branch) => branch.next).filter(({ at }) => !this.ports.lodgerAt(at))
+        const other = this.nextHop(target, ways) ?? this.nextHop(target, this.ports.neighbours())
+        extend(kept, this.ports.lodgerAt(target) ? next : (other ?? next), target)
+      }
     }
     return kept
   }
+}
+
+function extend(branches: Branch[], next: Member, target: Coordinate): void {
+  if (!branches.find((branch) => branch.next.id === next.id)?.targets.push(target))
+    branches.push({ next, targets: [target] })
 }

@@ -3,7 +3,7 @@ import { Readers } from './readers.js'
 
 const mostRounds = 600
 /** Some seconds' work. */
-const mostSteps = 1.5e9
+const mostSteps = 8e8
 /** Rounds without a higher bound, after which the stride is halved. */
 const patience = 15
 

@@ -8,7 +8,7 @@ export interface SearchOptions {
   readonly sites?: readonly number[] | undefined
   /** Uniform in [0, 1). By default a fixed sequence. */
   readonly random?: (() => number) | undefined
-  /** The work after which it ends. The default is some ten seconds' worth, which a small problem does not use up. */
+  /** The work after which it ends. The default is some twenty seconds' worth, which a small problem does not use up. */
   readonly steps?: number | undefined
   /** What it costs to give a topic to a store that did not have it at the start, in the unit of the traffic. */
   readonly copyCosts?: readonly number[] | undefined
@@ -16,7 +16,7 @@ export interface SearchOptions {
 
 type Move = readonly [topic: number, from: number, to: number]
 
-const mostRuns = 12
+const mostRuns = 24
 const triesPerReplica = 2000
 /** As shares of the mean traffic of a replica. */
 const heat = { first: 0.4, last: 0.002 }
@@ -27,7 +27,7 @@ export function* improve(
   start: Assignment,
   options: SearchOptions = {},
 ): Generator<void, Assignment> {
-  const { random = fixedChance(), steps: budget = 3e9, copyCosts = [] } = options
+  const { random = fixedChance(), steps: budget = 1.2e9, copyCosts = [] } = options
   const steps = new Steps()
   const copyCost = (topic: number, store: number): number =>
     start[topic]?.includes(store) ? 0 : (copyCosts[topic] ?? 0)

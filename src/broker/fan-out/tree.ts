@@ -16,7 +16,7 @@ export interface Recipient {
 /** A child, and then all that it is to pass the message on to. */
 export type Branch = readonly [head: Recipient, ...onward: Recipient[]]
 
-export const mostChildren = 8
+export const mostChildren = 5
 
 /** Each cluster's recipients together, and otherwise along a curve that fills the plane, so that a slice of the list is a region. */
 export function inTreeOrder<Each extends Recipient>(recipients: readonly Each[]): Each[] {
