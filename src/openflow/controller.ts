@@ -4,7 +4,7 @@ import type { BuiltTree, Controller, Estimates, TreeWish, UdpAddress } from '../
 import { type Station, virtualStation } from './arp.js'
 import { changesFor } from './changes.js'
 import type { Port } from './decode.js'
-import { standingFlows, treeEntries } from './entries.js'
+import { portOfGroup, standingFlows, treeEntries } from './entries.js'
 import { Fabric } from './fabric.js'
 import { type Grant, Leases } from './leases.js'
 import type { Switch } from './switch.js'
@@ -30,11 +30,12 @@ export interface NetworkView {
   readonly trees: readonly (BuiltTree & { readonly gate: string; readonly entries: Record<string, number> })[]
 }
 
-export const reconcilePeriodMs = 2 * second
+const reconcilePeriodMs = 2 * second
 /** For the answers of hosts that have only just been asked for. */
 const searchMs = 250
-/** After settling, for a gate to name the trees that an earlier process built. */
-export const graceMs = 10 * second
+/** After settling, for every gate to claim the trees that an earlier process built. A gate asks every 2 s. */
+export const graceMs = 4 * second
+const notReady = 'The controller has just started, and waits for its switches and gates. Try again shortly.'
 
 /** Keeps the switches' tables equal to what the gates wish for. */
 export class TreeController implements Controller {
@@ -42,7 +43,7 @@ export class TreeController implements Controller {
   readonly #virtual: Station
   readonly #leases: Leases
   readonly #settledMs: number
-  #hasHeardGate = false
+  #hasOldTrees = false
   #built: readonly Grant[] = []
   #running: Promise<void> = Promise.resolve()
   #waiting: Promise<void> | undefined
@@ -60,7 +61,7 @@ export class TreeController implements Controller {
 
   async estimate(gate: string, wishes: readonly TreeWish[]): Promise<Estimates> {
     await this.#find(wishes)
-    this.#demandSettled()
+    if (this.runtime.clock.nowMs() < this.#settledMs) throw new SedaxError(notReady)
     const [{ topology, switches }, room] = [this.fabric, this.#leases.roomFor(gate)]
     return {
       room: Object.fromEntries([...switches.keys()].map((id) => [id, room(id)])),
@@ -72,11 +73,10 @@ export class TreeController implements Controller {
   }
 
   async install(gate: string, wishes: readonly TreeWish[]): Promise<readonly BuiltTree[]> {
-    // Even while settling, so that every gate has claimed its former addresses before anything is removed.
+    // Even if it is refused below, so that every gate has claimed its former addresses before anything is removed.
     this.#leases.renew(gate, wishes)
     await this.#find(wishes)
-    this.#demandSettled()
-    this.#hasHeardGate = true
+    if (this.#isInGrace) throw new SedaxError(notReady)
     await this.#reconcile()
     return this.#built.filter((grant) => grant.gate === gate).map((grant) => this.#describe(grant))
   }
@@ -104,10 +104,9 @@ export class TreeController implements Controller {
       await pause(this.runtime.clock, searchMs)
   }
 
-  /** An answer from half a network would make a gate give up trees that still work. */
-  #demandSettled(): void {
-    if (this.runtime.clock.nowMs() >= this.#settledMs) return
-    throw new SedaxError('The controller has just started, and waits for its switches. Try again shortly.')
+  /** Until it is over, no tree is touched: an answer from half a network would make a gate give up trees that work. */
+  get #isInGrace(): boolean {
+    return this.runtime.clock.nowMs() < this.#settledMs + (this.#hasOldTrees ? graceMs : 0)
   }
 
   /** Resolves after a round that began after the call. Rounds never overlap, and at most one waits. */
@@ -121,7 +120,7 @@ export class TreeController implements Controller {
 
   async #round(): Promise<void> {
     const { topology, switches } = this.fabric
-    const isInGrace = !this.#hasHeardGate && this.runtime.clock.nowMs() < this.#settledMs + graceMs
+    const isInGrace = this.#isInGrace
     const grants = isInGrace ? [] : this.#leases.grant(topology)
     const failures = await Promise.all([...switches.values()].map((each) => this.#update(each, grants, isInGrace)))
     const failed = new Set(failures.flat())
@@ -138,7 +137,9 @@ export class TreeController implements Controller {
     }
     const refused = new Set<number | undefined>()
     try {
-      for (const step of changesFor(await target.tables(), wanted, sparesOldTrees)) {
+      const found = await target.tables()
+      this.#hasOldTrees ||= sparesOldTrees && found.groups.some(({ id }) => portOfGroup(id) !== undefined)
+      for (const step of changesFor(found, wanted, sparesOldTrees)) {
         for (const { port, type, code } of await target.apply(step.filter(({ port }) => !port || !refused.has(port)))) {
           const tree = here.find((grant) => grant.port === port)?.name
           this.runtime.log.warn({ switch: target.id, tree, type, code }, 'A switch has refused a change')

@@ -3,6 +3,7 @@ import { connect } from 'node:net'
 import { expect, onTestFinished, test } from 'vitest'
 import { SystemClock } from '../../src/daemon/clock.js'
 import { controllerAt } from '../../src/openflow/client.js'
+import { graceMs } from '../../src/openflow/controller.js'
 import { startController } from '../../src/openflow/server.js'
 import { occupyPort, until } from '../support/processes.js'
 import { ModelSwitch } from './model-switch.js'
@@ -77,9 +78,12 @@ test('after a restart, the trees that are claimed stay untouched and the others 
 
   const { client, install, ask, time } = await started(model, 10_000)
   const claim = { ...wish('b'), address: kept.address }
+  await expect(client.estimate('west', [claim])).rejects.toThrow(/has just started/)
+  time.aheadMs = 10_000
+  await client.estimate('west', [claim])
   await expect(client.install('west', [claim])).rejects.toThrow(/has just started/)
   expect(model.changes).toBe(changes)
-  time.aheadMs = 10_000
+  time.aheadMs += graceMs
   await until(async () => (await (await ask('/v1/network')).json()).hosts.length === 3)
   expect(await install(claim)).toEqual([kept])
   expect([model.changes - changes, model.groups.size]).toEqual([3, 1])
