@@ -16,7 +16,7 @@ export const host = text('an IP address or a host name, such as "0.0.0.0"', (val
 export const ipv4 = text('the IPv4 address of one interface, such as "10.0.0.7"', (value) =>
   isIP(value) === 4 && value !== '0.0.0.0' ? value : undefined,
 )
-export const httpUrl = text('a URL such as "http://127.0.0.1:7890"', (value) =>
+export const httpUrl = text('a URL such as "http://127.0.0.1:7885"', (value) =>
   /^https?:/.test(value) && URL.canParse(value) ? value : undefined,
 )
 export const label = text('a name, such as "north"', (value) => value || undefined)
