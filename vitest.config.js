@@ -45,8 +45,8 @@ export default defineConfig({
       {
         test: {
           name: 'switches',
+          // These mostly wait, and judge no time, so their files run side by side.
           include: ['test/switches/**/*.test.ts'],
-          fileParallelism: false,
           testTimeout: 600_000,
           hookTimeout: 90_000,
         },

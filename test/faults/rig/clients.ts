@@ -6,11 +6,10 @@ import { client } from '../../support/clients.js'
 import type { Daemon } from './daemon.js'
 import type { History } from './history.js'
 
-const payloadBytes = 100
 let connections = 0
 
 /** Names the message by its number in the history, and fills up with bytes that hardly compress. */
-function payloadOf(id: number): Buffer {
+function payloadOf(id: number, { payloadBytes }: History): Buffer {
   const payload = Buffer.allocUnsafe(payloadBytes)
   payload.writeUInt32BE(id)
   for (let at = 4, state = id; at < payloadBytes; at += 4) {
@@ -69,7 +68,7 @@ export class Publisher {
     const topic = this.topics[this.sent.length % this.topics.length]
     const publication = this.history.publish(topic, this.daemon.name, this.#connection)
     this.sent.push(publication)
-    this.mqtt.publish(topic, payloadOf(publication.id), { qos: 1 }, (error) => {
+    this.mqtt.publish(topic, payloadOf(publication.id, this.history), { qos: 1 }, (error) => {
       if (error) return
       publication.acknowledgedMs = performance.now()
       this.acknowledged++
@@ -86,9 +85,9 @@ export class Subscriber {
 
   /** With `readsHistory`, it asks for everything from the start until now. */
   static async connect(history: History, daemon: Daemon, filter: string, readsHistory: boolean): Promise<Subscriber> {
-    const subscriber = new Subscriber(daemon, filter, readsHistory)
-    const { record } = subscriber
     const mqtt = await client(daemon)
+    const subscriber = new Subscriber(history, daemon, mqtt, filter, readsHistory)
+    const { record } = subscriber
     const askedMs = performance.now()
     mqtt.on('message', (topic, payload, { properties }) => {
       if (topic === endTopic) record.completeUpToMs = askedMs
@@ -106,7 +105,9 @@ export class Subscriber {
   }
 
   private constructor(
+    private readonly history: History,
     readonly daemon: Daemon,
+    private readonly mqtt: MqttClient,
     filter: string,
     readsHistory: boolean,
   ) {
@@ -126,9 +127,16 @@ export class Subscriber {
     return this.arrivedMs[id] !== undefined
   }
 
+  /** From now on it is owed nothing. */
+  leave(): Promise<void> {
+    this.record.closedMs = performance.now()
+    return this.mqtt.endAsync()
+  }
+
   #take(payload: Buffer, late: boolean): void {
     const id = payload.readUInt32BE()
-    if (!payload.equals(payloadOf(id))) throw new Error(`${this.daemon.name} delivered a payload that nobody sent.`)
+    if (!payload.equals(payloadOf(id, this.history)))
+      throw new Error(`${this.daemon.name} delivered a payload that nobody sent.`)
     const atMs = performance.now()
     this.record.deliveries.push({ id, atMs, late })
     this.arrivedMs[id] ??= atMs

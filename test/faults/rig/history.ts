@@ -36,6 +36,9 @@ export class History implements ClientRecord {
   readonly subscribers: SubscriberRecord[] = []
   readonly calms: Calm[] = []
 
+  /** `payloadBytes` is a multiple of four. */
+  constructor(readonly payloadBytes = 100) {}
+
   publish(topic: string, gateway: string, connection: number): Publication {
     const publication = new SentMessage(this.publications.length, topic, gateway, connection)
     this.publications.push(publication)

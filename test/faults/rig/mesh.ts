@@ -37,7 +37,6 @@ export interface DaemonOptions {
 /** Real daemons on a network of their own, with clients whose history is kept. */
 export class RealMesh {
   readonly daemons: Daemon[] = []
-  readonly history = new History()
   readonly #publishers: Publisher[] = []
   readonly #subscribers: Subscriber[] = []
   readonly #vacantSites = Object.entries(sites)
@@ -53,7 +52,10 @@ export class RealMesh {
     return mesh
   }
 
-  constructor(readonly network: Network) {}
+  constructor(
+    readonly network: Network,
+    readonly history = new History(),
+  ) {}
 
   async add({ config = '', lan = 0, leaf = false, diskBytes }: DaemonOptions = {}): Promise<Daemon> {
     const [name, [latitude, longitude]] = this.#vacantSites.shift()
