@@ -48,11 +48,9 @@ const versions = new Map<string, Version>([
   ['31', 3],
 ])
 
-export function addClientOptions(command: Command): Command {
-  const parseQos = (text: string): Qos => wholeNumber(0, 2)(text) as Qos
+export function addConnectionOptions(command: Command): Command {
   return command
     .helpOption('--help')
-    .option('-q, --qos <0|1|2>', 'the quality of service', parseQos, 1)
     .optionsGroup('Connection:')
     .option(
       '--url <url>',
@@ -67,6 +65,11 @@ export function addClientOptions(command: Command): Command {
     .option('--cert <file>', "the client's certificate")
     .option('--key <file>', 'and its key')
     .option('--insecure', "do not compare the gateway's certificate with its host name")
+}
+
+export function addClientOptions(command: Command): Command {
+  const parseQos = (text: string): Qos => wholeNumber(0, 2)(text) as Qos
+  return addConnectionOptions(command.option('-q, --qos <0|1|2>', 'the quality of service', parseQos, 1))
     .option('-i, --id <id>', 'the client id (default: a random one)')
     .option('-c, --disable-clean-session', 'resume the session of that id, and keep it afterwards')
     .option(

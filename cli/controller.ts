@@ -1,9 +1,11 @@
+import { daemonLog } from './daemon-log.js'
+
 import { randomBytes } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
 import { isIPv4, isIPv6 } from 'node:net'
 import { Command, InvalidArgumentError } from 'commander'
 import { InputError, messageOf } from '../overlay/errors.js'
-import { mebibyte, second } from '../overlay/runtime.js'
+import { second } from '../overlay/runtime.js'
 import { SystemClock } from '../src/daemon/clock.js'
 import { claimFile } from '../src/daemon/durable-files.js'
 import { loopback, urlOf } from '../src/daemon/listeners.js'
@@ -48,14 +50,7 @@ export function controllerCommand(): Command {
 }
 
 async function runController(flags: ControllerFlags, signal: AbortSignal): Promise<void> {
-  const [{ startController }, { default: pino }] = await Promise.all([
-    import('../src/openflow/server.js'),
-    import('pino'),
-  ])
-  const log = pino(
-    { base: null, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: (level) => ({ level }) } },
-    pino.destination({ dest: process.stderr.fd, sync: true, maxLength: mebibyte }).on('error', () => undefined),
-  )
+  const [{ startController }, log] = await Promise.all([import('../src/openflow/server.js'), daemonLog('info')])
   const { address, budget } = flags
   const clock = new SystemClock()
   try {

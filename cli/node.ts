@@ -1,11 +1,12 @@
 import { resolve } from 'node:path'
-import { setFlagsFromString } from 'node:v8'
 import { Command, Option } from 'commander'
 import { InputError } from '../overlay/errors.js'
 import { Folder } from '../src/daemon/folder.js'
 import type { MeshNode } from '../src/daemon/node.js'
 import type { OptionalListenerOptions } from '../src/daemon/options.js'
 import { addMeshOptions, examples, type JsonFlag, jsonOption, type MeshFlags, meshOptions, parsePort } from './flags.js'
+import { daemonLog } from './daemon-log.js'
+import { withLeanHeap } from './heap.js'
 import { printResult } from './output.js'
 import { readSecret } from './secrets.js'
 import { untilStopped, whenStopped } from './stop-signal.js'
@@ -70,34 +71,23 @@ export function nodeCommand(): Command {
 }
 
 async function runNode(flags: NodeFlags, signal: AbortSignal): Promise<void> {
-  // Left alone, V8 lets the heap grow to four times what is alive before it collects.
-  setFlagsFromString('--heap-growing-percent=10')
-  const [{ startNode }, { default: pino }] = await Promise.all([import('../src/daemon/node.js'), import('pino')])
-  const log = pino(
-    {
-      level: 'debug',
-      base: null,
-      timestamp: pino.stdTimeFunctions.isoTime,
-      formatters: { level: (level) => ({ level }) },
-    },
-    // A log on a full disk must not end the node. Up to a mebibyte of lines waits for room, and the rest is dropped.
-    pino.destination({ dest: process.stderr.fd, sync: true, maxLength: 2 ** 20 }).on('error', () => undefined),
-  )
   let node: MeshNode | undefined = undefined
   // Left alone, the signal would end a node that is still starting.
   process.on('SIGHUP', () => void node?.reloadTls())
-  node = await startNode({
-    data: flags.data,
-    join: await invitationOf(flags),
-    config: flags.config,
-    mesh: meshOptions(flags),
-    mqtt: { host: flags.mqttHost, port: flags.mqttPort },
-    mqtts: optionalListener('mqtts', flags.mqtts, flags.mqttsHost, flags.mqttsPort),
-    websocket: optionalListener('websocket', flags.websocket, flags.websocketHost, flags.websocketPort),
-    http: { host: flags.httpHost, port: flags.httpPort },
-    log,
-    signal,
-  })
+  node = await withLeanHeap(async () =>
+    (await import('../src/daemon/node.js')).startNode({
+      data: flags.data,
+      join: await invitationOf(flags),
+      config: flags.config,
+      mesh: meshOptions(flags),
+      mqtt: { host: flags.mqttHost, port: flags.mqttPort },
+      mqtts: optionalListener('mqtts', flags.mqtts, flags.mqttsHost, flags.mqttsPort),
+      websocket: optionalListener('websocket', flags.websocket, flags.websocketHost, flags.websocketPort),
+      http: { host: flags.httpHost, port: flags.httpPort },
+      log: await daemonLog('debug'),
+      signal,
+    }),
+  )
   const { id, name, mqttUrl: mqtt = '', mqttsUrl: mqtts, websocketUrl: ws, httpUrl: http = '' } = node
   const ready: ReadyNode = { id, name, pid: process.pid, data: resolve(flags.data), mqtt, mqtts, ws, http }
   const brokers = [mqtt, mqtts, ws].filter((url) => url !== undefined).join(', ')
