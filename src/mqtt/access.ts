@@ -31,7 +31,8 @@ export class Access {
       const read: Verdict = (topic) =>
         (topic === endTopic || topic === missedTopic || (permit.mayRead(topic) && seals.mayRead(topic))) &&
         !denySubscribe.some((denied) => matches(denied, topic))
-      return policy.hasHadUsers ? { permit, publish: cached(publish), read: cached(read) } : { permit, publish, read }
+      const keep = (verdict: Verdict): Verdict => repeating(policy.hasHadUsers ? cached(verdict) : verdict)
+      return { permit, publish: keep(publish), read: keep(read) }
     })
   }
 
@@ -77,6 +78,13 @@ export function isGranted(act: () => void): boolean {
     if (error instanceof DeniedError) return false
     throw error
   }
+}
+
+/** Messages come in runs of one topic. */
+function repeating(verdict: Verdict): Verdict {
+  let last: string | undefined
+  let isAllowed = false
+  return (topic) => (topic === last ? isAllowed : (isAllowed = verdict((last = topic))))
 }
 
 function cached(verdict: Verdict): Verdict {

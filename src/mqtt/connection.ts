@@ -157,14 +157,14 @@ export class Connection {
   }
 
   #handleInput(): void {
-    while (!this.#isClosed) {
+    for (let isFirst = true; !this.#isClosed; isFirst = false) {
       const packet = this.#waiting ?? this.#decoder.next()
       if (!packet) return this.#hasInputEnded ? this.broke() : this.#setObstacle(undefined)
       const obstacle = this.#obstacleTo(packet)
       this.#waiting = obstacle && packet
       if (obstacle) return this.#setObstacle(obstacle)
       // Its next packet is a new one, and joins the end of the line.
-      this.clients.partialPackets.hold(this, 0)
+      if (isFirst) this.clients.partialPackets.hold(this, 0)
       this.#handle(packet)
     }
   }

@@ -50,7 +50,7 @@ export class Decoder {
     }
     const frame = this.#framer.next(Math.min(this.packetBytes, version ? Infinity : limits.connectBytes))
     if (!frame) return undefined
-    const fields = new Fields(frame.bytes, frame.bodyAt)
+    const fields = new Fields(frame.bytes, frame.bodyAt, frame.end)
     const packet = version ? readPacket(firstByte, fields, version) : this.#readConnect(fields)
     if (fields.isEmpty) return packet
     throw new Refusal('malformedPacket', `The ${packet.cmd.toUpperCase()} goes on past its last field.`)

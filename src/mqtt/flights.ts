@@ -78,13 +78,18 @@ export class Flights {
     const earlier = name === undefined ? undefined : this.#reserved.get(name)
     if (name !== undefined) this.#reserved.delete(name)
     const messageId = earlier?.messageId ?? this.#freeMessageId()
-    const qos = earlier?.qos ?? grant.qos
-    return { messageId, message, grant: { ...grant, qos }, source, isRepeat: earlier !== undefined }
+    return {
+      messageId,
+      message,
+      grant: earlier ? { ...grant, qos: earlier.qos } : grant,
+      source,
+      isRepeat: earlier !== undefined,
+    }
   }
 
   /** Returns whether the flight has to wait for the record. */
   launch(flight: Flight): boolean {
-    this.#reservedIds.delete(flight.messageId)
+    if (flight.isRepeat) this.#reservedIds.delete(flight.messageId)
     this.#flying.set(flight.messageId, flight)
     this.#bytes += sizeOf(flight.message)
     const mustWait = flight.grant.qos === 2 && this.parts.tenure.isPersistent && !flight.isRepeat

@@ -1,10 +1,10 @@
 import { Refusal } from './reasons.js'
 
-/** One whole packet, not yet decoded. */
+/** One whole packet, not yet decoded: where its body lies in the bytes that have come. */
 export interface Frame {
   readonly bytes: Buffer
-  /** Where the fixed header ends. */
   readonly bodyAt: number
+  readonly end: number
 }
 
 const nothing = Buffer.alloc(0)
@@ -49,10 +49,10 @@ export class Framer {
       throw new Refusal('packetTooLarge', `A packet of ${size} bytes is over the limit of ${limitBytes}.`)
     }
     if (this.#start + size > this.#end) return undefined
-    const bytes = this.#buffer.subarray(this.#start, this.#start + size)
+    const frame = { bytes: this.#buffer, bodyAt: this.#start + bodyAt, end: this.#start + size }
     this.#start += size
     if (this.#start === this.#end) this.#use(nothing, 0)
-    return { bytes, bodyAt }
+    return frame
   }
 
   #use(buffer: Buffer, filled: number): void {
@@ -71,7 +71,7 @@ export function readVariableInteger(
   let value = 0
   for (let index = 0; index < 4; index++) {
     if (at + index >= end) return undefined
-    const byte = buffer.readUInt8(at + index)
+    const byte = buffer[at + index] ?? 0
     value |= (byte & 0x7f) << (7 * index)
     if (byte < 0x80) return { value, bytes: index + 1 }
   }

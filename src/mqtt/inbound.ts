@@ -15,7 +15,7 @@ interface Receipt {
   readonly cmd: 'puback' | 'pubrec'
   readonly messageId: number
   isSettled: boolean
-  refusal?: Refusal | undefined
+  refusal: Refusal | undefined
 }
 
 /** Takes one client's publishes to the gateway, and acknowledges them in the order received [MQTT-4.6.0-2]. */
@@ -55,7 +55,7 @@ export class Inbound {
       this.#lastWord = this.#publish(topic, content, messageId)
       return
     }
-    const receipt: Receipt = { cmd: qos === 1 ? 'puback' : 'pubrec', messageId, isSettled: false }
+    const receipt: Receipt = { cmd: qos === 1 ? 'puback' : 'pubrec', messageId, isSettled: false, refusal: undefined }
     const settle = (): void => {
       const wasBlocked = !this.takesPublishes
       this.#settle(receipt)
@@ -140,6 +140,10 @@ export class Inbound {
     for (let next = this.#receipts.first; next?.isSettled; next = this.#receipts.first) {
       this.#receipts.dropFirst()
       const { cmd, messageId, refusal } = next
+      if (cmd === 'puback' && refusal === undefined) {
+        output.acknowledge(messageId)
+        continue
+      }
       const properties = refusal && terms.wantsExplanations ? { reasonString: refusal.message } : undefined
       // Only a DISCONNECT has a code for the rate.
       const reasonCode = refusal?.reason === 'rateTooHigh' ? reasons.quotaExceeded : (refusal?.code ?? reasons.success)

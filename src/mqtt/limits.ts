@@ -30,7 +30,7 @@ export const limits = {
   stagedBytes: 256 * kibibyte,
   /** In each direction. A client's higher alias closes the connection, and further topics are sent in full. */
   topicAliases: 64,
-  /** Deliveries fill a socket write up to here. The rest wait for the next. */
+  /** Deliveries fill a socket write up to here. If the socket does not take it at once, the rest wait. */
   writeBytes: 64 * kibibyte,
   /** Replies that the client has not read. Its next request is not read either. */
   unreadReplyBytes: 64 * kibibyte,

@@ -41,7 +41,8 @@ export interface Source {
 
 /** About what it takes to keep it. */
 export function sizeOf({ topic, payload, properties }: Message): number {
-  const { contentType = '', responseTopic = '', correlationData, user = [] } = properties ?? {}
+  if (properties === undefined) return overheadBytes + topic.length + payload.length
+  const { contentType = '', responseTopic = '', correlationData, user = [] } = properties
   const labels = contentType.length + responseTopic.length + (correlationData?.length ?? 0)
   const userBytes = user.reduce((sum, [name, value]) => sum + overheadBytes + name.length + value.length, 0)
   return overheadBytes + topic.length + payload.length + labels + userBytes

@@ -1,3 +1,5 @@
+import { topicField } from './plain-packets.js'
+
 import { second } from '../../overlay/runtime.js'
 import type { Properties } from '../broker/gateway.js'
 import { OutboundAliases } from './aliases.js'
@@ -35,6 +37,8 @@ export class Outbound {
   readonly #queue = new Queue<Waiting>()
   readonly #staged = new Queue<Staged>()
   readonly #aliases: OutboundAliases
+  /** Of the last delivery, as the next is likely to have it too. */
+  #topic: { readonly name: string; readonly field: Uint8Array } | undefined
   #stagedBytes = 0
   #oversized = 0
   #isClosed = false
@@ -53,11 +57,12 @@ export class Outbound {
   /** It never throws, since the gateway calls it amid other clients' deliveries. */
   push(messages: readonly Message[], source: Source): void {
     const queuedMs = this.parts.clients.runtime.clock.nowMs()
-    for (const message of messages) {
-      this.#queue.push({ message, source, queuedMs })
-      this.queuedBytes += sizeOf(message)
-    }
     try {
+      for (const message of messages) {
+        if (this.#isClear && this.#stageOrDrop(message, source, 0)) continue
+        this.#queue.push({ message, source, queuedMs })
+        this.queuedBytes += sizeOf(message)
+      }
       this.send()
     } catch (error) {
       this.parts.fail(error)
@@ -69,8 +74,11 @@ export class Outbound {
     const nowMs = clients.runtime.clock.nowMs()
     while (output.hasRoomForDeliveries && !this.#isClosed) {
       const staged = this.#staged.first
-      if (staged?.isReady) this.#transmit(staged)
-      else if (this.isHeld || this.#stagedBytes >= limits.stagedBytes || !this.#stageNext(nowMs)) return
+      if (staged?.isReady) {
+        this.#staged.dropFirst()
+        this.#stagedBytes -= sizeOf(staged.message)
+        this.#transmit(staged)
+      } else if (this.isHeld || this.#stagedBytes >= limits.stagedBytes || !this.#stageNext(nowMs)) return
     }
   }
 
@@ -83,6 +91,11 @@ export class Outbound {
     clients.runtime.log.warn(fields, `In all, ${this.#oversized} messages were too large for an MQTT client.`)
   }
 
+  /** Nothing waits, so a message need not. */
+  get #isClear(): boolean {
+    return this.hasRoom && this.#staged.length + this.#repeats.length === 0 && !this.isHeld && !this.#isClosed
+  }
+
   /** Returns whether it got any further. */
   #stageNext(nowMs: number): boolean {
     const repeat = this.flights.isFull ? undefined : this.#repeats.pop()
@@ -91,18 +104,19 @@ export class Outbound {
       return true
     }
     const waiting = this.#queue.first
-    if (waiting === undefined || !this.#stageOrDrop(waiting, nowMs)) return false
+    if (waiting === undefined) return false
+    if (!this.#stageOrDrop(waiting.message, waiting.source, Math.floor((nowMs - waiting.queuedMs) / second)))
+      return false
     this.#queue.dropFirst()
     this.queuedBytes -= sizeOf(waiting.message)
     return true
   }
 
   /** Returns false if the message must wait for an acknowledgement. */
-  #stageOrDrop({ message, source, queuedMs }: Waiting, nowMs: number): boolean {
+  #stageOrDrop(message: Message, source: Source, waitedSeconds: number): boolean {
     const { flights } = this
     const name = flights.reservedName(message, source)
     const isBegun = name !== undefined
-    const waitedSeconds = Math.floor((nowMs - queuedMs) / second)
     // Only a message whose delivery has not begun can expire [MQTT-3.3.2-5].
     const hasExpired = !isBegun && (message.properties?.expirySeconds ?? Infinity) <= waitedSeconds
     const grant = this.parts.access.mayReceive(message) ? source.grantFor(message) : undefined
@@ -120,9 +134,11 @@ export class Outbound {
   }
 
   #stage(staged: Staged): void {
+    const mustWait = staged.flight !== undefined && this.flights.launch(staged.flight)
+    if (!mustWait && this.#staged.length === 0) return this.#transmit(staged)
     this.#staged.push(staged)
     this.#stagedBytes += sizeOf(staged.message)
-    if (staged.flight === undefined || !this.flights.launch(staged.flight)) return
+    if (!mustWait) return
     staged.isReady = false
     this.parts.tenure.whenSaved(() => {
       staged.isReady = true
@@ -130,32 +146,54 @@ export class Outbound {
     })
   }
 
-  #transmit({ message, grant, source, flight, waitedSeconds }: Staged): void {
-    const { output, terms, clients, access } = this.parts
-    this.#staged.dropFirst()
-    this.#stagedBytes -= sizeOf(message)
+  #transmit(staged: Staged): void {
+    const { message, source, flight } = staged
+    const {
+      clients: { traffic },
+      access,
+    } = this.parts
     // The rules may have changed since it was staged, or since an earlier connection began to send it.
     if (!access.mayReceive(message)) return flight ? this.flights.withdraw(flight) : source?.settle?.(message)
-    const { qos, identifiers, keepsRetain } = grant
-    const payload = asBuffer(message.payload)
-    const retain = (message.retained !== undefined && payload.length > 0) || (keepsRetain && message.retain === true)
-    const isSent = this.#aliases.with(shownTopic(message), (topic, alias) => {
-      const properties =
-        terms.version === 5
-          ? packetProperties(propertiesOf(message, waitedSeconds, source), identifiers, alias)
-          : undefined
-      const [messageId, dup] = [flight?.messageId, flight?.isRepeat ?? false]
-      return output.deliver({ cmd: 'publish', topic, payload, qos, messageId, properties, retain, dup })
-    })
-    clients.traffic[isSent ? 'publish/messages/sent' : 'publish/messages/dropped']++
-    if (isSent) clients.traffic['publish/bytes/sent'] += payload.length
-    else this.#noteOversized(message)
+    const isSent = this.#deliver(staged)
+    if (isSent) {
+      traffic['publish/messages/sent']++
+      traffic['publish/bytes/sent'] += message.payload.length
+    } else this.#noteOversized(message)
     if (flight === undefined) source?.settle?.(message)
     else if (!isSent) this.flights.end(flight.messageId)
   }
 
+  #deliver({ message, grant, source, flight, waitedSeconds }: Staged): boolean {
+    const { output, terms } = this.parts
+    const { payload } = message
+    const { qos, identifiers, keepsRetain } = grant
+    const retain = (message.retained !== undefined && payload.length > 0) || (keepsRetain && message.retain === true)
+    const name = shownTopic(message)
+    const messageId = flight?.messageId ?? 0
+    const dup = flight?.isRepeat ?? false
+    const labels = terms.version === 5 ? propertiesOf(message, waitedSeconds, source) : undefined
+    if (labels === undefined && identifiers.length + terms.topicAliases === 0) {
+      if (this.#topic?.name !== name) this.#topic = { name, field: topicField(name) }
+      return output.deliver({ topic: this.#topic.field, payload, qos, messageId, retain, dup })
+    }
+    return this.#aliases.with(name, (topic, alias) => {
+      const properties = packetProperties(labels, identifiers, alias)
+      return output.deliver({
+        cmd: 'publish',
+        topic,
+        payload: asBuffer(payload),
+        qos,
+        messageId,
+        properties,
+        retain,
+        dup,
+      })
+    })
+  }
+
   #noteOversized({ topic, payload }: Message): void {
     const { clients, terms, output } = this.parts
+    clients.traffic['publish/messages/dropped']++
     if (++this.#oversized > 1) return
     clients.runtime.log.warn(
       { clientId: terms.clientId, topic, payloadBytes: payload.length, limitBytes: output.packetBytes },

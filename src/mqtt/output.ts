@@ -1,3 +1,5 @@
+import { joined, type Outgoing, packetSize, type PlainPublish } from './plain-packets.js'
+
 import { generate, type Packet, writeToStream } from 'mqtt-packet'
 import { Alarm, type Clock } from '../../overlay/runtime.js'
 import { limits } from './limits.js'
@@ -19,12 +21,12 @@ export interface Socket {
   introduced?(): void
 }
 
-/** Encodes packets, and gathers those of one turn into one write. */
+/** Encodes packets, and gathers those of one turn into as few writes as it can. */
 export class Output {
   version: Version = 4
   /** The client's Maximum Packet Size. */
   packetBytes = Infinity
-  #waiting: Buffer[] = []
+  #waiting: Outgoing[] = []
   #waitingBytes = 0
   #unreadReplyBytes = 0
   #isCongested = false
@@ -38,13 +40,13 @@ export class Output {
     private readonly onRoom: () => void,
   ) {
     this.#flush = new Alarm(clock, () => {
-      this.#isCongested = !this.#write()
+      this.#write()
       if (!this.#isCongested) this.drained()
     })
   }
 
   get hasRoomForDeliveries(): boolean {
-    return !this.#isCongested && this.#waitingBytes < limits.writeBytes
+    return !this.#isCongested
   }
 
   /** Counted apart from deliveries, so that a slow subscriber can still publish and ping. */
@@ -53,8 +55,14 @@ export class Output {
   }
 
   /** False if the packet is too large for the client, and so was discarded [MQTT-3.1.2-25]. */
-  deliver(packet: Packet): boolean {
-    return this.#add(this.#encode(packet))
+  deliver(packet: Packet | PlainPublish): boolean {
+    const isSent = this.#add('cmd' in packet ? this.#encode(packet) : packet)
+    if (this.#waitingBytes >= limits.writeBytes) this.#write()
+    return isSent
+  }
+
+  acknowledge(messageId: number): void {
+    if (this.#add(messageId)) this.#unreadReplyBytes += packetSize(messageId, this.version)
   }
 
   /** As `deliver`, but a reason string is left out where that makes the packet fit. */
@@ -85,20 +93,21 @@ export class Output {
     return generate(packet, { protocolVersion: this.version })
   }
 
-  #add(bytes: Buffer): boolean {
-    if (bytes.length > this.packetBytes || this.#hasEnded) return false
+  #add(packet: Outgoing): boolean {
+    const size = packetSize(packet, this.version)
+    if (size > this.packetBytes || this.#hasEnded) return false
     this.traffic['messages/sent']++
-    this.traffic['bytes/sent'] += bytes.length
-    if (this.#waiting.push(bytes) === 1) this.#flush.within(0)
-    this.#waitingBytes += bytes.length
+    this.traffic['bytes/sent'] += size
+    if (this.#waiting.push(packet) === 1) this.#flush.within(0)
+    this.#waitingBytes += size
     return true
   }
 
-  #write(): boolean {
-    if (this.#waiting.length === 0) return true
-    const bytes = Buffer.concat(this.#waiting, this.#waitingBytes)
+  #write(): void {
+    if (this.#waiting.length === 0) return
+    const bytes = joined(this.#waiting, this.#waitingBytes, this.version)
     this.#waiting = []
     this.#waitingBytes = 0
-    return this.socket.write(bytes)
+    this.#isCongested = !this.socket.write(bytes)
   }
 }

@@ -108,11 +108,16 @@ export function readPublish(fields: Fields, version: Version, flags: number): Pu
   if (qos === 0 && isSet(flags, 3)) throw malformed('A PUBLISH at QoS 0 is marked as a duplicate.')
   const topic = fields.text()
   const messageId = qos === 0 ? 0 : readMessageId(fields)
-  const { topicAlias, subscriptionId, ...properties } = readLabels(fields, version, 'PUBLISH')
+  const labels = readLabels(fields, version, 'PUBLISH')
+  const { topicAlias, subscriptionId } = labels
   if (subscriptionId !== undefined) {
     throw new Refusal('protocolError', 'Only a server may put a subscription identifier in a PUBLISH.')
   }
-  const content = { payload: fields.take(), qos, retain: isSet(flags, 0), properties: unlessEmpty(properties) }
+  const properties =
+    labels === noLabels
+      ? undefined
+      : unlessEmpty(Object.fromEntries(Object.entries(labels).filter(([name]) => name !== 'topicAlias')))
+  const content = { payload: fields.take(), qos, retain: isSet(flags, 0), properties }
   return { cmd: 'publish', topic, messageId, topicAlias, content }
 }
 

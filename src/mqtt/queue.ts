@@ -17,7 +17,7 @@ export class Queue<Item> {
 
   dropFirst(): void {
     this.#items[this.#head++] = undefined
-    if (this.#head * 2 < this.#items.length) return
+    if (this.#head * 2 < this.#items.length || (this.#head < 64 && this.length > 0)) return
     this.#items = this.#items.slice(this.#head)
     this.#head = 0
   }

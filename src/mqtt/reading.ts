@@ -25,8 +25,8 @@ export class Reading implements Source {
   readonly #index = new FilterIndex<Entry>()
   readonly #following: Following
   readonly #progress: Progress | undefined
-  /** A run's messages come together, and have one topic. */
-  #last: { readonly topic: string; readonly matching: readonly Options[] } | undefined
+  /** A run's messages come together, and are mostly alike. */
+  #last: (Pick<Message, 'topic' | 'qos' | 'author'> & { readonly grant: Grant | undefined }) | undefined
   #unsettledValues = 0
   #isPaused = false
 
@@ -79,7 +79,17 @@ export class Reading implements Source {
   }
 
   grantFor(message: Message): Grant | undefined {
-    return grantOf(message, this.#matching(shownTopic(message)), this.parts.terms.name)
+    const { qos, author } = message
+    const last = this.#last
+    const topic = shownTopic(message)
+    if (last?.topic === topic && last.qos === qos && last.author === author) return last.grant
+    const grant = grantOf(
+      message,
+      this.#index.match(topic).map(({ options }) => options),
+      this.parts.terms.name,
+    )
+    this.#last = { topic, qos, author, grant }
+    return grant
   }
 
   settle(message: Message): void {
@@ -109,13 +119,6 @@ export class Reading implements Source {
 
   #isFollowed({ topic }: Pick<Message, 'topic'>): boolean {
     return this.#following.follows(topic)
-  }
-
-  #matching(topic: string): readonly Options[] {
-    if (this.#last?.topic !== topic) {
-      this.#last = { topic, matching: this.#index.match(topic).map(({ options }) => options) }
-    }
-    return this.#last.matching
   }
 
   #forget(filter: string): void {

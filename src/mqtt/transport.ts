@@ -10,7 +10,8 @@ export type Transport = (tcp: TcpSocket, open: (socket: Socket, certifiedName?: 
 
 export const plainTcp: Transport = (tcp, open) => {
   const connection = open({
-    write: (bytes) => tcp.writable && tcp.write(bytes),
+    // Node calls any large write congested, even one that the kernel has taken whole.
+    write: (bytes) => tcp.writable && (tcp.write(bytes) || (tcp.writableLength === 0 && !tcp.errored)),
     pause: () => tcp.pause(),
     resume: () => tcp.resume(),
     // Closing with input unread would reset the connection, and the client could lose our last packets.
