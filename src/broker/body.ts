@@ -168,6 +168,7 @@ function bytesSize(bytes: Uint8Array): number {
 /** A position in a buffer. Numbers go up to 2^53, so they are divided and never shifted. */
 class Bytes {
   #offset = 0
+  #buffer: ArrayBufferLike | undefined
 
   constructor(readonly all: Uint8Array) {}
 
@@ -190,7 +191,7 @@ class Bytes {
   }
 
   putRest(bytes: Uint8Array): this {
-    this.all.set(bytes, this.#offset)
+    if (bytes.length > 0) this.all.set(bytes, this.#offset)
     this.#offset += bytes.length
     return this
   }
@@ -208,7 +209,11 @@ class Bytes {
   takeBytes(): Uint8Array {
     const length = this.takeNumber()
     invariant(this.#offset + length <= this.all.length, 'a field ends within its body')
-    return length === 0 ? nothing : this.all.subarray(this.#offset, (this.#offset += length))
+    if (length === 0) return nothing
+    // `subarray` would look up the buffer and the constructor each time.
+    const view = new Uint8Array((this.#buffer ??= this.all.buffer), this.all.byteOffset + this.#offset, length)
+    this.#offset += length
+    return view
   }
 
   takeRest(): Uint8Array {

@@ -8,11 +8,17 @@ import type { Copy } from './run.js'
 /** No message takes less of a body. */
 const leastMessageBytes = 5
 
+/** A push goes to each of a gateway's subscriptions in turn, and is unpacked once for them all. */
+let last: { readonly copy: Copy; readonly late: boolean; readonly messages: readonly Delivery[] } | undefined
+
 /** The messages of a sound run, or undefined if they are unreadable here. */
-export function messagesIn(copy: Copy, late: boolean, seals: Seals): Delivery[] | undefined {
+export function messagesIn(copy: Copy, late: boolean, seals: Seals): readonly Delivery[] | undefined {
   const run = seals.open(copy.run)
+  if (run === undefined) return undefined
   try {
-    return run && unpack(run === copy.run ? copy : { ...copy, run }, late)
+    if (last?.copy !== copy || last.late !== late)
+      last = { copy, late, messages: unpack(run === copy.run ? copy : { ...copy, run }, late) }
+    return last.messages
   } catch {
     // A checksum shows that the body is as its origin made it, but not that the origin was in its right mind.
     return undefined
@@ -20,7 +26,7 @@ export function messagesIn(copy: Copy, late: boolean, seals: Seals): Delivery[] 
 }
 
 /** As `messagesIn`, but those of a sealed run stay sealed. */
-export function messagesToPassOn(copy: Copy, late: boolean, seals: Seals): Delivery[] | undefined {
+export function messagesToPassOn(copy: Copy, late: boolean, seals: Seals): readonly Delivery[] | undefined {
   const { run, ageMs } = copy
   if (!isSealed(run)) return messagesIn(copy, late, seals)
   if (run.count * leastMessageBytes > run.body.length) return undefined

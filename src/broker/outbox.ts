@@ -23,6 +23,10 @@ const maxTracks = 131_072
 const shortestTimeoutMs = 250
 const overdueCheckMs = 50
 
+interface Turn {
+  endedMs?: number
+}
+
 /** The messages of one topic that have come in this turn. */
 interface Draft {
   readonly entries: Entry[]
@@ -46,6 +50,8 @@ export class Outbox {
   readonly #endOfTurn: Alarm
   readonly #overdueCheck: Alarm
   #origin: Origin
+  /** Its messages share this, which spares reading the clock for each. */
+  #turn: Turn = {}
   #bytes = 0
   #connections = 0
 
@@ -57,6 +63,8 @@ export class Outbox {
   ) {
     this.#origin = newOrigin()
     this.#endOfTurn = new Alarm(context.clock, () => {
+      this.#turn.endedMs = context.clock.nowMs()
+      this.#turn = {}
       for (const [track, draft] of this.#drafts) this.#send(track, draft)
     })
     this.#overdueCheck = new Alarm(context.clock, () => {
@@ -83,7 +91,7 @@ export class Outbox {
   publisher(): Publisher {
     const connection = ++this.#connections
     let ordinal = 0
-    const last = { track: undefined as OutgoingTrack | undefined, sequence: 0, takenMs: 0 }
+    const last = { track: undefined as OutgoingTrack | undefined, sequence: 0, turn: this.#turn }
     return {
       publish: (topic, content, acknowledged, once) => {
         const { policy, overlay } = this.context
@@ -91,10 +99,9 @@ export class Outbox {
         if (policy.isRevoked(overlay.self.id)) throw new DeniedError('This gateway has been revoked. Use another.')
         if (!once?.isPromised) this.fullTopics.check(topic)
         const track = this.#tracks.get(topic) ?? this.#startTrack(topic)
-        const takenMs = this.context.clock.nowMs()
         const after =
           last.track !== track && last.track?.origin === track.origin
-            ? { topic: last.track.topic, sequence: last.sequence, gapMs: Math.floor(takenMs - last.takenMs) }
+            ? { topic: last.track.topic, sequence: last.sequence, gapMs: this.#msSince(last.turn) }
             : undefined
         const { qos, payload, author } = content
         const properties = packProperties(content.properties, after, author)
@@ -103,7 +110,7 @@ export class Outbox {
         last.sequence = this.#add(track, message, content, acknowledged, once)
         ordinal++
         last.track = track
-        last.takenMs = takenMs
+        last.turn = this.#turn
       },
     }
   }
@@ -144,6 +151,10 @@ export class Outbox {
 
   rewindArrived(rewind: Rewind): void {
     for (const track of this.#awaiting(rewind)) track.rewind(rewind)
+  }
+
+  #msSince({ endedMs }: Turn): number {
+    return endedMs === undefined ? 0 : Math.floor(this.context.clock.nowMs() - endedMs)
   }
 
   #awaiting({ topic, origin }: TrackName): OutgoingTrack[] {
@@ -196,11 +207,20 @@ export class Outbox {
     return track.next + draft.entries.push(message) - 1
   }
 
-  #send(track: OutgoingTrack, { entries, bytes, ...rest }: Draft): void {
+  #send(track: OutgoingTrack, { entries, bytes, acknowledgements, onces, retain, expirySeconds, key }: Draft): void {
     this.#drafts.delete(track)
-    const lifeSeconds = lifeOf(entries.at(-1)?.payload, rest.expirySeconds)
-    const value = rest.retain ? { stamp: this.context.meshClock.stamp(), lifeSeconds } : undefined
-    const run = track.send({ ...rest, body: packBody(entries, bytes), count: entries.length, value })
+    const lifeSeconds = lifeOf(entries.at(-1)?.payload, expirySeconds)
+    const value = retain ? { stamp: this.context.meshClock.stamp(), lifeSeconds } : undefined
+    const run = track.send({
+      body: packBody(entries, bytes),
+      count: entries.length,
+      retain,
+      expirySeconds,
+      value,
+      key,
+      acknowledgements,
+      onces,
+    })
     this.#await(track, bytesOf(run) - bytes)
   }
 

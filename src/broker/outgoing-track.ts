@@ -70,12 +70,12 @@ export class OutgoingTrack {
     return Math.min(runBytesLimit, this.#asked?.runBytes ?? Infinity)
   }
 
-  send({ value, key, acknowledgements, onces = [], ...content }: Parcel): Run {
+  send({ body, count, retain, expirySeconds, value, key, acknowledgements, onces = [] }: Parcel): Run {
     const { topic, origin, context } = this
     const takenMs = context.clock.nowMs()
     const idleMs = this.next === 1 ? 0 : Math.floor(takenMs - this.lastTakenMs)
     this.#timeMs = Math.max(this.#timeMs, Math.floor(context.clock.wallMs()))
-    const plain = { topic, origin, first: this.next, timeMs: this.#timeMs, idleMs, ...content }
+    const plain = { topic, origin, first: this.next, timeMs: this.#timeMs, idleMs, body, count, retain, expirySeconds }
     const run = withChecksum(key === undefined ? plain : context.seals.seal(plain, key))
     this.next += run.count
     this.lastTakenMs = takenMs

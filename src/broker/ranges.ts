@@ -12,6 +12,10 @@ export function span(first: number, last: number): Ranges {
 }
 
 export function union(a: Ranges, b: Ranges): Ranges {
+  // Nearly always, a track grows at its end.
+  const [only, next] = [a[0], b[0]]
+  if (a.length + b.length === 2 && only && next?.first === only.last + 1)
+    return [{ first: only.first, last: next.last }]
   const merged: Range[] = []
   for (const range of [...a, ...b].sort((left, right) => left.first - right.first)) {
     const top = merged.at(-1)

@@ -1,6 +1,7 @@
 import crc32 from 'crc-32'
 import type { Coordinate } from '../../overlay/plane.js'
 import { kibibyte } from '../../overlay/runtime.js'
+import { crcOf } from './crc.js'
 
 /** The gateway that took a message in, and its boot. See {@link originOf}. */
 export type Origin = string
@@ -57,7 +58,7 @@ export function isIntact(run: Run): boolean {
 function checksumOf(run: Omit<Run, 'checksum'>): number {
   const { topic, origin, first, count, timeMs, idleMs, retain, expirySeconds } = run
   const header = `${topic}\0${origin}\0${first} ${count} ${timeMs} ${idleMs} ${retain ? 1 : 0} ${expirySeconds ?? ''}`
-  return crc32.buf(run.body, crc32.str(header)) >>> 0
+  return crcOf(run.body, crc32.str(header))
 }
 
 /** The place of the first of a track's `runs` that ends at or after `sequence`. */

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { InputError } from '../../overlay/errors.js'
 import { mebibyte } from '../../overlay/runtime.js'
 import type { Delivery, Gap, Gateway, HistoryWindow, Properties, Reader } from '../broker/gateway.js'
@@ -51,6 +52,8 @@ export interface Subscription extends AsyncIterable<Message> {
 }
 
 /** Past this the gateway pauses the subscription, and later fetches the rest from the stores. */
+/** A loop that never waits would keep the node from fetching the next messages meanwhile. */
+const messagesPerTurn = 128
 const bufferBytesLimit = mebibyte
 /** About what a buffered message costs beside its payload, so that empty ones are bounded too. */
 const overheadBytes = 256
@@ -131,11 +134,13 @@ export class BufferedSubscription implements Subscription {
   }
 
   async *#read(): AsyncGenerator<Message, void> {
+    let taken = 0
     try {
       while (this.#reader && !(this.#ended && this.#buffer.length === 0)) {
         if (this.#buffer.length === 0) await new Promise<void>((resolve) => (this.#wake = resolve))
         this.#wake = undefined
         for (const event of this.#emptyBuffer()) {
+          if (++taken % messagesPerTurn === 0) await nextTurn()
           if (!this.#isOpen()) return
           if ('payload' in event) yield toMessage(event)
           else this.#options.onMissed?.(event)

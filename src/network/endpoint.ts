@@ -1,3 +1,5 @@
+import { withSingleWrites } from './single-writes.js'
+
 import './polyfills.js'
 import { lookup } from 'node:dns/promises'
 import { noise } from '@chainsafe/libp2p-noise'
@@ -68,7 +70,7 @@ export async function openEndpoint(options: EndpointOptions): Promise<Endpoint> 
           listenOpts: { noDelay: true },
           dialOpts: { noDelay: true },
         })(components),
-        upgrader: components.upgrader,
+        upgrader: withSingleWrites(components.upgrader),
       }),
     },
   })

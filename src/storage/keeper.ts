@@ -6,6 +6,11 @@ import { openDatabase } from './opening.js'
 import type { Database, Operation } from './records.js'
 import { demandRoom, sizeOfLogs } from './room.js'
 
+/** What abstract-level's `batch` calls once it has copied and encoded each operation, which takes longer than LevelDB does. Ours are bytes already. */
+interface Encoded {
+  _batch(operations: Operation[], options: { sync: boolean }): Promise<void>
+}
+
 /** Keeps a database usable: reopens it after a failed write, and has it mended when it turns out to be damaged. */
 export class Keeper {
   readonly #lock: Lock
@@ -51,7 +56,7 @@ export class Keeper {
       await this.#reopen(false)
     }
     await this.use((db) =>
-      db.batch(operations, { sync: true }).catch((error: unknown) => {
+      (db as unknown as Encoded)._batch(operations, { sync: true }).catch((error: unknown) => {
         this.#hasFailedWrite = true
         throw error
       }),

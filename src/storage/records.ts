@@ -1,5 +1,5 @@
 import type { BatchOperation, ClassicLevel } from 'classic-level'
-import crc32 from 'crc-32'
+import { crcOf } from '../broker/crc.js'
 import type { DelegationRecord, Ledger, StoredRun, TrackRecord } from '../broker/store.js'
 import { lastOf } from '../broker/run.js'
 import { Schema } from '../network/schema.js'
@@ -57,5 +57,5 @@ function recordsOf<Value>(type: string, keyOf: (value: Value) => Buffer): Record
 
 /** It covers the key, so that a value is never taken for another's. */
 function checksumOf(key: Buffer, message: Uint8Array): number {
-  return crc32.buf(message, crc32.buf(key))
+  return crcOf(message, crcOf(key)) | 0
 }

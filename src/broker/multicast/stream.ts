@@ -64,6 +64,8 @@ export class Stream {
     )
     if (this.isLive && nowMs - this.#loopbackMs > silenceMs.loopback) {
       this.isLive = false
+      // What the outage swallows says nothing of a member's own loss.
+      for (const member of this.#members.values()) Object.assign(member, { last: undefined, isServed: false })
       this.#fellBack({ cause: 'the loopback copies have stopped' })
     }
     for (const member of this.#members.values()) {
