@@ -1,5 +1,3 @@
-import { withSingleWrites } from './single-writes.js'
-
 import './polyfills.js'
 import { lookup } from 'node:dns/promises'
 import { noise } from '@chainsafe/libp2p-noise'
@@ -12,6 +10,8 @@ import { createLibp2p } from 'libp2p'
 import type { Member } from '../../overlay/member.js'
 import { type Clock, second } from '../../overlay/runtime.js'
 import { isTcpAddress, multiaddrOf, withoutBrackets } from './addresses.js'
+import { withSingleWrites } from './single-writes.js'
+import { withFewWindowUpdates } from './window-updates.js'
 
 export const wireProtocol = '/sedax/1'
 
@@ -91,7 +91,7 @@ export async function openEndpoint(options: EndpointOptions): Promise<Endpoint> 
     ({ detail: peer }) => void node.peerStore.delete(peer).catch(() => undefined),
   )
   await node.handle(wireProtocol, (stream, connection) => {
-    if (awaitingStream.delete(connection)) options.onChannel({ connection, stream })
+    if (awaitingStream.delete(connection)) options.onChannel({ connection, stream: withFewWindowUpdates(stream) })
     else connection.abort(new Error('A connection carries one stream'))
   })
 
@@ -113,7 +113,7 @@ export async function openEndpoint(options: EndpointOptions): Promise<Endpoint> 
         transport.dial(multiaddr(`${address}/p2p/${id}`), { upgrader, signal: ownSignal }),
       )
       try {
-        return { connection, stream: await connection.newStream(wireProtocol, { signal }) }
+        return { connection, stream: withFewWindowUpdates(await connection.newStream(wireProtocol, { signal })) }
       } catch (error) {
         connection.abort(new Error('No stream was opened'))
         throw error

@@ -1,1 +1,0 @@
-export { bytesOf, bytesPerSecondOf, millisecondsOf } from '../formats/units.js'
