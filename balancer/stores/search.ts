@@ -10,13 +10,14 @@ export interface SearchOptions {
   readonly random?: (() => number) | undefined
   /** The work after which it ends. The default is some twenty seconds' worth, which a small problem does not use up. */
   readonly steps?: number | undefined
+  /** How often at most it starts again from the best plan. */
+  readonly runs?: number | undefined
   /** What it costs to give a topic to a store that did not have it at the start, in the unit of the traffic. */
   readonly copyCosts?: readonly number[] | undefined
 }
 
 type Move = readonly [topic: number, from: number, to: number]
 
-const mostRuns = 24
 const triesPerReplica = 2000
 /** As shares of the mean traffic of a replica. */
 const heat = { first: 0.4, last: 0.002 }
@@ -27,13 +28,13 @@ export function* improve(
   start: Assignment,
   options: SearchOptions = {},
 ): Generator<void, Assignment> {
-  const { random = fixedChance(), steps: budget = 1.2e9, copyCosts = [] } = options
+  const { random = fixedChance(), steps: budget = 1.2e9, runs = 24, copyCosts = [] } = options
   const steps = new Steps()
   const copyCost = (topic: number, store: number): number =>
     start[topic]?.includes(store) ? 0 : (copyCosts[topic] ?? 0)
   const replicas = sum(problem.replicas)
   let best = { assignment: start, cost: trafficOf(problem, start) }
-  for (let run = 0; run < mostRuns && steps.taken < budget / 2 && best.cost > 0; run++) {
+  for (let run = 0; run < runs && steps.taken < budget / 2 && best.cost > 0; run++) {
     const state = new State(problem, best.assignment, options.sites, random)
     const [tries, firstStep] = [triesPerReplica * (replicas + 5), steps.taken]
     // Every other run only shakes the best plan, and does not melt it.

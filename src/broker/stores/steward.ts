@@ -13,8 +13,8 @@ import { planOf, type SignedPlan } from './plan.js'
 const reviewsPerWindow = 4
 /** Less of the traffic is no reason to copy anything, however small the topics. */
 const leastGain = 0.1
-/** About a second's work. */
-const searchSteps = 3e8
+/** Some seconds' work at most. What one review misses, the next can find. */
+const effort = { steps: 3e8, runs: 2 }
 
 /**
  * Keeps a plan's assignment fit for the demand, without moving its stores (Sourlas et al., section 6.2). The plan's first store reviews
@@ -128,7 +128,7 @@ export class Steward {
       (topic) => (Math.max(0, sizes.get(topic) ?? 0) * hopsApart * second) / settings.demandWindowMs,
     )
     const problem = { ...demand, stores: sites.length, capacity, replicas: start.map(({ length }) => length) }
-    const found = yield* improve(problem, start, { sites, random, copyCosts, steps: searchSteps })
+    const found = yield* improve(problem, start, { sites, random, copyCosts, ...effort })
     if (trafficOf(demand, found) >= (1 - leastGain) * trafficOf(demand, start)) return undefined
     return all.map((_, topic) => found[held.indexOf(topic)] ?? [])
   }
