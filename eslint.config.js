@@ -25,7 +25,7 @@ const layerRules = layers.flatMap((row, depth) =>
     }))
     if (depth > 1) patterns.push({ regex: '^(\\.\\./)+(src/)?index\\.js$', message: 'Import the module itself.' })
     if (core.includes(folder)) patterns.push({ regex: '^node:', message: passedIn })
-    return { files: [`${folder}/**/*.ts`], rules: { 'no-restricted-imports': ['error', { patterns }] } }
+    return { files: [`${folder}/**/*.{ts,tsx}`], rules: { 'no-restricted-imports': ['error', { patterns }] } }
   }),
 )
 
@@ -35,7 +35,7 @@ export default defineConfig(
   { languageOptions: { globals: globals.node } },
   { files: ['test/**/*.ts'], extends: [tseslint.configs.recommended] },
   {
-    files: ['**/*.ts'],
+    files: ['**/*.ts', '**/*.tsx'],
     ignores: ['test/**'],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },

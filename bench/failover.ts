@@ -8,8 +8,8 @@ import { NodeProcess } from '../cli/node-process.js'
 import type { ReadyNode } from '../cli/node.js'
 import { invariant } from '../overlay/errors.js'
 import { AdminClient } from '../src/daemon/admin-client.js'
-import { finish, pinInPlace } from './scenarios.js'
 import { judge, machine, median } from './report.js'
+import { finish, pinInPlace } from './scenarios.js'
 
 const nodeCount = 12
 const trials = Number(process.argv[2] ?? 7)

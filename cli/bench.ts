@@ -2,11 +2,12 @@ import { Command } from 'commander'
 import { InputError } from '../overlay/errors.js'
 import { messageBytesLimit } from '../src/broker/settings.js'
 import { checkTopic } from '../src/broker/topics.js'
+import { counted } from '../src/daemon/amounts.js'
 import { leastPayloadBytes } from './bench/target.js'
 import { runTrial } from './bench/trial.js'
 import { addConnectionOptions, type ClientFlags, clientOptions } from './client-options.js'
 import { examples, type JsonFlag, jsonOption, wholeNumber } from './flags.js'
-import { counted, note, printResult, rounded } from './output.js'
+import { note, printResult, rounded } from './output.js'
 
 interface Flags extends ClientFlags, JsonFlag {
   readonly qos: 0 | 1

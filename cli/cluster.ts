@@ -2,10 +2,11 @@ import { Command, Option } from 'commander'
 import { InputError } from '../overlay/errors.js'
 import { boxAround } from '../overlay/plane.js'
 import type { Level } from '../src/broker/settings.js'
+import { counted } from '../src/daemon/amounts.js'
 import { examples, type JsonFlag, jsonOption, levelOption, parsePort, wholeNumber } from './flags.js'
 import type { LocalNode } from './local-mesh.js'
 import { type Placement, scatter } from './mesh-layout.js'
-import { counted, note, printResult, quoted, table } from './output.js'
+import { note, printResult, quoted, table } from './output.js'
 import { addSiteOptions, loadSites, type SiteFlags } from './site-options.js'
 import { untilStopped, whenStopped } from './stop-signal.js'
 
@@ -44,9 +45,10 @@ async function runCluster(flags: ClusterFlags, signal: AbortSignal): Promise<voi
   const { data, port, config, level } = flags
   const placement = await placementOf(flags)
   const { withLocalMesh } = await import('./local-mesh.js')
-  await withLocalMesh({ placement, level, data, port, config, signal }, async ({ nodes }) => {
+  await withLocalMesh({ placement, level, data, port, config, signal }, async ({ nodes, admin }) => {
     const listed = nodes.map(({ id, name, pid, data, mqtt, ws, http }) => ({ id, name, pid, data, mqtt, ws, http }))
-    printResult(flags.json, { nodes: listed }, describe(nodes))
+    const dashboard = admin.dashboardLink()
+    printResult(flags.json, { nodes: listed, dashboard }, describe(nodes, dashboard))
     for (const node of nodes) void reportEnd(node, signal)
     await whenStopped(signal)
   })
@@ -64,7 +66,7 @@ async function placementOf(flags: ClusterFlags): Promise<Placement | undefined> 
   return flags.nodes === undefined ? undefined : scatter(flags.nodes)
 }
 
-function describe(nodes: readonly LocalNode[]): string[] {
+function describe(nodes: readonly LocalNode[], dashboard: string): string[] {
   const [first, last] = [nodes[0], nodes.at(-1)]
   if (!first || !last) return []
   return [
@@ -73,7 +75,10 @@ function describe(nodes: readonly LocalNode[]): string[] {
       ...nodes.map((node) => [node.name, node.pid, node.mqtt, node.ws ?? '', node.http, node.data]),
     ]),
     '',
-    `The mesh of ${counted(nodes.length, 'node')} has converged. Ctrl-C stops it. In another terminal, try:`,
+    `The mesh of ${counted(nodes.length, 'node')} has converged. Ctrl-C stops it. Its live map:`,
+    `  ${dashboard}`,
+    '',
+    'In another terminal, try:',
     `  sedax pub feeder/7/breaker open --url ${first.mqtt}`,
     `  sedax sub 'feeder/#' --from start --url ${last.mqtt}`,
     `  sedax status --data ${quoted(first.data)}`,

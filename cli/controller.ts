@@ -1,5 +1,3 @@
-import { daemonLog } from './daemon-log.js'
-
 import { randomBytes } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
 import { isIPv4, isIPv6 } from 'node:net'
@@ -9,6 +7,7 @@ import { second } from '../overlay/runtime.js'
 import { SystemClock } from '../src/daemon/clock.js'
 import { claimFile } from '../src/daemon/durable-files.js'
 import { loopback, urlOf } from '../src/daemon/listeners.js'
+import { daemonLog } from './daemon-log.js'
 import { examples, type JsonFlag, jsonOption, parsePort, wholeNumber } from './flags.js'
 import { printResult } from './output.js'
 import { untilStopped, whenStopped } from './stop-signal.js'

@@ -1,8 +1,9 @@
 import { Command } from 'commander'
 import type { MeshLoad } from '../sims/evaluation/running-mesh.js'
+import { counted } from '../src/daemon/amounts.js'
 import { addAdminOptions, adminClient, type AdminFlags } from './admin-options.js'
 import { examples, type JsonFlag, jsonOption } from './flags.js'
-import { counted, note, printResult, table } from './output.js'
+import { note, printResult, table } from './output.js'
 
 export function loadCommand(): Command {
   return addAdminOptions(

@@ -55,7 +55,7 @@ export async function withLocalMesh<Result>(
   options: LocalMeshOptions,
   use: (mesh: LocalMesh) => Promise<Result>,
 ): Promise<Result> {
-  if (options.config !== undefined) await readConfig(options.config)
+  await readConfig(options.config, process.env)
   const root = options.data === undefined ? await temporaryFolder() : new Folder(options.data).path
   const launcher = new Launcher(root, options)
   try {

@@ -1,7 +1,7 @@
 import type { DeliveryStatus, Location, MeshStatus, OriginStatus, Whereabouts } from '../src/broker/inspection.js'
 import type { AdminClient } from '../src/daemon/admin-client.js'
-import { size } from './amounts.js'
-import { counted, printResult, table } from './output.js'
+import { counted, size } from '../src/daemon/amounts.js'
+import { printResult, table } from './output.js'
 
 export async function printLocation(
   json: boolean | undefined,

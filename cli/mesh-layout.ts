@@ -4,10 +4,10 @@ import { isDeepStrictEqual } from 'node:util'
 import { InputError } from '../overlay/errors.js'
 import type { Box, Position } from '../overlay/plane.js'
 import type { Level } from '../src/broker/settings.js'
+import { counted } from '../src/daemon/amounts.js'
 import { replaceFile } from '../src/daemon/durable-files.js'
 import { codeOf } from '../src/daemon/errors.js'
 import { Folder } from '../src/daemon/folder.js'
-import { counted } from './output.js'
 
 export interface NamedSite extends Position {
   readonly name: string

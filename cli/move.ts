@@ -2,6 +2,7 @@ import { Command } from 'commander'
 import { addAdminOptions, adminClient, type AdminFlags } from './admin-options.js'
 import { examples, type JsonFlag, jsonOption } from './flags.js'
 import { printLocation } from './location.js'
+import { whileWorking } from './progress.js'
 
 export function moveCommand(): Command {
   return addAdminOptions(
@@ -15,6 +16,7 @@ export function moveCommand(): Command {
     .addHelpText('after', examples('sedax move feeder/7/voltage --to node-3 --data ./mesh/node-1'))
     .action(async (topic: string, flags: AdminFlags & JsonFlag & { to: string; pin: boolean }) => {
       const client = await adminClient(flags)
-      await printLocation(flags.json, await client.move(topic, flags.to, flags.pin), client)
+      const location = await whileWorking('Moving', () => client.move(topic, flags.to, flags.pin))
+      await printLocation(flags.json, location, client)
     })
 }

@@ -2,8 +2,9 @@ import { Command } from 'commander'
 import { Graph } from '../balancer/namespace/graph.js'
 import { InputError } from '../overlay/errors.js'
 import { closest } from '../overlay/member.js'
+import { counted } from '../src/daemon/amounts.js'
 import { adminClient } from './admin-options.js'
-import { counted, printResult } from './output.js'
+import { printResult } from './output.js'
 import { listing, type SigningFlags } from './signing.js'
 
 /** Deeper names are indented no further, or a long chain would print a square of spaces. */

@@ -3,11 +3,12 @@ import { Graph } from '../balancer/namespace/graph.js'
 import { finish, partition, type PartitionOptions } from '../balancer/namespace/partition.js'
 import { workloadOf } from '../balancer/namespace/workload.js'
 import { Random } from '../sims/random.js'
+import { counted } from '../src/daemon/amounts.js'
 import type { EdgeOptions } from '../src/formats/edges.js'
 import type { LoadOptions } from '../src/formats/loads.js'
 import { examples, type JsonFlag, jsonOption, wholeNumber } from './flags.js'
 import { addGraphOptions, loadEdges } from './graph-options.js'
-import { counted, note, printResult, rounded, warnOf } from './output.js'
+import { note, printResult, rounded, warnOf } from './output.js'
 import { decimalOption } from './site-options.js'
 
 interface Flags extends JsonFlag, EdgeOptions, LoadOptions, Omit<PartitionOptions, 'random'> {

@@ -1,11 +1,11 @@
 import { resolve } from 'node:path'
 import { Command, Option } from 'commander'
-import { InputError } from '../overlay/errors.js'
+import { InputError, messageOf } from '../overlay/errors.js'
 import { Folder } from '../src/daemon/folder.js'
 import type { MeshNode } from '../src/daemon/node.js'
 import type { OptionalListenerOptions } from '../src/daemon/options.js'
-import { addMeshOptions, examples, type JsonFlag, jsonOption, type MeshFlags, meshOptions, parsePort } from './flags.js'
 import { daemonLog } from './daemon-log.js'
+import { addMeshOptions, examples, type JsonFlag, jsonOption, type MeshFlags, meshOptions, parsePort } from './flags.js'
 import { withLeanHeap } from './heap.js'
 import { printResult } from './output.js'
 import { readSecret } from './secrets.js'
@@ -73,18 +73,22 @@ export function nodeCommand(): Command {
 async function runNode(flags: NodeFlags, signal: AbortSignal): Promise<void> {
   let node: MeshNode | undefined = undefined
   // Left alone, the signal would end a node that is still starting.
-  process.on('SIGHUP', () => void node?.reloadTls())
+  process.on('SIGHUP', () => {
+    node?.reload().catch((error: unknown) => log.error({}, `Keeping the earlier configuration. ${messageOf(error)}`))
+  })
+  const log = await daemonLog('debug')
   node = await withLeanHeap(async () =>
     (await import('../src/daemon/node.js')).startNode({
       data: flags.data,
       join: await invitationOf(flags),
       config: flags.config,
+      environment: process.env,
       mesh: meshOptions(flags),
       mqtt: { host: flags.mqttHost, port: flags.mqttPort },
       mqtts: optionalListener('mqtts', flags.mqtts, flags.mqttsHost, flags.mqttsPort),
       websocket: optionalListener('websocket', flags.websocket, flags.websocketHost, flags.websocketPort),
       http: { host: flags.httpHost, port: flags.httpPort },
-      log: await daemonLog('debug'),
+      log,
       signal,
     }),
   )

@@ -35,10 +35,6 @@ export function table(rows: readonly (readonly (string | number)[])[]): string[]
   )
 }
 
-export function counted(count: number, noun: string): string {
-  return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`
-}
-
 /** A path as it can be pasted into a shell. */
 export function quoted(path: string): string {
   return /^[\w./:@+-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`

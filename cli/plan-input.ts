@@ -5,7 +5,7 @@ import type { Coordinate } from '../overlay/plane.js'
 import type { TopicStatus } from '../src/broker/inspection.js'
 import { demandOf, topicsReadIn } from '../src/broker/stores/measured.js'
 import type { NodeDemand } from '../src/broker/stores/messages.js'
-import { type Administration, mostTopics } from '../src/daemon/administration.js'
+import { type Administration, highestLimit } from '../src/daemon/administration.js'
 import type { DemandOptions } from '../src/formats/demand.js'
 import type { EdgeOptions } from '../src/formats/edges.js'
 import { parseNumber } from '../src/formats/numbers.js'
@@ -81,7 +81,7 @@ export async function inputFromMesh(node: Administration, count: number): Promis
       "No client has lately read any history. Let the mesh's readers run first, or give --topology and --demand.",
     )
   }
-  const listed = new Map((await node.topics(mostTopics)).map((status) => [status.topic, status]))
+  const listed = new Map((await node.topics(highestLimit)).map((status) => [status.topic, status]))
   const sites = nodes.every(({ hasCell }) => hasCell)
     ? undefined
     : [...nodes.keys()].filter((node) => nodes[node]?.hasCell)

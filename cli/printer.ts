@@ -1,10 +1,9 @@
-import { type Exported, exportFormats, type ExportName } from '../src/formats/export.js'
-
 import { isUtf8 } from 'node:buffer'
 import type { IPublishPacket } from 'mqtt'
 import { SedaxError } from '../overlay/errors.js'
 import type { Gap } from '../src/broker/gateway.js'
 import { matches } from '../src/broker/topics.js'
+import { type Exported, exportFormats, type ExportName } from '../src/formats/export.js'
 import {
   endTopic,
   lateProperty,

@@ -1,8 +1,9 @@
 import { type Command, Option } from 'commander'
 import type { Administrator, Enacted } from '../src/daemon/administrator.js'
+import { counted } from '../src/daemon/amounts.js'
 import { addAdminOptions, type AdminFlags, nodeAddress } from './admin-options.js'
 import { examples, type JsonFlag, jsonOption } from './flags.js'
-import { counted, printResult } from './output.js'
+import { printResult } from './output.js'
 
 export interface SigningFlags extends AdminFlags, JsonFlag {
   readonly authority?: string

@@ -1,8 +1,9 @@
 import { availableParallelism } from 'node:os'
 import { Command, InvalidArgumentError, Option } from 'commander'
 import type { SeededRunsResult } from '../sims/mesh/seeded-runs.js'
+import { counted } from '../src/daemon/amounts.js'
 import { examples, type JsonFlag, jsonOption, wholeNumber } from './flags.js'
-import { counted, note, printResult, table } from './output.js'
+import { note, printResult, table } from './output.js'
 import { progressBar } from './progress.js'
 
 interface Seeds {
@@ -31,7 +32,11 @@ export function simMeshCommand(): Command {
         .default({ firstSeed: 1, lastSeed: 1 }, '1-1'),
     )
     .addOption(new Option('--faults <which>', 'the faults to draw from').choices(['none', 'all']).default('none'))
-    .option('--workers <count>', 'how many threads to run seeds on', wholeNumber(1, 1024), availableParallelism())
+    .addOption(
+      new Option('--workers <count>', 'how many threads to run seeds on')
+        .argParser(wholeNumber(1, 1024))
+        .default(availableParallelism(), 'one a core'),
+    )
     .option('--trace', "print each fault and each node's log on standard error")
     .addOption(jsonOption())
     .addHelpText('after', examples('sedax sim mesh --nodes 1-30 --seeds 1-100 --faults all'))

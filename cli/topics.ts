@@ -1,9 +1,9 @@
 import { Command } from 'commander'
 import type { MeshStatus, TopicStatus } from '../src/broker/inspection.js'
 import { describeRecord, isRecord } from '../src/broker/records/names.js'
-import { defaultTopicLimit, mostTopics } from '../src/daemon/administration.js'
+import { defaultLimit, highestLimit } from '../src/daemon/administration.js'
+import { amount, size } from '../src/daemon/amounts.js'
 import { addAdminOptions, adminClient, type AdminFlags } from './admin-options.js'
-import { amount, size } from './amounts.js'
 import { examples, type JsonFlag, jsonOption, wholeNumber } from './flags.js'
 import { isAtHome, nameOf } from './location.js'
 import { printResult, table } from './output.js'
@@ -12,7 +12,7 @@ export function topicsCommand(): Command {
   return addAdminOptions(
     new Command('topics')
       .description("list the mesh's topics, the heaviest first")
-      .option('--limit <count>', 'how many', wholeNumber(1, mostTopics), defaultTopicLimit),
+      .option('--limit <count>', 'how many', wholeNumber(1, highestLimit), defaultLimit),
   )
     .addOption(jsonOption())
     .addHelpText('after', examples('sedax topics --limit 5 --data ./mesh/node-1'))

@@ -28,8 +28,8 @@ export class Acquaintances<Message> {
     return Array.from(this.#known.values(), ({ member }) => member)
   }
 
-  get hasLost(): boolean {
-    return [...this.#known.values()].some(({ lost }) => lost !== undefined)
+  get lost(): Member[] {
+    return [...this.#known.values()].flatMap(({ member, lost }) => (lost ? [member] : []))
   }
 
   neighboursArrived(arrived: readonly Member[], neighbours: readonly Member[]): void {

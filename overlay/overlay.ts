@@ -156,9 +156,9 @@ export class Overlay<Message extends { readonly type: string }> {
     this.#neighbourhood.setCell(hasCell && !this.self.leaf)
   }
 
-  /** Whether a node that has been a neighbour is out of reach, so that this one may be on an island. */
-  get isMissingNodes(): boolean {
-    return this.#acquaintances.hasLost
+  /** The nodes that have been neighbours and are out of reach. While there are any, this one may be on an island. */
+  get lost(): readonly Member[] {
+    return this.#acquaintances.lost
   }
 
   /** The linked node without a cell that stands there. */

@@ -2,7 +2,7 @@
 export function likeliest(word: string, known: readonly string[]): string | undefined {
   const typed = word.toLowerCase()
   const [best] = known
-    .map((candidate) => ({ candidate, edits: editDistance(typed, candidate) }))
+    .map((candidate) => ({ candidate, edits: editDistance(typed, candidate.toLowerCase()) }))
     .filter(({ candidate, edits }) => edits <= Math.max(2, candidate.length / 3))
     .sort((a, b) => a.edits - b.edits)
   return best?.candidate

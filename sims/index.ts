@@ -1,6 +1,6 @@
 export type { Coordinate, Lattice } from '../overlay/plane.js'
 export type { Delivery, Gap, HistoryWindow } from '../src/broker/gateway.js'
-export type { Location, MeshStatus, TopicStatus, Whereabouts } from '../src/broker/inspection.js'
+export type { Location, MeshStatus, MoveStatus, TopicStatus, Whereabouts } from '../src/broker/inspection.js'
 export type { MulticastSettings } from '../src/broker/multicast/settings.js'
 export type { Authority, KnownNode } from '../src/broker/policy/authority.js'
 export type { BrokerSettings, Level } from '../src/broker/settings.js'

@@ -8,6 +8,7 @@ export type {
   DeliveryStatus,
   Location,
   MeshStatus,
+  MoveStatus,
   NodeStatus,
   OriginStatus,
   TopicStatus,
@@ -30,6 +31,8 @@ export {
   type UserOptions,
 } from './daemon/administrator.js'
 export { createMesh, invite } from './daemon/authority.js'
+export { type Backup, type BackupOptions, backUp } from './daemon/backup/backup.js'
+export { restore } from './daemon/backup/restore.js'
 export { JoinError, StoppedError } from './daemon/errors.js'
 export { type MeshNode, startNode } from './daemon/node.js'
 export type {
@@ -45,5 +48,6 @@ export type {
 } from './daemon/options.js'
 export type { MeshSettings, PolicyView, SealView, UserView } from './daemon/policy-view.js'
 export type { PublishOptions } from './daemon/publishing.js'
+export type { Reloaded } from './daemon/reloading.js'
 export type { Message, SubscribeOptions, Subscription } from './daemon/subscription.js'
 export type { ImportOptions, ImportSummary } from './daemon/user-import.js'

@@ -1,5 +1,5 @@
-import type { Ranking } from './ranking.js'
 import type { Steps } from '../steps.js'
+import type { Ranking } from './ranking.js'
 import { costOf, mostVisits } from './workload.js'
 
 /** Names in two parts, and equation 10 for them. */

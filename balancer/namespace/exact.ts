@@ -1,6 +1,6 @@
+import type { Steps } from '../steps.js'
 import { countBits, type Split } from './cut.js'
 import type { Ranking } from './ranking.js'
-import type { Steps } from '../steps.js'
 import { costOf } from './workload.js'
 
 /** A row of names must fit one word, and each further name can double the work. */

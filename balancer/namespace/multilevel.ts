@@ -1,5 +1,5 @@
-import type { Ranking } from './ranking.js'
 import type { Steps } from '../steps.js'
+import type { Ranking } from './ranking.js'
 
 /** An undirected graph with fixed weights. The edges of vertex `v` lie from `starts[v]` to `starts[v + 1]`. */
 interface Level {

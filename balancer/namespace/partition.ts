@@ -1,10 +1,10 @@
 import { InputError, LimitError } from '../../overlay/errors.js'
+import { fixedChance, Steps } from '../steps.js'
 import { Cut, type Split } from './cut.js'
 import { bestOfAll, mostExactNames } from './exact.js'
 import type { Graph } from './graph.js'
 import { type Effort, multilevelCut } from './multilevel.js'
 import { rank, type Ranking, unranked } from './ranking.js'
-import { fixedChance, Steps } from '../steps.js'
 import { tabuSearch } from './tabu.js'
 import { spread } from './workload.js'
 

@@ -1,6 +1,6 @@
 import { InputError } from '../../overlay/errors.js'
-import type { Graph } from './graph.js'
 import type { Steps } from '../steps.js'
+import type { Graph } from './graph.js'
 
 /** A graph without cycles, renumbered so that every child has a lower rank than its parents. */
 export interface Ranking {

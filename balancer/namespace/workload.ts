@@ -1,7 +1,7 @@
 import { InputError } from '../../overlay/errors.js'
+import { finish, Steps } from '../steps.js'
 import type { Graph } from './graph.js'
 import { rank, type Ranking } from './ranking.js'
-import { finish, Steps } from '../steps.js'
 
 /** What a cut costs (Jahanian et al., section V-A), in the unit of the loads. */
 export interface Workload {

@@ -14,8 +14,11 @@ export class Screen {
   constructor(private readonly output: WriteStream) {
     this.#animated = output.isTTY && process.env.TERM !== 'dumb'
     this.#coloured = output.isTTY && output.hasColors()
-    // A reader that leaves early, as `head` does, must not keep the demo from cleaning up.
-    output.on('error', () => undefined)
+  }
+
+  /** Whether a person is likely to be looking at it. */
+  get isWatched(): boolean {
+    return this.#animated && process.stdout.isTTY && !process.env.CI
   }
 
   heading(text: string): void {

@@ -12,6 +12,7 @@ import type { Outcome } from './tally.js'
 const topic = 'grid/feeder-7/phasor'
 const killAtSeconds = 3
 const endAtSeconds = 7
+const lingerSeconds = 60
 const framesPerSecond = 10
 
 const placement: Placement = {
@@ -44,6 +45,10 @@ async function perform(mesh: LocalMesh, screen: Screen, signal: AbortSignal): Pr
   const { primary, source, destination, roles } = await cast(mesh)
   screen.lines(table(mesh.nodes.map((node) => [node.name, `pid ${node.pid}`, node.mqtt, roles.get(node) ?? ''])))
 
+  const admin = await AdminClient.of(source.data)
+  screen.heading('The live map')
+  screen.lines([admin.dashboardLink(topic)])
+
   screen.heading(`Streaming synthetic phasor measurements at ${rateHz} Hz, from ${source.name} to ${destination.name}`)
   const stream = await PhasorStream.open(topic, source.mqtt, destination.mqtt)
   try {
@@ -58,7 +63,7 @@ async function perform(mesh: LocalMesh, screen: Screen, signal: AbortSignal): Pr
         screen.alarm(`kill -9 ${primary.pid}: ${primary.name}, the topic's primary, is gone`)
       }
     }
-    const after = await (await AdminClient.of(source.data)).locate(topic)
+    const after = await admin.locate(topic)
     const nameOf = (id: string | null): string => mesh.nodes.find((node) => node.id === id)?.name ?? 'no node'
     const { outcome } = stream.tally
     screen.verdict(outcome)
@@ -66,9 +71,22 @@ async function perform(mesh: LocalMesh, screen: Screen, signal: AbortSignal): Pr
       `The longest pause between two arrivals was ${outcome.longestPauseMs} ms.`,
       `${nameOf(after.primary)} is now the topic's primary, and ${nameOf(after.secondary)} its secondary.`,
     ])
+    if (screen.isWatched) await linger(stream, screen, signal)
     return outcome
   } finally {
     await stream.close()
+  }
+}
+
+/** Gives a person time to open the map. The verdict is in, so an interruption is no failure. */
+async function linger(stream: PhasorStream, screen: Screen, signal: AbortSignal): Promise<void> {
+  screen.heading(`The mesh streams on for ${lingerSeconds} s, so that you can open the map above. Ctrl-C ends it.`)
+  try {
+    for (let frame = 1; frame <= lingerSeconds * framesPerSecond; frame++) {
+      await stream.sendUntil(endAtSeconds + frame / framesPerSecond, signal)
+    }
+  } catch (error) {
+    if (!signal.aborted) throw error
   }
 }
 

@@ -1,8 +1,8 @@
 import type { Mark, Spec } from 'vega'
 import { InputError } from '../../overlay/errors.js'
+import type { Coordinate, Lattice } from '../../overlay/plane.js'
 import { columnsFor, headingOf, loadTitle, theme, wrapped } from './style.js'
 import type { CellMap } from './types.js'
-import type { Coordinate, Lattice } from '../../overlay/plane.js'
 
 export function mapSpec(map: CellMap): Spec {
   const loads = Float64Array.from(map.panels.flatMap(({ cells }) => cells.map(({ load }) => load))).sort()

@@ -1,5 +1,3 @@
-import { checkStoresFill } from './stores-fill.js'
-
 import { checkAcknowledgedIsSafe } from './acknowledged-is-safe.js'
 import { checkEverythingIsBounded } from './everything-is-bounded.js'
 import { checkIslandsKeepWorking } from './islands-keep-working.js'
@@ -9,6 +7,7 @@ import { checkOnceAndInOrder } from './once-and-in-order.js'
 import type { RunRecord, Violation } from './record.js'
 import { checkSessionsRoam } from './sessions-roam.js'
 import { checkSharesAreWhole } from './shares-are-whole.js'
+import { checkStoresFill } from './stores-fill.js'
 import { checkValuesAreNewest } from './values-are-newest.js'
 import { checkWillsGoOnce } from './wills-go-once.js'
 

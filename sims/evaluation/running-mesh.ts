@@ -1,10 +1,9 @@
 import { SedaxError } from '../../overlay/errors.js'
 import type { NodeStatus } from '../../src/broker/inspection.js'
+import { type ByLevel, relativeLoads } from '../../src/daemon/relative-loads.js'
 import { ccdfOf } from '../charts/ccdf.js'
 import { levels } from './result.js'
-import { type LoadStatistics, mean, statisticsOf } from './statistics.js'
-
-type ByLevel<Value> = Readonly<Record<'l1' | 'l2' | 'l3', Value>>
+import { type LoadStatistics, statisticsOf } from './statistics.js'
 
 export interface MeshLoad extends ByLevel<LoadStatistics> {
   readonly nodes: number
@@ -15,6 +14,7 @@ export interface MeshLoad extends ByLevel<LoadStatistics> {
 export async function drawRunningMesh(folder: string, all: readonly NodeStatus[]): Promise<MeshLoad> {
   const nodes = all.filter(({ hasCell }) => hasCell)
   const loads = relativeLoads(nodes)
+  if (!loads) throw new SedaxError('The mesh carries no load, so there is nothing to draw. Publish something first.')
   const { writeCcdf } = await import('../charts/files.js')
   const curves = levels.map((level) => ({ label: `level ${level}`, points: ccdfOf([loads[`l${level}`]]) }))
   const files = await writeCcdf(folder, 'ccdf', {
@@ -24,14 +24,4 @@ export async function drawRunningMesh(folder: string, all: readonly NodeStatus[]
   })
   const [l1, l2, l3] = [statisticsOf([loads.l1]), statisticsOf([loads.l2]), statisticsOf([loads.l3])]
   return { nodes: nodes.length, l1, l2, l3, files }
-}
-
-/** Per unit of capacity, in percent of the mean level-1 load. */
-export function relativeLoads(nodes: readonly Pick<NodeStatus, 'load' | 'capacity'>[]): ByLevel<number[]> {
-  const unit = mean(nodes.map(({ load, capacity }) => load.l1 / (capacity ?? 1)))
-  if (!(unit > 0))
-    throw new SedaxError('The mesh carries no load, so there is nothing to draw. Publish something first.')
-  const at = (level: keyof ByLevel<number>): number[] =>
-    nodes.map(({ load, capacity }) => (100 * load[level]) / (capacity ?? 1) / unit)
-  return { l1: at('l1'), l2: at('l2'), l3: at('l3') }
 }

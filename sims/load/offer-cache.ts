@@ -1,7 +1,7 @@
-import { entry } from '../../overlay/collections.js'
 import type { Judge } from '../../balancer/judge.js'
 import type { Account, Trio } from '../../balancer/load-model.js'
 import { better, bestOffer, type Offer } from '../../balancer/strategies.js'
+import { entry } from '../../overlay/collections.js'
 import type { Site } from './atlas.js'
 
 /**

@@ -1,7 +1,6 @@
-import type { Fabric } from '../world/fabric.js'
-
 import { day, hour } from '../../overlay/runtime.js'
 import type { Random } from '../random.js'
+import type { Fabric } from '../world/fabric.js'
 import type { SimulatedMesh } from './mesh.js'
 import type { SimulatedNode } from './node.js'
 import { proclaim, sealedFilters, unlessABug } from './sealing.js'

@@ -1,6 +1,3 @@
-import { defaultMulticastSettings, type MulticastSettings } from '../../src/broker/multicast/settings.js'
-import { Fabric } from '../world/fabric.js'
-
 import { InputError } from '../../overlay/errors.js'
 import { idsOf, type NodeId } from '../../overlay/member.js'
 import type { Packet } from '../../overlay/packets.js'
@@ -8,11 +5,13 @@ import { type Coordinate, freeCoordinate, keyOf, type Lattice, latticeSide } fro
 import { day, second } from '../../overlay/runtime.js'
 import { isDelaunayGraph } from '../../overlay/triangulation.js'
 import type { BrokerMessage } from '../../src/broker/messages.js'
+import { defaultMulticastSettings, type MulticastSettings } from '../../src/broker/multicast/settings.js'
 import { type BrokerSettings, defaultSettings, type Level } from '../../src/broker/settings.js'
 import { checkPromises } from '../checkers/check.js'
 import type { Calm, RunRecord, Violation } from '../checkers/record.js'
 import { type DeviceOptions, SimulatedDevice } from '../mqtt/device.js'
 import { Random } from '../random.js'
+import { Fabric } from '../world/fabric.js'
 import { Network } from '../world/network.js'
 import { SimulationTimeout, Timeline } from '../world/timeline.js'
 import { Census } from './census.js'
@@ -32,6 +31,8 @@ export interface MeshOptions {
   readonly settings?: Partial<BrokerSettings>
   /** Settings of single nodes, such as their capacity, by the order in which they join. */
   readonly settingsOf?: (index: number) => Partial<BrokerSettings>
+  /** By default, a node's name is its id. */
+  readonly nameOf?: (index: number) => string
   /** Plugs the nodes into switches, each with room for `budget` trees, and makes the first node their gate. */
   readonly multicast?: Partial<MulticastSettings> & { readonly budget?: number }
   /** The default is a square. */
@@ -83,6 +84,7 @@ export class SimulatedMesh {
   grantees: readonly SimulatedNode[] | undefined
 
   readonly #settingsOf: (index: number) => Partial<BrokerSettings>
+  readonly #nameOf: MeshOptions['nameOf']
   readonly #taken = new Set<number>()
   readonly #calms: Calm[] = []
   #calm: OpenCalm = { fromMs: -1 }
@@ -93,6 +95,7 @@ export class SimulatedMesh {
     const { seed = 1, level = 3, settings, settingsOf = () => ({}), trace } = options
     const { lattice = { width: latticeSide, height: latticeSide } } = options
     this.#settingsOf = settingsOf
+    this.#nameOf = options.nameOf
     const timeline = new Timeline()
     this.random = new Random(seed)
     const network = new Network(timeline, this.random.fork())
@@ -178,11 +181,13 @@ export class SimulatedMesh {
     const id = `n${this.nodes.length}`
     const member = this.world.registry.admit({
       id,
-      name: id,
+      name: this.#nameOf?.(this.nodes.length) ?? id,
       at: freeCoordinate(this.world.lattice, wanted, this.#taken),
       leaf,
     })
-    const node = new SimulatedNode(this.world, member, through ? [through.member] : [], this.random.fork(), settings)
+    const node = new SimulatedNode(this.world, member, through ? [through.member] : [], this.random.fork(), {
+      ...settings,
+    })
     this.#taken.add(keyOf(member.at))
     const side = through && this.#cuts.sides.get(through.id)
     if (side !== undefined) this.#cuts.sides.set(id, side)

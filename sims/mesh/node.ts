@@ -1,8 +1,3 @@
-import { multicastPlugin } from '../../src/broker/multicast/multicast.js'
-
-import type { MeshDemand } from '../../src/broker/stores/measured.js'
-import { planning, type StorePlan } from '../../src/broker/stores/plan.js'
-
 import type { Link } from '../../balancer/namespace/graph.js'
 import { SedaxError } from '../../overlay/errors.js'
 import type { Member, NodeId } from '../../overlay/member.js'
@@ -11,17 +6,20 @@ import type { Log } from '../../overlay/runtime.js'
 import { Broker } from '../../src/broker/broker.js'
 import type { Counters } from '../../src/broker/counters.js'
 import type { HistoryWindow, Publisher } from '../../src/broker/gateway.js'
-import type { Location, MeshStatus, TopicStatus, Whereabouts } from '../../src/broker/inspection.js'
+import type { Location, MeshStatus, MoveStatus, TopicStatus, Whereabouts } from '../../src/broker/inspection.js'
+import { multicastPlugin } from '../../src/broker/multicast/multicast.js'
 import type { Authority, KnownNode } from '../../src/broker/policy/authority.js'
 import type { Reach } from '../../src/broker/policy/herald.js'
 import { bytesOf, lastOf } from '../../src/broker/run.js'
 import type { BrokerSettings } from '../../src/broker/settings.js'
 import type { StoredRun } from '../../src/broker/store.js'
+import type { MeshDemand } from '../../src/broker/stores/measured.js'
+import { planning, type StorePlan } from '../../src/broker/stores/plan.js'
 import { isState } from '../../src/broker/track-record.js'
 import { Clients } from '../../src/mqtt/clients.js'
 import { defaultMqttSettings } from '../../src/mqtt/settings.js'
-import { simulatedVerifier } from '../mqtt/verifier.js'
 import type { NodeRecord, Publication } from '../checkers/record.js'
+import { simulatedVerifier } from '../mqtt/verifier.js'
 import { Wire, type WireEvents } from '../mqtt/wire.js'
 import type { Random } from '../random.js'
 import { Disk, type DiskChange } from '../world/disk.js'
@@ -181,6 +179,10 @@ export class SimulatedNode {
     return outcomeOf(this.world, 'the topics', this.broker.topics(limit))
   }
 
+  moves(limit = 100): Promise<MoveStatus[]> {
+    return outcomeOf(this.world, 'the moves', this.broker.moves(limit))
+  }
+
   /** Resolves once `to` is the topic's primary, and the old one has let go. */
   move(topic: string, to: SimulatedNode, { pin = true }: { readonly pin?: boolean } = {}): Promise<Location> {
     return outcomeOf(this.world, `the move of ${topic}`, this.broker.move(topic, to.id, pin))
@@ -202,6 +204,12 @@ export class SimulatedNode {
 
   pauseBalancing(paused = true): Promise<void> {
     return outcomeOf(this.world, 'the switch', this.broker.pauseBalancing(paused))
+  }
+
+  /** Changes its own settings, as a reload does. They last through restarts. */
+  configure(settings: Partial<BrokerSettings>): void {
+    Object.assign(this.settings, settings)
+    this.#boot?.broker?.configure(settings)
   }
 
   /** What the authority needs to know of it, for a grant or a revocation. */

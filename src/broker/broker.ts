@@ -1,19 +1,14 @@
-import { FanOut } from './fan-out/fan-out.js'
-import type { MulticastPlugin } from './multicast/multicast.js'
-
-import { AdvertTable } from './stores/adverts.js'
-import { DemandMeter } from './stores/demand.js'
-import type { MeshDemand } from './stores/measured.js'
-import { Stock } from './stores/stock.js'
-
+import type { NodeLoad } from '../../balancer/load-model.js'
 import type { Member, NodeId } from '../../overlay/member.js'
 import { Overlay, type OverlayOptions } from '../../overlay/overlay.js'
 import { Alarm, type Cancel, type Clock, every, second } from '../../overlay/runtime.js'
 import { type Counters, newCounters } from './counters.js'
+import { FanOut } from './fan-out/fan-out.js'
 import type { Following, Gateway, HistoryWindow, Publisher, Reader, Sink } from './gateway.js'
-import type { Location, MeshStatus, TopicStatus, Whereabouts } from './inspection.js'
+import type { Location, MeshStatus, MoveStatus, TopicStatus, Whereabouts } from './inspection.js'
 import { MeshClock } from './mesh-clock.js'
-import type { BrokerMessage } from './messages.js'
+import type { BrokerMessage, Report } from './messages.js'
+import type { MulticastPlugin } from './multicast/multicast.js'
 import { Namespace } from './namespace/namespace.js'
 import type { NamespacePart } from './namespace/seating.js'
 import { Parts } from './parts.js'
@@ -31,6 +26,10 @@ import type { BrokerSettings, Level } from './settings.js'
 import type { Applicant, Membership, MembershipEvents } from './sharing/membership.js'
 import { Shelf } from './shelf.js'
 import type { Store } from './store.js'
+import { AdvertTable } from './stores/adverts.js'
+import { DemandMeter } from './stores/demand.js'
+import type { MeshDemand } from './stores/measured.js'
+import { Stock } from './stores/stock.js'
 
 const readyCheckMs = 20
 /** A node whose neighbourhood does not settle serves its clients all the same. */
@@ -62,6 +61,9 @@ export class Broker implements Gateway {
 
   readonly #parts: Parts
   readonly #ready: Promise<void>
+  readonly #enforce: Alarm
+  /** The node's own, which the policy may overrule. */
+  #settings: BrokerSettings
 
   /** The node runs until it is stopped. Its timers end only with the runtime's clock. */
   static async start(options: BrokerOptions): Promise<Broker> {
@@ -76,9 +78,10 @@ export class Broker implements Gateway {
     const { clock, random, log } = runtime
     const { counters } = this
     const seals = (this.seals = new Seals((this.policy = policy), options.self.id, options.secret))
-    const settings = { ...options.settings }
+    const settings = { ...(this.#settings = options.settings) }
     const overrule = (): void => {
-      for (const name of meshSettings) settings[name] = policy.get('setting', name) ?? options.settings[name]
+      Object.assign(settings, this.#settings)
+      for (const name of meshSettings) settings[name] = policy.get('setting', name) ?? settings[name]
     }
     overrule()
     const arrived = new Map<NodeId, Member>()
@@ -130,11 +133,11 @@ export class Broker implements Gateway {
       counters,
     }
     const parts: Parts = (this.#parts = new Parts(context, shelf, options))
-    const enforce = new Alarm(clock, () => {
+    this.#enforce = new Alarm(clock, () => {
       overrule()
       parts.policyChanged()
     })
-    policy.onChange(() => enforce.within(0))
+    policy.onChange(() => this.#enforce.within(0))
 
     void shelf.save()
     overlay.join()
@@ -158,6 +161,22 @@ export class Broker implements Gateway {
 
   get isDiskFailing(): boolean {
     return this.shelf.isFailing
+  }
+
+  /** As its neighbours have told it. */
+  get load(): NodeLoad {
+    return this.#parts.balancing.load
+  }
+
+  /** What this node says of itself. */
+  report(): Report {
+    return this.#parts.reporter.report()
+  }
+
+  /** From the next turn on. The metric, the cluster, the cache's size and what the node stores or carries must stay as they are. */
+  configure(settings: Partial<BrokerSettings>): void {
+    this.#settings = { ...this.#settings, ...settings }
+    this.#enforce.within(0)
   }
 
   /** Resolves once the neighbourhood has settled, or every known peer has been tried and the node is alone. */
@@ -220,6 +239,10 @@ export class Broker implements Gateway {
   /** The `limit` heaviest topics of the mesh. */
   topics(limit: number): Promise<TopicStatus[]> {
     return this.#parts.inspection.topics(limit)
+  }
+
+  moves(limit: number): Promise<MoveStatus[]> {
+    return this.#parts.inspection.moves(limit)
   }
 
   /** Makes the node with this id or name the topic's primary, and resolves once the move is complete. */

@@ -1,12 +1,7 @@
-import type { FanOut } from './fan-out/fan-out.js'
-
-import type { AdvertTable } from './stores/adverts.js'
-import type { DemandMeter } from './stores/demand.js'
-import type { Stock } from './stores/stock.js'
-
 import type { Overlay } from '../../overlay/overlay.js'
 import type { Runtime } from '../../overlay/runtime.js'
 import type { Counters } from './counters.js'
+import type { FanOut } from './fan-out/fan-out.js'
 import type { MeshClock } from './mesh-clock.js'
 import type { BrokerMessage } from './messages.js'
 import type { Namespace } from './namespace/namespace.js'
@@ -15,6 +10,9 @@ import type { Policy } from './policy/policy.js'
 import type { Seals } from './policy/seals.js'
 import { isIntact, type Run } from './run.js'
 import type { BrokerSettings, Level } from './settings.js'
+import type { AdvertTable } from './stores/adverts.js'
+import type { DemandMeter } from './stores/demand.js'
+import type { Stock } from './stores/stock.js'
 
 /** What every part of one node's broker shares. */
 export interface Context extends Runtime {

@@ -1,12 +1,11 @@
-import { isEntry } from './delegation/delegation.js'
-import { span, without } from './ranges.js'
-
 import crc32 from 'crc-32'
 import { entry, pages } from '../../overlay/collections.js'
 import type { Member, NodeId } from '../../overlay/member.js'
 import { type Coordinate, keyOf, sameCoordinate, squaredDistance } from '../../overlay/plane.js'
 import { type Context, serials } from './context.js'
+import { isEntry } from './delegation/delegation.js'
 import { type Covered, type Differs, type Digest, pageBytes, weightOf } from './messages.js'
+import { span, without } from './ranges.js'
 import { isHeld, type Shelf, type Topic } from './shelf.js'
 
 const bucketCount = 64

@@ -25,7 +25,7 @@ export class Discovery {
   tick(): void {
     const { overlay, clock, settings } = this.context
     if (!settings.delayTolerant || clock.nowMs() < this.#dueMs) return
-    this.#dueMs = overlay.isMissingNodes ? clock.nowMs() + pollMs : Infinity
+    this.#dueMs = overlay.lost.length > 0 ? clock.nowMs() + pollMs : Infinity
     const others = overlay.view.filter((member) => member !== overlay.self).map(({ at }) => at)
     for (const filters of pages(this.filters(), pageBytes, (filter) => filter.length + 4)) {
       overlay.sendToNodes(others, { type: 'discover', filters })

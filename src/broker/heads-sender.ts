@@ -1,9 +1,8 @@
-import type { Audience } from './fan-out/audience.js'
-
 import { entry } from '../../overlay/collections.js'
 import { type Coordinate, keyOf } from '../../overlay/plane.js'
 import { Alarm, second } from '../../overlay/runtime.js'
 import { type Context, serials } from './context.js'
+import type { Audience } from './fan-out/audience.js'
 import { type Noted, pageBytes, type Summary, weightOf } from './messages.js'
 
 /** How long after a change its summary follows. It is the delay of a lost last push. */

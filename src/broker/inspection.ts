@@ -1,5 +1,3 @@
-import { stemOf } from './run.js'
-
 import { LoadModel, type NodeLoad } from '../../balancer/load-model.js'
 import { SedaxError } from '../../overlay/errors.js'
 import type { NodeId } from '../../overlay/member.js'
@@ -13,6 +11,7 @@ import type { Directory } from './delegation/directory.js'
 import { followTrail } from './delegation/trail.js'
 import type { BrokerMessage, Located } from './messages.js'
 import { highest } from './ranges.js'
+import { stemOf } from './run.js'
 import type { Metric } from './settings.js'
 import { checkTopic } from './topics.js'
 import { isValueTrack } from './values.js'
@@ -25,6 +24,8 @@ export interface MeshStatus {
   readonly converged: boolean
   /** Whether an operator has paused the balancer. */
   readonly paused: boolean
+  /** The names of those nodes' former neighbours that did not answer. Each is down, or on another island. */
+  readonly outOfReach: readonly string[]
 }
 
 export interface NodeStatus {
@@ -53,6 +54,11 @@ export interface NodeStatus {
   /** What it holds, in any role. */
   readonly topics: number
   readonly bytes: number
+  /** The shares of `retention.node_size` and of its disk that are in use, from 0 to 1. */
+  readonly fullness: number
+  readonly diskFullness: number
+  /** Its wall clock, in milliseconds since 1970. */
+  readonly wallMs: number
   /** The topics that it is the primary of, and whose second copy is not known to be whole. */
   readonly shortfall: number
   /** A digest of the users, rules, revocations and seals that it has. It is the same on all nodes, once they have heard. */
@@ -103,6 +109,17 @@ export interface TopicStatus extends Location {
   readonly bytes: number
 }
 
+export interface MoveStatus {
+  readonly topic: string
+  /** The coordinates at which it lived before and after. */
+  readonly from: readonly [x: number, y: number]
+  readonly to: readonly [x: number, y: number]
+  readonly bytes: number
+  readonly reason: string
+  /** How long ago it was. */
+  readonly ageMs: number
+}
+
 export interface Trace {
   readonly location: Whereabouts
   readonly isMoving: boolean
@@ -126,7 +143,7 @@ export class Inspection {
     for (const { nodes, load } of reports.flatMap(({ shares }) => shares)) model.add(nodes, load)
     const nodes = reports.map((report) => {
       const { member, neighbours, hasCell, drained, diskFailing, metric, capacity = null } = report
-      const { topics, bytes, shortfall, policy, counters, namespaceLoad } = report
+      const { topics, bytes, shortfall, policy, counters, namespaceLoad, fullness, diskFullness, wallMs } = report
       const { id, name, at, leaf = false } = member
       const standing = { id, name, at: pair(at), neighbours, hasCell, drained, leaf, diskFailing }
       return {
@@ -139,6 +156,9 @@ export class Inspection {
         store: report.storeFilters.length > 0 ? { filters: report.storeFilters, bytes: report.storeBytes } : null,
         topics,
         bytes,
+        fullness,
+        diskFullness,
+        wallMs,
         shortfall,
         policy,
         counters,
@@ -147,7 +167,20 @@ export class Inspection {
     const owners = reports.filter(({ hasCell }) => hasCell).map(({ member, neighbours }) => ({ ...member, neighbours }))
     const converged = complete && reports.every(({ settled }) => settled) && isDelaunayGraph(owners)
     const paused = reports.some((report) => report.paused)
-    return { nodes: nodes.sort((a, b) => (a.id < b.id ? -1 : 1)), complete, converged, paused }
+    const lost = new Map(reports.flatMap((report) => report.lost.map(({ id, name }) => [id, name] as const)))
+    for (const { id } of nodes) lost.delete(id)
+    const outOfReach = [...lost.values()].sort()
+    return { nodes: nodes.sort((a, b) => (a.id < b.id ? -1 : 1)), complete, converged, paused, outOfReach }
+  }
+
+  /** The newest first, of those that the nodes in reach remember. */
+  async moves(limit: number): Promise<MoveStatus[]> {
+    const { answers } = await gather((events) => this.context.overlay.ask('mesh', { type: 'recall', limit }, events))
+    return answers
+      .flatMap((answer) => (answer.type === 'recollection' ? answer.moves : []))
+      .sort((a, b) => a.ageMs - b.ageMs)
+      .slice(0, limit)
+      .map(({ from, to, ageMs, ...move }) => ({ ...move, from: pair(from), to: pair(to), ageMs: Math.round(ageMs) }))
   }
 
   /** The heaviest first. */

@@ -1,10 +1,9 @@
-import { type Addressee, Audience } from './fan-out/audience.js'
-
 import { entry, pages } from '../../overlay/collections.js'
 import type { Member } from '../../overlay/member.js'
 import { type Coordinate, keyOf, sameCoordinate } from '../../overlay/plane.js'
 import type { Context } from './context.js'
 import type { Directory } from './delegation/directory.js'
+import { type Addressee, Audience } from './fan-out/audience.js'
 import { FilterIndex } from './filter-index.js'
 import { type Interest, pageBytes } from './messages.js'
 import { isWildcard } from './topics.js'

@@ -1,10 +1,3 @@
-import type { Recipient } from './fan-out/tree.js'
-import type { Twig } from './fan-out/twigs.js'
-import type { MulticastMessage } from './multicast/messages.js'
-import type { UdpAddress } from './multicast/ports.js'
-
-import type { StoreMessage } from './stores/messages.js'
-
 import type { Member, NodeId } from '../../overlay/member.js'
 import type { Coordinate } from '../../overlay/plane.js'
 import { kibibyte } from '../../overlay/runtime.js'
@@ -12,6 +5,10 @@ import type { BalancingMessage } from './balancing/messages.js'
 import type { Counters } from './counters.js'
 import type { Delegation } from './delegation/delegation.js'
 import type { DelegationMessage } from './delegation/messages.js'
+import type { Recipient } from './fan-out/tree.js'
+import type { Twig } from './fan-out/twigs.js'
+import type { MulticastMessage } from './multicast/messages.js'
+import type { UdpAddress } from './multicast/ports.js'
 import type { Splits } from './namespace/seating.js'
 import type { PolicyMessage } from './policy/messages.js'
 import type { Ranges } from './ranges.js'
@@ -19,6 +16,7 @@ import type { RecordMessage } from './records/messages.js'
 import type { Copy, Origin, Run } from './run.js'
 import type { Metric } from './settings.js'
 import type { SharingMessage } from './sharing/messages.js'
+import type { StoreMessage } from './stores/messages.js'
 import type { Nomination } from './values.js'
 
 /** What brokers say to each other. `src/network/wire.proto` gives the bytes. */
@@ -48,6 +46,8 @@ export type BrokerMessage =
   | Located
   | List
   | Listing
+  | Recall
+  | Recollection
   | Full
   | Vacancy
   | DelegationMessage
@@ -342,6 +342,12 @@ export interface Report {
   readonly shares: readonly Share[]
   /** How many of those are not known to have all their copies. */
   readonly shortfall: number
+  /** Its former neighbours that it cannot reach. */
+  readonly lost: readonly Pick<Member, 'id' | 'name'>[]
+  /** The shares of `nodeBytes` and of its disk that are in use. */
+  readonly fullness: number
+  readonly diskFullness: number
+  readonly wallMs: number
   readonly counters: Counters
 }
 
@@ -386,4 +392,24 @@ export interface Listing {
     readonly at: Coordinate
     readonly pinned: boolean
   })[]
+}
+
+/** A survey for the topics that each node has moved last. */
+export interface Recall {
+  readonly type: 'recall'
+  readonly limit: number
+}
+
+export interface Recollection {
+  readonly type: 'recollection'
+  readonly moves: readonly PastMove[]
+}
+
+export interface PastMove {
+  readonly topic: string
+  readonly from: Coordinate
+  readonly to: Coordinate
+  readonly bytes: number
+  readonly reason: string
+  readonly ageMs: number
 }

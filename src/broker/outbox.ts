@@ -1,7 +1,7 @@
 import { entry } from '../../overlay/collections.js'
 import { DeniedError, InputError } from '../../overlay/errors.js'
 import type { Coordinate } from '../../overlay/plane.js'
-import { Alarm, type Cancel } from '../../overlay/runtime.js'
+import { Alarm, type Cancel, second } from '../../overlay/runtime.js'
 import { type Entry, packBody, packedSize, packProperties } from './body.js'
 import type { Caches } from './caches.js'
 import type { Context } from './context.js'
@@ -175,9 +175,11 @@ export class Outbox {
     for (const { run, copies, acknowledgements, takenMs } of safe) {
       this.#bytes -= bytesOf(run)
       if (this.#tracks.get(track.topic) === track) {
+        const ageMs = clock.nowMs() - takenMs
         // The origin never learns the stamp, and readers need none.
-        this.caches.acknowledged({ run, stamp: 0, ageMs: clock.nowMs() - takenMs })
+        this.caches.acknowledged({ run, stamp: 0, ageMs })
         counters.acknowledged += run.count
+        counters.acknowledgementSeconds += (run.count * ageMs) / second
         if (copies === 1 && level > 1) counters.acknowledgedAlone += run.count
       }
       for (const acknowledge of acknowledgements) acknowledge()

@@ -1,8 +1,3 @@
-import type { MulticastPlugin } from './multicast/multicast.js'
-
-import { Steward } from './stores/steward.js'
-import { Stocker } from './stores/stocker.js'
-
 import type { Member } from '../../overlay/member.js'
 import { type Coordinate, sameCoordinate } from '../../overlay/plane.js'
 import { Absence } from './absence.js'
@@ -24,6 +19,7 @@ import { Inspection } from './inspection.js'
 import { Intake } from './intake.js'
 import { InterestTable } from './interest-table.js'
 import type { BrokerMessage } from './messages.js'
+import type { MulticastPlugin } from './multicast/multicast.js'
 import { Rendezvous } from './namespace/rendezvous.js'
 import { Seating } from './namespace/seating.js'
 import { Splitter } from './namespace/splitter.js'
@@ -46,6 +42,8 @@ import { Scrub } from './scrub.js'
 import { Sharing } from './sharing/sharing.js'
 import type { Shelf } from './shelf.js'
 import { Steering } from './steering.js'
+import { Steward } from './stores/steward.js'
+import { Stocker } from './stores/stocker.js'
 import { Subscriptions } from './subscriptions.js'
 import { Supplier } from './supplier.js'
 import { Tenancy } from './tenancy.js'
@@ -86,7 +84,7 @@ export class Parts {
   readonly #retention: Retention
   readonly #moves: Moves
   readonly #guests: Guests
-  readonly #reporter: Reporter
+  readonly reporter: Reporter
   readonly #caches: Caches
   readonly #wayside: Wayside
   readonly #discovery: Discovery
@@ -166,7 +164,8 @@ export class Parts {
     this.#usher = new Usher(context, this.seating)
     this.#splitter = new Splitter(context, shelf, this.seating, traffic, { useOf: (id) => this.balancing.useOf(id) })
 
-    this.#reporter = new Reporter(context, {
+    this.reporter = new Reporter(context, {
+      room,
       shelf,
       meter,
       moves,
@@ -326,7 +325,7 @@ export class Parts {
       case 'subscribe':
         return [...this.#directory.signpost(question.interest.filter), ...this.#feeds.answer(question)]
       case 'locate':
-        return [...this.#directory.signpost(question.topic), this.#reporter.located(question)]
+        return [...this.#directory.signpost(question.topic), this.reporter.located(question)]
       case 'stake':
         return this.#claims.answer(question)
       case 'inventory':
@@ -334,9 +333,11 @@ export class Parts {
       case 'poll':
         return [this.steward.answer(question)]
       case 'census':
-        return [this.#reporter.report()]
+        return [this.reporter.report()]
       case 'list':
-        return this.#reporter.listings(question)
+        return this.reporter.listings(question)
+      case 'recall':
+        return this.reporter.recollections(question)
       case 'query':
         return this.balancing.answer(question)
       default:

@@ -1,5 +1,3 @@
-import type { Feeds } from './feeds.js'
-
 import { pages } from '../../overlay/collections.js'
 import type { Meter } from './balancing/meter.js'
 import { OwnShares } from './balancing/own-shares.js'
@@ -7,9 +5,20 @@ import type { Context } from './context.js'
 import { entryOf } from './delegation/delegation.js'
 import type { Moves } from './delegation/moves.js'
 import type { Digests } from './digests.js'
+import type { Feeds } from './feeds.js'
 import type { Handovers } from './handovers.js'
-import { type List, type Listing, type Locate, type Located, pageBytes, type Report } from './messages.js'
+import {
+  type List,
+  type Listing,
+  type Locate,
+  type Located,
+  pageBytes,
+  type Recall,
+  type Recollection,
+  type Report,
+} from './messages.js'
 import type { Traffic } from './namespace/traffic.js'
+import type { Room } from './room.js'
 import type { Shelf, Topic } from './shelf.js'
 import type { Tenancy } from './tenancy.js'
 
@@ -22,6 +31,7 @@ export interface ReporterParts {
   readonly tenancy: Tenancy
   readonly traffic: Traffic
   readonly feeds: Feeds
+  readonly room: Room
 }
 
 /** Answers for this node when the mesh is asked about itself. */
@@ -32,8 +42,8 @@ export class Reporter {
   ) {}
 
   report(): Report {
-    const { overlay, placement, counters, settings, policy, stock } = this.context
-    const { shelf, meter, digests, tenancy } = this.parts
+    const { overlay, placement, counters, settings, policy, stock, clock } = this.context
+    const { shelf, meter, digests, tenancy, room } = this.parts
     const led = this.#led()
     const shares = new OwnShares()
     for (const { name } of led) shares.set(name, placement.of(name).nodes, meter.loadOf(name))
@@ -57,6 +67,10 @@ export class Reporter {
       storeBytes: stock.bytes,
       shares: shares.list(),
       shortfall: led.filter((topic) => digests.lacksCopy(topic)).length,
+      lost: overlay.lost.map(({ id, name }) => ({ id, name })),
+      fullness: room.fullness,
+      diskFullness: shelf.diskFullness,
+      wallMs: clock.wallMs(),
       counters: { ...counters },
     }
   }
@@ -85,6 +99,11 @@ export class Reporter {
       type: 'listing',
       topics: page,
     }))
+  }
+
+  recollections({ limit }: Recall): Recollection[] {
+    const all = pages(this.parts.moves.latest(limit), pageBytes, ({ topic }) => topic.length + 200)
+    return all.map((moves) => ({ type: 'recollection', moves }))
   }
 
   #led(): Topic[] {

@@ -10,7 +10,7 @@ const refusalShare = 0.9
 /** Sessions and groups may go beyond the limit, so that clients can still connect and read. */
 const recordShare = 1.02
 /** Above this it keeps looking for other nodes to take its topics. */
-const sheddingShare = 0.75
+export const sheddingShare = 0.75
 /** Above this it takes no moves, so that a topic which comes here has room to grow. */
 const hostingShare = 0.85
 
@@ -22,6 +22,12 @@ export class Room {
     private readonly context: Context,
     private readonly shelf: Shelf,
   ) {}
+
+  /** The share of `nodeBytes` that is in use. */
+  get fullness(): number {
+    const { stock, settings } = this.context
+    return (this.shelf.bytes - stock.bytes + this.shelf.unsyncedBytes) / settings.nodeBytes
+  }
 
   get isNearlyFull(): boolean {
     return !this.#fits(0, sheddingShare)

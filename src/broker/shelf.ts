@@ -171,6 +171,10 @@ export class Shelf {
     this.#revise(name.topic)
   }
 
+  get diskFullness(): number {
+    return this.store.fullness ?? 0
+  }
+
   /** For readers and stores. Tracks that have expired whole are left out, unless their last run was born within `expiredWithinMs`. */
   wholeSummaryOf(topic: string, expiredWithinMs = 0): Summary {
     const records = Array.from(this.topics.get(topic)?.tracks.values() ?? [], ({ record }) => record)

@@ -1,10 +1,10 @@
-import type { Handovers } from './handovers.js'
-
 import { InputError, LimitError, SedaxError } from '../../overlay/errors.js'
 import type { NodeId } from '../../overlay/member.js'
 import { type Coordinate, sameCoordinate } from '../../overlay/plane.js'
 import { minute, pause } from '../../overlay/runtime.js'
+import { likeliest } from '../../overlay/spelling.js'
 import type { Context } from './context.js'
+import type { Handovers } from './handovers.js'
 import type { Inspection, Location } from './inspection.js'
 import { isHeld, type Shelf } from './shelf.js'
 import type { Tenancy } from './tenancy.js'
@@ -33,7 +33,15 @@ export class Steering {
     const [node] = named
     if (node === undefined || named.length > 1) {
       const cause = node === undefined ? 'No node in reach has' : 'Several nodes have'
-      throw new InputError(`${cause} the id or name ${JSON.stringify(to)}. Take an id from "sedax status".`)
+      const guess =
+        node === undefined
+          ? likeliest(
+              to.slice(0, 100),
+              nodes.map(({ name }) => name),
+            )
+          : undefined
+      const remedy = `${guess === undefined ? '' : `Did you mean ${guess}? `}Take an id from "sedax status".`
+      throw new InputError(`${cause} the id or name ${JSON.stringify(to)}. ${remedy}`)
     }
     if (node.drained) throw new InputError(`${node.name} is drained, and takes no topics. Undo that first.`)
     if (!node.hasCell) {

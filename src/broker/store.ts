@@ -5,6 +5,8 @@ import type { Origin, Run } from './run.js'
 
 /** A node's disk. The broker has one commit in flight at a time, and groups whatever waits into the next. */
 export interface Store {
+  /** The share of its disk that was in use at a recent look, if it can tell. */
+  readonly fullness?: number
   /** Everything but the runs. A new store has no `ledger`. */
   load(): Promise<{
     readonly ledger: Ledger | undefined

@@ -1,10 +1,9 @@
-import { sifted } from './history/sifting.js'
-
 import { messageOf } from '../../overlay/errors.js'
 import { mebibyte } from '../../overlay/runtime.js'
 import type { Caches } from './caches.js'
 import type { Context } from './context.js'
 import type { Directory } from './delegation/directory.js'
+import { sifted } from './history/sifting.js'
 import type { Bound, Pull, Wanted } from './messages.js'
 import { covers, intersection, span, without } from './ranges.js'
 import { lastOld, readOldest } from './reading.js'

@@ -1,5 +1,3 @@
-import { StoreChoice, type StoreChoiceHost } from './stores/store-choice.js'
-
 import { entry } from '../../overlay/collections.js'
 import type { Coordinate } from '../../overlay/plane.js'
 import { Cursor, type CursorHost, sourceCount } from './cursor.js'
@@ -8,6 +6,7 @@ import type { Position } from './progress.js'
 import type { Need, Request } from './puller.js'
 import { covers } from './ranges.js'
 import { type Copy, gatewayOf, type Origin } from './run.js'
+import { StoreChoice, type StoreChoiceHost } from './stores/store-choice.js'
 import { ValueCursor } from './value-cursor.js'
 import { isValueTrack } from './values.js'
 

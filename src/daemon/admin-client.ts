@@ -1,16 +1,15 @@
-import type { MeshDemand } from '../broker/stores/measured.js'
-
 import { X509Certificate } from 'node:crypto'
 import { request as httpRequest, type IncomingMessage } from 'node:http'
 import { request as httpsRequest, type RequestOptions } from 'node:https'
 import { text as textOf } from 'node:stream/consumers'
 import { DeniedError, InputError, messageOf, SedaxError } from '../../overlay/errors.js'
 import { second } from '../../overlay/runtime.js'
-import type { Location, MeshStatus, TopicStatus, Whereabouts } from '../broker/inspection.js'
+import type { Location, MeshStatus, MoveStatus, TopicStatus, Whereabouts } from '../broker/inspection.js'
 import type { Reach } from '../broker/policy/herald.js'
+import type { MeshDemand } from '../broker/stores/measured.js'
 import { readBytes } from '../formats/text.js'
-import { jsonOf } from './admin-routes.js'
-import { type Administration, type Decrees, defaultTopicLimit, type NamespaceView } from './administration.js'
+import { jsonOf } from '../network/http.js'
+import { type Administration, type Decrees, defaultLimit, type NamespaceView } from './administration.js'
 import { codeOf } from './errors.js'
 import { Folder } from './folder.js'
 import { urlOf } from './listeners.js'
@@ -79,8 +78,12 @@ export class AdminClient implements Administration {
     return this.#get(`/v1/locate?topic=${encodeURIComponent(topic)}`)
   }
 
-  async topics(limit = defaultTopicLimit): Promise<TopicStatus[]> {
+  async topics(limit = defaultLimit): Promise<TopicStatus[]> {
     return (await this.#get<{ topics: TopicStatus[] }>(`/v1/topics?limit=${limit}`)).topics
+  }
+
+  async moves(limit = defaultLimit): Promise<MoveStatus[]> {
+    return (await this.#get<{ moves: MoveStatus[] }>(`/v1/moves?limit=${limit}`)).moves
   }
 
   move(topic: string, to: string, pin = true): Promise<Location> {
@@ -126,6 +129,17 @@ export class AdminClient implements Administration {
     return this.#post('/v1/enact', { decree: Buffer.from(decree).toString('base64') })
   }
 
+  /** The node's store as it stands, for a backup. */
+  async snapshot(): Promise<IncomingMessage> {
+    const response = await this.#send('/v1/snapshot', { method: 'GET' })
+    return response.statusCode === 200 ? response : this.#resultOf(response)
+  }
+
+  /** Opens the dashboard, signed in. The token stands in the fragment, which a browser does not send. */
+  dashboardLink(topic?: string): string {
+    return `${this.#origin}/#${new URLSearchParams({ token: this.#token, ...(topic && { topic }) }).toString()}`
+  }
+
   #get<Result>(path: string): Promise<Result> {
     return this.#call(path, { method: 'GET', signal: AbortSignal.timeout(patienceMs) })
   }
@@ -136,22 +150,33 @@ export class AdminClient implements Administration {
   }
 
   async #call<Result>(path: string, options: RequestOptions, body?: string): Promise<Result> {
+    return this.#resultOf(await this.#send(path, options, body))
+  }
+
+  #send(path: string, options: RequestOptions, body?: string): Promise<IncomingMessage> {
     const headers = { authorization: `Bearer ${this.#token}`, 'content-type': 'application/json' }
-    const { status, text } = await exchange(this.#origin + path, { ...this.#trust, ...options, headers }, body).catch(
-      (error: unknown) => {
-        const cause = options.signal?.aborted ? 'timed out' : (codeOf(error) ?? messageOf(error))
-        if (/CERT|SIGNATURE|ISSUER/.test(cause)) {
-          const remedy = 'Give --cafile the certificate that signed it, and use a host name that it lists.'
-          throw new SedaxError(`The certificate at ${this.#origin} is not trusted (${cause}). ${remedy}`)
-        }
-        if (cause === 'EPROTO') throw new SedaxError(`${this.#origin} does not speak TLS. Try http://.`)
-        const message =
-          cause === 'ECONNRESET'
-            ? `The node at ${this.#origin} went away before it answered. See "sedax status" at another, and try again. If it serves TLS, use https://.`
-            : `No node answers at ${this.#origin} (${cause}). Start it, or ask another node.`
-        throw new SedaxError(message, { cause: error })
-      },
-    )
+    return exchange(this.#origin + path, { ...this.#trust, ...options, headers }, body).catch((error: unknown) => {
+      throw this.#explain(options.signal?.aborted ? new Error('timed out') : error)
+    })
+  }
+
+  #explain(error: unknown): SedaxError {
+    const cause = codeOf(error) ?? messageOf(error)
+    if (/CERT|SIGNATURE|ISSUER/.test(cause)) {
+      const remedy = 'Give --cafile the certificate that signed it, and use a host name that it lists.'
+      return new SedaxError(`The certificate at ${this.#origin} is not trusted (${cause}). ${remedy}`)
+    }
+    if (cause === 'EPROTO') return new SedaxError(`${this.#origin} does not speak TLS. Try http://.`)
+    const message =
+      cause === 'ECONNRESET'
+        ? `The node at ${this.#origin} went away before it answered. See "sedax status" at another, and try again. If it serves TLS, use https://.`
+        : `No node answers at ${this.#origin} (${cause}). Start it, or ask another node.`
+    return new SedaxError(message, { cause: error })
+  }
+
+  async #resultOf<Result>(response: IncomingMessage): Promise<Result> {
+    const { statusCode: status } = response
+    const text = await textOf(response).catch((error: unknown) => Promise.reject(this.#explain(error)))
     const answer = jsonOf(text) as { error?: unknown } | null | undefined
     if (status === 200 && answer) return answer as Result
     if (typeof answer?.error === 'string') {
@@ -184,17 +209,12 @@ function onlyThis(chain: Buffer): RequestOptions {
 }
 
 /** Not `fetch`, which gives up on an answer after five minutes. TCP's keep-alive notices a node that is gone. */
-async function exchange(
-  url: string,
-  options: RequestOptions,
-  body: string | undefined,
-): Promise<{ status: number | undefined; text: string }> {
+function exchange(url: string, options: RequestOptions, body: string | undefined): Promise<IncomingMessage> {
   const request = url.startsWith('https:') ? httpsRequest : httpRequest
-  const response = await new Promise<IncomingMessage>((resolve, reject) => {
+  return new Promise((resolve, reject) => {
     request(url, { ...options, agent: false }, resolve)
       .on('socket', (socket) => socket.setKeepAlive(true, patienceMs))
       .on('error', reject)
       .end(body)
   })
-  return { status: response.statusCode, text: await textOf(response) }
 }

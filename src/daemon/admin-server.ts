@@ -1,19 +1,19 @@
-import { pipeline } from 'node:stream'
-import type { Gateway } from '../broker/gateway.js'
-import { HistoryStream } from './history-stream.js'
-
 import { once } from 'node:events'
-import { createServer, type IncomingMessage, type RequestListener } from 'node:http'
+import { createServer, type IncomingMessage, type RequestListener, type ServerResponse } from 'node:http'
 import { createServer as createSecureServer } from 'node:https'
 import type { AddressInfo, Socket } from 'node:net'
+import { pipeline, Readable } from 'node:stream'
 import type { SecureContextOptions, TlsOptions } from 'node:tls'
 import { DeniedError, InputError, SedaxError } from '../../overlay/errors.js'
 import { kibibyte, type Log, minute, second } from '../../overlay/runtime.js'
-import { bearerOf, bodyOf, commonHeaders, isToken, ok, refusal, type Reply } from '../network/http.js'
-import { adminRoutes } from './admin-routes.js'
+import type { Gateway } from '../broker/gateway.js'
+import { bearerOf, bodyOf, commonHeaders, Content, isToken, ok, refusal, type Reply } from '../network/http.js'
+import { adminRoutes, type Local, type Route } from './admin-routes.js'
 import { type Administration, audited } from './administration.js'
 import type { Audit, Caller } from './audit.js'
+import { staticFile } from './dashboard/files.js'
 import type { Tokens } from './folder.js'
+import { HistoryStream } from './history-stream.js'
 import type { Endpoint } from './listeners.js'
 
 export interface Health {
@@ -23,8 +23,12 @@ export interface Health {
 }
 
 export interface AdminOptions extends Endpoint {
-  readonly node: Administration
-  readonly gateway: Gateway
+  /** Asked at each request, since a simulated mesh answers from any node that is up. */
+  readonly node: () => Administration
+  readonly gateway: Pick<Gateway, 'subscribe'>
+  readonly local: Local
+  /** Those of the dashboard, which are no part of the API. */
+  readonly pageRoutes: Readonly<Record<string, Route>>
   readonly health: () => Health
   readonly tokens: Tokens
   readonly audit: Audit
@@ -48,10 +52,16 @@ const unknown = refusal(401, "The token is missing or wrong. It is in admin.toke
 })
 const readOnly = refusal(403, "The read-only token does not allow this. Use admin.token, from the node's folder.")
 
-/** The only routes that need no token. */
-const probes = new Map<string, (health: Health) => Reply>([
-  ['/healthz', () => ok({ healthy: true })],
-  ['/readyz', ({ isReady, isDiskFailing }) => (isDiskFailing ? diskFailing : isReady ? ok({ ready: true }) : notReady)],
+/** They need no token, and are answered while the node starts and stops. */
+export const probes = new Map<string, { readonly summary: string; answer(health: Health): Reply }>([
+  ['/healthz', { summary: '200 while the node runs', answer: () => ok({ healthy: true }) }],
+  [
+    '/readyz',
+    {
+      summary: '200 once it serves clients, and 503 with the reason while it starts or stops, or its disk fails',
+      answer: ({ isReady, isDiskFailing }) => (isDiskFailing ? diskFailing : isReady ? ok({ ready: true }) : notReady),
+    },
+  ],
 ])
 
 /** Further connections are dropped. */
@@ -64,14 +74,9 @@ const requestTimeout = minute
 
 export async function listenAdmin(options: AdminOptions): Promise<AdminServer> {
   const limits = { maxHeaderSize, headersTimeout, requestTimeout, connectionsCheckingInterval: second, keepAlive: true }
+  const routes = new Map<string, Route>(Object.entries({ ...adminRoutes, ...options.pageRoutes }))
   const serve: RequestListener = (request, response) => {
-    void answer(request, options).then(({ status, body, headers }) => {
-      if (!(body instanceof HistoryStream))
-        return void response.writeHead(status, { ...commonHeaders, ...headers }).end(`${JSON.stringify(body)}\n`)
-      response.writeHead(status, { ...commonHeaders, 'content-type': body.mediaType }).flushHeaders()
-      if (request.method === 'HEAD') response.end(() => body.destroy())
-      else pipeline(body, response, () => undefined)
-    })
+    void answer(request, routes, options).then((reply) => send(reply, response))
   }
   const secure =
     options.tls && createSecureServer({ handshakeTimeout: headersTimeout, ...options.tls, ...limits }, serve)
@@ -93,12 +98,27 @@ export async function listenAdmin(options: AdminOptions): Promise<AdminServer> {
   }
 }
 
+function send({ status, body, headers }: Reply, response: ServerResponse): void {
+  const content = body instanceof Content ? body : new Content('application/json', `${JSON.stringify(body)}\n`, headers)
+  const { source } = content
+  response.writeHead(status, { ...commonHeaders, 'content-type': content.mediaType, ...content.headers })
+  if (!(source instanceof Readable)) return void response.end(source)
+  response.flushHeaders()
+  if (response.req.method === 'HEAD') response.end(() => source.destroy())
+  else pipeline(source, response, () => undefined)
+}
+
 async function answer(
   request: IncomingMessage,
-  { node, gateway, health, tokens, audit, log }: AdminOptions,
+  routes: ReadonlyMap<string, Route>,
+  { node, gateway, local, health, tokens, audit, log }: AdminOptions,
 ): Promise<Reply> {
   const [, path = '', query] = /^([^?]*)(.*)$/.exec(request.url ?? '') ?? []
-  const [probe, route] = [probes.get(path), adminRoutes.get(path)]
+  const [method, reading] = [request.method ?? '', ['GET', 'HEAD']]
+  // These are the same on every node, so a link from anywhere may lead to them.
+  const file = reading.includes(method) ? await staticFile(path) : undefined
+  if (file) return ok(file)
+  const [probe, route] = [probes.get(path), routes.get(path)]
   const token = tokenOf(request, tokens)
   const caller = { address: request.socket.remoteAddress, token }
   const refuse = (reason: Parameters<Audit['refused']>[1], reply: Reply): Reply => {
@@ -106,31 +126,36 @@ async function answer(
     audit.refused(caller, reason, (probe ?? route) && path)
     return reply
   }
-  const [method, reading] = [request.method ?? '', ['GET', 'HEAD']]
   if (isForeign(request)) return refuse('origin', foreign)
-  if (!probe && token !== 'admin' && token !== 'readonly') return refuse('token', unknown)
-  if (token === 'readonly' && (!reading.includes(method) || route?.isHarmless === false)) {
+  const isOpen = probe !== undefined || route?.access === 'open'
+  if (!isOpen && token !== 'admin' && token !== 'readonly') return refuse('token', unknown)
+  if (token === 'readonly' && (!reading.includes(method) || route?.access === 'admin')) {
     return refuse('readonly', readOnly)
   }
   const allowed = route?.method === 'POST' ? ['POST'] : reading
   if ((probe ?? route) && !allowed.includes(method)) {
     return refusal(405, `Use ${allowed.join(' or ')}.`, { allow: allowed.join(', ') })
   }
-  if (probe) return probe(health())
+  if (probe) return probe.answer(health())
   if (!route)
-    return refusal(404, `There is no such route. Try ${[...probes.keys(), ...adminRoutes.keys()].join(', ')}.`)
+    return refusal(404, `There is no such route. Try ${[...probes.keys(), ...Object.keys(adminRoutes)].join(', ')}.`)
   try {
     const body = await bodyOf(request, route.bodyBytesLimit)
     if (body === undefined) return refusal(413, `A body may have ${route.bodyBytesLimit / kibibyte} KiB. Send less.`)
     if (!health().isReady) return notReady
     // The answer begins once the subscription has started, so a caller knows from when it misses nothing.
-    const history = (terms: URLSearchParams): Promise<HistoryStream> =>
+    const history = (terms: URLSearchParams): Promise<Content> =>
       audit.attempt('read-history', { ...caller, filter: terms.get('filter') }, async () => {
         const stream = new HistoryStream(gateway, terms)
         await once(stream, 'started')
-        return stream
+        return new Content(stream.mediaType, stream)
       })
-    return ok(await route.answer({ ...audited(node, audit, caller), history }, new URLSearchParams(query), body))
+    const snapshot = (): Readable => {
+      audit.record('snapshot', caller)
+      return local.snapshot()
+    }
+    const served = { ...audited(node(), audit, caller), ...local, history, snapshot, isAdmin: token === 'admin' }
+    return ok(await route.answer(served, new URLSearchParams(query), body))
   } catch (error) {
     if (error instanceof DeniedError) return refusal(403, error.message)
     if (error instanceof SedaxError) return refusal(error instanceof InputError ? 400 : 503, error.message)

@@ -1,14 +1,12 @@
-import type { MeshDemand } from '../broker/stores/measured.js'
-
-import type { NamespacePart } from '../broker/namespace/seating.js'
-import { graphOf } from '../broker/namespace/links.js'
 import type { Link } from '../../balancer/namespace/graph.js'
-
 import { InputError } from '../../overlay/errors.js'
 import type { Broker } from '../broker/broker.js'
-import type { Location, MeshStatus, TopicStatus, Whereabouts } from '../broker/inspection.js'
+import type { Location, MeshStatus, MoveStatus, TopicStatus, Whereabouts } from '../broker/inspection.js'
+import { graphOf } from '../broker/namespace/links.js'
+import type { NamespacePart } from '../broker/namespace/seating.js'
 import { idOfDecree } from '../broker/policy/decree.js'
 import type { Reach } from '../broker/policy/herald.js'
+import type { MeshDemand } from '../broker/stores/measured.js'
 import type { Audit, Caller } from './audit.js'
 import { type PolicyView, viewOf } from './policy-view.js'
 
@@ -38,6 +36,8 @@ export interface Administration {
   locate(topic: string): Promise<Whereabouts>
   /** The `limit` heaviest topics of the mesh, the heaviest first. */
   topics(limit?: number): Promise<TopicStatus[]>
+  /** The last `limit` moves that the running nodes remember, the newest first. */
+  moves(limit?: number): Promise<MoveStatus[]>
   /**
    * Makes the node with this id or name the topic's primary, and resolves once the move is complete. Unless `pin` is
    * false, the balancer leaves the topic there.
@@ -62,9 +62,9 @@ export interface Administration {
   enact(decree: Uint8Array): Promise<Reach>
 }
 
-export const defaultTopicLimit = 20
-/** Each node answers with up to this many topics in one message. */
-export const mostTopics = 10_000
+export const defaultLimit = 20
+/** Each node answers with up to this many topics or moves. */
+export const highestLimit = 10_000
 
 /** Runs one request, and may refuse it or cut it short. */
 export type Guard = <Result>(request: () => Promise<Result>) => Promise<Result>
@@ -74,7 +74,8 @@ export function administrationOf(broker: Broker, guard: Guard): Administration {
   return {
     status: () => guard(() => broker.status()),
     locate: (topic) => guard(() => broker.locate(topic)),
-    topics: (limit = defaultTopicLimit) => guard(() => broker.topics(checkedLimit(limit))),
+    topics: (limit = defaultLimit) => guard(() => broker.topics(checkedLimit(limit))),
+    moves: (limit = defaultLimit) => guard(() => broker.moves(checkedLimit(limit))),
     move: (topic, to, pin = true) => guard(() => broker.move(topic, to, pin)),
     unpin: (topic) => guard(() => broker.unpin(topic)),
     drain: () => guard(() => broker.drain()),
@@ -113,6 +114,6 @@ export function audited(node: Administration, audit: Audit, caller: Caller = {})
 }
 
 function checkedLimit(limit: number): number {
-  if (Number.isInteger(limit) && limit >= 1 && limit <= mostTopics) return limit
-  throw new InputError(`The limit of topics must be a whole number from 1 to ${mostTopics}.`)
+  if (Number.isInteger(limit) && limit >= 1 && limit <= highestLimit) return limit
+  throw new InputError(`The limit must be a whole number from 1 to ${highestLimit}.`)
 }

@@ -1,15 +1,13 @@
-import { planning, type StorePlan } from '../broker/stores/plan.js'
-
 import type { Link } from '../../balancer/namespace/graph.js'
-import { linking, unlinking } from '../broker/namespace/links.js'
-
 import { InputError, SedaxError } from '../../overlay/errors.js'
 import { kibibyte } from '../../overlay/runtime.js'
+import { linking, unlinking } from '../broker/namespace/links.js'
 import { Authority, type KnownNode } from '../broker/policy/authority.js'
 import { type Change, meshSettings, type Rules, type User } from '../broker/policy/entries.js'
 import type { Reach } from '../broker/policy/herald.js'
 import { Keyring } from '../broker/policy/keyring.js'
 import { Policy } from '../broker/policy/policy.js'
+import { planning, type StorePlan } from '../broker/stores/plan.js'
 import { publicKeyIn } from '../network/credentials.js'
 import { cryptography } from '../network/cryptography.js'
 import { AdminClient, type NodeAddress } from './admin-client.js'

@@ -1,5 +1,5 @@
-import { day, hour, minute, second } from '../overlay/runtime.js'
-import type { Metric } from '../src/broker/settings.js'
+import { day, hour, minute, second } from '../../overlay/runtime.js'
+import type { Metric } from '../broker/settings.js'
 
 export function size(bytes: number): string {
   const units = ['B', 'KiB', 'MiB', 'GiB', 'TiB']
@@ -19,4 +19,12 @@ export function amount(value: number, metric: Metric): string {
   if (metric === 'messages')
     return `${value.toLocaleString('en', { maximumFractionDigits: value < 100 ? 2 : 0 })} msg/s`
   return metric === 'bytes' ? size(value) : `${size(value)}/s`
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`
+}
+
+export function listed(names: readonly string[]): string {
+  return names.length > 5 ? `${names.slice(0, 4).join(', ')} and ${names.length - 4} more` : names.join(', ')
 }

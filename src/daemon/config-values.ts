@@ -3,9 +3,9 @@ import { z } from 'zod'
 import { kibibyte } from '../../overlay/runtime.js'
 import type { Metric } from '../broker/settings.js'
 import { isFilter } from '../broker/topics.js'
+import { bytesOf, bytesPerSecondOf, millisecondsOf } from '../formats/units.js'
 import { anyOrigin, originIn } from '../mqtt/web-origins.js'
 import { splitAddress } from './listeners.js'
-import { bytesOf, bytesPerSecondOf, millisecondsOf } from './quantities.js'
 import { isInterfaceName, mostInList } from './settings-check.js'
 
 const isHost = (text: string): boolean => isIP(text) !== 0 || /^(?![\d.]+$)[\w-]+(\.[\w-]+)*\.?$/.test(text)
@@ -35,12 +35,17 @@ export const duration = text('a duration above zero with its unit, such as "500m
 export const size = text('a size of at least 1KiB with its unit, such as "256MiB" or "4GB"', (value) =>
   atLeast(kibibyte, bytesOf(value)),
 )
-export const path = z.string({ error: 'the path of a file' }).min(1, { error: 'the path of a file' })
+export const path = z
+  .string({ error: 'the path of a file' })
+  .min(1, { error: 'the path of a file' })
+  .describe('the path of a file')
 /** Nothing needs no unit. */
-export const sizeOrZero = z.preprocess(
-  (value) => (value === 0 || value === '0' ? '0B' : value),
-  text('0 or a size with its unit, such as "8MiB"', bytesOf),
-)
+export const sizeOrZero = z
+  .preprocess(
+    (value) => (value === 0 || value === '0' ? '0B' : value),
+    text('0 or a size with its unit, such as "8MiB"', bytesOf),
+  )
+  .describe('0 or a size with its unit')
 export const sizePerSecond = text('a size a second of at least 1KiB, such as "4MiB" or "4MiB/s"', (value) =>
   atLeast(kibibyte, bytesPerSecondOf(value)),
 )
@@ -48,11 +53,15 @@ export const interfaceName = text('the name of a network interface, such as "wla
   isInterfaceName(value) ? value : undefined,
 )
 /** Taken to the letter, since any character may be part of a topic. */
-export const filter = z.custom<string>(isFilter, { error: 'a topic filter, such as "feeder/+/voltage" or "feeder/#"' })
-export const truth = z.preprocess(
-  (value) => (value === 'true' || value === 'false' ? value === 'true' : value),
-  z.boolean({ error: 'true or false' }),
-)
+export const filter = z
+  .custom<string>(isFilter, { error: 'a topic filter, such as "feeder/+/voltage" or "feeder/#"' })
+  .describe('a topic filter')
+export const truth = z
+  .preprocess(
+    (value) => (value === 'true' || value === 'false' ? value === 'true' : value),
+    z.boolean({ error: 'true or false' }),
+  )
+  .describe('true or false')
 
 export const capacities: Readonly<Record<Metric, z.ZodType<number>>> = {
   bytes: size,
@@ -70,10 +79,12 @@ export function sizeWithin(least: number, most: number, range: string): z.ZodTyp
 
 /** One value alone needs no brackets. */
 export function listOf<Value>(item: z.ZodType<Value>): z.ZodType<Value[]> {
-  return z.preprocess(
-    (value) => (Array.isArray(value) ? (value as unknown[]) : [value]),
-    z.array(item).max(mostInList, { error: `a list of at most ${mostInList}` }),
-  )
+  return z
+    .preprocess(
+      (value) => (Array.isArray(value) ? (value as unknown[]) : [value]),
+      z.array(item).max(mostInList, { error: `a list of at most ${mostInList}` }),
+    )
+    .describe(`a list, each ${item.description ?? ''}`)
 }
 
 export function oneOf<Name extends string>(names: readonly Name[]): z.ZodType<Name> {
@@ -86,18 +97,21 @@ export function wholeNumber(least: number, most: number): z.ZodType<number> {
 
 /** Text that `read` makes a value of. `expected` completes "must be". */
 function text<Value>(expected: string, read: (text: string) => Value | undefined): z.ZodType<Value> {
-  return z.string({ error: expected }).transform((input, context) => {
-    const value = read(input.normalize('NFKC').trim())
-    if (value === undefined) context.issues.push({ code: 'custom', message: expected, input })
-    return value ?? z.NEVER
-  })
+  return z
+    .string({ error: expected })
+    .transform((input, context) => {
+      const value = read(input.normalize('NFKC').trim())
+      if (value === undefined) context.issues.push({ code: 'custom', message: expected, input })
+      return value ?? z.NEVER
+    })
+    .describe(expected)
 }
 
 /** Also in quotes, as templates tend to write it. */
 function numberThat(error: string, fits: (value: number) => boolean): z.ZodType<number> {
   const unquoted = (value: unknown): unknown =>
     typeof value === 'string' && /^\s*\d+(\.\d+)?\s*$/.test(value) ? Number(value) : value
-  return z.preprocess(unquoted, z.number({ error }).refine(fits, { error }))
+  return z.preprocess(unquoted, z.number({ error }).refine(fits, { error })).describe(error)
 }
 
 function atLeast(least: number, value: number | undefined): number | undefined {

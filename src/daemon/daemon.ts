@@ -1,5 +1,4 @@
 import { resolve } from 'node:path'
-import { InputError } from '../../overlay/errors.js'
 import type { Member } from '../../overlay/member.js'
 import { type Runtime, second } from '../../overlay/runtime.js'
 import { Broker } from '../broker/broker.js'
@@ -9,27 +8,21 @@ import { scryptVerifier } from '../mqtt/verifier.js'
 import { certificateCheck } from '../network/certificates.js'
 import { type MeshListener, type NetworkTransport, startTransport } from '../network/libp2p-transport.js'
 import { Mdns } from '../network/mdns.js'
-import { type Health, listenAdmin } from './admin-server.js'
-import { administrationOf } from './administration.js'
 import { addressesOf } from './advertising.js'
 import { Audit } from './audit.js'
 import { SystemClock } from './clock.js'
-import {
-  checkListeners,
-  type Config,
-  defaultConfig,
-  mqttSettings,
-  nodeSettings,
-  readConfig,
-  tlsSettings,
-} from './config.js'
+import type { Config } from './config-schema.js'
+import { mqttSettings, nodeSettings, tlsSettings } from './config-settings.js'
+import { checkListeners, readConfig, rememberedConfig, writtenIn } from './config.js'
 import { type Bound, Folder, type Identity, type Memory } from './folder.js'
+import { listenHttp } from './http-listener.js'
 import { Joining } from './joining.js'
 import { type Endpoint, listen, type ListenerName, planListeners, type Plans, probe, urlOf } from './listeners.js'
 import { type LockedStore, openFolder } from './locked-folder.js'
 import { filteredLog } from './log.js'
 import { isSecure, mqttListeners, transportOf, warnIfShut } from './mqtt-listeners.js'
 import type { NodeIdentity, NodeOptions, NodeSettings } from './options.js'
+import { type Reloaded, reloaded } from './reloading.js'
 import { readStanding, type Standing } from './standing.js'
 import { Teardown } from './teardown.js'
 import { TlsFiles } from './tls-files.js'
@@ -44,7 +37,7 @@ export interface Daemon extends NodeIdentity {
   readonly mqttsUrl: string | undefined
   readonly websocketUrl: string | undefined
   readonly httpUrl: string | undefined
-  reloadTls(): Promise<void>
+  reload(): Promise<Reloaded>
   stop(): Promise<void>
 }
 
@@ -68,17 +61,21 @@ export async function startDaemon(options: NodeOptions): Promise<Daemon> {
   options.signal?.throwIfAborted()
   const folder = new Folder(options.data)
   const asked = checkListeners(options)
-  const named = options.config === undefined ? undefined : await readConfig(options.config)
-  const { store, isNew } = await openFolder(folder, options.join, filteredLog(options.log, named?.log.level ?? 'warn'))
+  const named = options.config === undefined ? undefined : await readConfig(options.config, options.environment)
+  const { store, isNew } = await openFolder(
+    folder,
+    options.join,
+    filteredLog(options.log, () => named?.log.level ?? 'warn'),
+  )
   const teardown = new Teardown()
   teardown.add(() => store.close())
   try {
     const past = await folder.memory()
-    const config = named ?? (await rememberedConfig(past))
+    const config = named ?? (await rememberedConfig(past.config, options.environment))
     const peers = await folder.peers()
     // `init` has fixed a founder's mesh port, but until the first run or invitation nobody relies on it.
     const unannounced = !past.joined && peers.length === 0 && (await folder.issued()).size === 1
-    const plans = planListeners(asked, config, { ...past, unannounced }, named !== undefined)
+    const plans = planListeners(asked, config, { ...past, unannounced }, named ?? writtenIn(options.environment ?? {}))
     const settings = nodeSettings(config, options.settings)
     const path = options.config === undefined ? past.config : resolve(options.config)
     const memory = { ...past, config: path, chosen: plans.chosen }
@@ -97,7 +94,8 @@ export async function startDaemon(options: NodeOptions): Promise<Daemon> {
 async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
   const { options, folder, store, identity, peers, config, settings, plans } = setup
   const { id, name, charter } = identity.credentials
-  const log = filteredLog(options.log, config.log.level)
+  let running = config
+  const log = filteredLog(options.log, () => running.log.level)
   const clock = new SystemClock()
   const runtime: Runtime = { clock, random: Math.random, log }
   teardown.add(() => clock.stop())
@@ -165,20 +163,17 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
     teardown.add(() => mdns.stop())
   }
 
+  const clients = new Clients(broker, runtime, mqttSettings(config), version, scryptVerifier(log))
+  const mqtt = new MqttServer(clients)
   let isReady = false
   let httpUrl: string | undefined
   if (options.http) {
-    const tokens = await folder.tokens()
-    const node = administrationOf(broker, (request) => request())
-    const health = (): Health => ({ isReady, isDiskFailing: broker.isDiskFailing })
-    const https = config.http.tls ? tls : undefined
-    const http = await listen(plans.http, (at) =>
-      listenAdmin({ ...at, node, gateway: broker, health, tokens, audit, log, tls: https?.current }),
-    )
+    const isSecure = config.http.tls === true
+    const parts = { broker, mqtt, store, charter, tls, isSecure, tokens: await folder.tokens(), audit, log }
+    const http = await listen(plans.http, (at) => listenHttp(at, { ...parts, isReady: () => isReady }))
     teardown.add(() => http.close())
-    https?.onChange((context) => http.setSecureContext(context))
-    const security = https && { tls: true, certificate: config.tls.certificate }
-    httpUrl = urlOf(https ? 'https' : 'http', bound('http', http.port, security))
+    const security = isSecure ? { tls: true, certificate: config.tls.certificate } : undefined
+    httpUrl = urlOf(isSecure ? 'https' : 'http', bound('http', http.port, security))
   }
 
   if (!standing.isInformed) {
@@ -195,8 +190,6 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
   await saveMemory()
   await unlessAborted(broker.whenReady(), options.signal)
 
-  const clients = new Clients(broker, runtime, mqttSettings(config), version, scryptVerifier(log))
-  const mqtt = new MqttServer(clients)
   teardown.add(() => mqtt.close())
   const urls: Partial<Record<ListenerName, string>> = {}
   for (const listener of listeners) {
@@ -227,8 +220,16 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
     await teardown.run()
     log.info({}, 'The node has stopped')
   }
-  const reloadTls = async (): Promise<void> => tls?.reload()
-  return { id, name, broker, audit, mqttUrl, mqttsUrl, websocketUrl, httpUrl, reloadTls, stop }
+
+  async function reload(): Promise<Reloaded> {
+    await tls?.reload()
+    const { config: next, ...changes } = reloaded(running, await readConfig(memory.config, options.environment))
+    broker.configure(nodeSettings(next, options.settings))
+    clients.settings = mqttSettings((running = next))
+    log[changes.awaitingRestart.length > 0 ? 'warn' : 'info'](changes, 'Reloaded the configuration')
+    return changes
+  }
+  return { id, name, broker, audit, mqttUrl, mqttsUrl, websocketUrl, httpUrl, reload, stop }
 }
 
 function openTransport(
@@ -258,15 +259,4 @@ function openTransport(
     const { host, port } = advertisesItsOwn ? at : await probe(at)
     return start({ host, port, advertise: advertisesItsOwn ? [] : addressesOf(plan, port) })
   })
-}
-
-async function rememberedConfig({ config }: Memory): Promise<Config> {
-  if (config === undefined) return defaultConfig
-  try {
-    return await readConfig(config)
-  } catch (error) {
-    if (!(error instanceof InputError)) throw error
-    const remedy = 'The node last ran with this file. To do without it, give --config another, which may be empty.'
-    throw new InputError(`${error.message} ${remedy}`, { cause: error })
-  }
 }

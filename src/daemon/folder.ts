@@ -24,7 +24,7 @@ const admissionsFile = 'admissions.json'
 const tokenFile = 'admin.token'
 const readonlyTokenFile = 'readonly.token'
 const auditFile = 'audit.log'
-const authorityFile = 'authority.key'
+export const authorityFile = 'authority.key'
 const issuedFolder = 'issued'
 const storeFolder = 'store'
 const entries = [
@@ -40,6 +40,10 @@ const entries = [
   issuedFolder,
   storeFolder,
 ]
+
+function isOwnFile(name: string): boolean {
+  return name !== issuedFolder && name !== storeFolder && (entries.includes(name) || /^issued\/\d+$/.test(name))
+}
 
 /** Who the node is. It never changes. */
 export interface Identity {
@@ -233,6 +237,29 @@ export class Folder {
     await this.savePeers(peers)
     if (credentials.invited === undefined) await this.saveDecrees([])
     await this.#write(identityFile, toJson({ format, instance: randomUUID(), credentials } satisfies StoredIdentity))
+  }
+
+  /** All but the store, by their paths within the folder. */
+  async files(): Promise<Map<string, string>> {
+    const issued = (await this.#issuedNames()).map((name) => `${issuedFolder}/${name}`)
+    const files = new Map<string, string>()
+    for (const name of [...entries, ...issued].filter(isOwnFile)) {
+      const text = await this.#read(name)
+      if (text !== undefined) files.set(name, text)
+    }
+    return files
+  }
+
+  /** In place of `create`, with another folder's `files`. */
+  async restore(files: ReadonlyMap<string, string>): Promise<void> {
+    const names = [...files.keys()].sort((a, b) => Number(a === identityFile) - Number(b === identityFile))
+    const stray = names.find((name) => !isOwnFile(name))
+    if (stray !== undefined)
+      throw new InputError(`The backup holds ${JSON.stringify(stray)}, which no node has. Use another.`)
+    for (const name of names) {
+      await mkdir(dirname(join(this.path, name)), { recursive: true, mode: 0o700 })
+      await replaceFile(join(this.path, name), files.get(name) ?? '')
+    }
   }
 
   /** Undoes `prepare` and `create`. */

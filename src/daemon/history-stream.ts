@@ -11,7 +11,7 @@ export class HistoryStream extends Readable {
   readonly #reader
 
   /** Throws as a subscription does, and for a query that is not understood. */
-  constructor(gateway: Gateway, query: URLSearchParams) {
+  constructor(gateway: Pick<Gateway, 'subscribe'>, query: URLSearchParams) {
     super({ highWaterMark: mebibyte })
     const window = windowIn(checkQuery(query, ['filter', 'format', ...windowTerms]), '', Date.now())
     const [filter, name] = [query.get('filter'), query.get('format') ?? 'jsonl']

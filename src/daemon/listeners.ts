@@ -74,12 +74,17 @@ interface Past {
 }
 
 /**
- * The first to speak decides: what is asked now, what was asked before, the file, the last port, the default. A file
- * that is named anew is the later word, and so goes before what was asked before.
+ * The first to speak decides: what is asked now, what was asked before, the file, the last port, the default. What is
+ * `newer`, as the environment or a file that is named anew, goes before what was asked before.
  */
-export function planListeners(asked: ListenerChoices, file: ListenerChoices, past: Past, fileIsNew = false): Plans {
+export function planListeners(
+  asked: ListenerChoices,
+  file: ListenerChoices,
+  past: Past,
+  newer: ListenerChoices = {},
+): Plans {
   const choose = (name: ListenerName): MeshListenerOptions & WebSocketOptions => {
-    const overruled = fileIsNew ? Object.keys(stated(file[name])) : []
+    const overruled = Object.keys(stated(newer[name]))
     const kept = Object.entries(past.chosen[name] ?? {}).filter(([key]) => !overruled.includes(key))
     return { ...Object.fromEntries(kept), ...stated(asked[name]) }
   }

@@ -1,14 +1,13 @@
 import { InputError, SedaxError } from '../../overlay/errors.js'
 import type { Log } from '../../overlay/runtime.js'
-import type { Store } from '../broker/store.js'
 import { decodeInvitation } from '../network/invitation.js'
 import { StoreLockedError } from '../storage/errors.js'
-import { openStore } from '../storage/level-store.js'
+import { type OpenStore, openStore } from '../storage/level-store.js'
 import type { Folder } from './folder.js'
 import { filteredLog } from './log.js'
 
 /** While it is open, no other process may change the folder. */
-export type LockedStore = Store & { close(): Promise<void> }
+export type LockedStore = OpenStore
 
 /** Opens the folder of a node, making it from the invitation if there is none yet. */
 export async function openFolder(
@@ -28,7 +27,11 @@ export async function openFolder(
 }
 
 /** Runs `fill` on a new folder, under its lock. If that fails, nothing is left. */
-export async function createFolder(folder: Folder, fill: () => Promise<void>, log?: Log): Promise<LockedStore> {
+export async function createFolder(
+  folder: Folder,
+  fill: (store: LockedStore) => Promise<void>,
+  log?: Log,
+): Promise<LockedStore> {
   await checkVacant(folder)
   await folder.prepare()
   const store = await lock(folder, log)
@@ -40,7 +43,7 @@ export async function createFolder(folder: Folder, fill: () => Promise<void>, lo
     throw error
   }
   try {
-    await fill()
+    await fill(store)
     return store
   } catch (error) {
     await store.close()
@@ -60,7 +63,10 @@ async function checkVacant(folder: Folder): Promise<void> {
 
 async function lock(folder: Folder, log: Log | undefined): Promise<LockedStore> {
   try {
-    return await openStore(folder.storePath, filteredLog(log, 'warn'))
+    return await openStore(
+      folder.storePath,
+      filteredLog(log, () => 'warn'),
+    )
   } catch (error) {
     if (!(error instanceof StoreLockedError)) throw folder.explain(error)
     throw new SedaxError(`A node is already running on ${folder.path}. Stop it first, or give another folder.`, {

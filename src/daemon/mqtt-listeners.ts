@@ -3,7 +3,7 @@ import type { Clients } from '../mqtt/clients.js'
 import type { TlsSource } from '../mqtt/tls.js'
 import { plainTcp, type Transport } from '../mqtt/transport.js'
 import { isLoopback } from '../mqtt/web-origins.js'
-import type { Config } from './config.js'
+import type { Config } from './config-schema.js'
 import type { Plan, Plans, Scheme } from './listeners.js'
 import type { NodeOptions } from './options.js'
 

@@ -7,7 +7,7 @@ import { type MulticastPlugin, multicastPlugin } from '../broker/multicast/multi
 import type { Controller, Datagrams } from '../broker/multicast/ports.js'
 import { readText } from '../formats/text.js'
 import { controllerAt } from '../openflow/client.js'
-import type { Config } from './config.js'
+import type { Config } from './config-schema.js'
 import type { Teardown } from './teardown.js'
 
 type Section = Config['multicast']

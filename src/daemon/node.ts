@@ -4,6 +4,7 @@ import { startDaemon } from './daemon.js'
 import { StoppedError } from './errors.js'
 import type { NodeIdentity, NodeOptions } from './options.js'
 import { type PublishOptions, PublishQueue } from './publishing.js'
+import type { Reloaded } from './reloading.js'
 import { BufferedSubscription, type SubscribeOptions, type Subscription } from './subscription.js'
 import { unlessAborted } from './waiting.js'
 
@@ -22,8 +23,11 @@ export interface MeshNode extends NodeIdentity, Administration {
   publish(topic: string, payload: string | Uint8Array, options?: PublishOptions): Promise<void>
   /** Resolves once every message published from then on will be delivered. The filter may have `+` and `#`. */
   subscribe(filter: string, options?: SubscribeOptions): Promise<Subscription>
-  /** Reads the TLS files now, as the node does every 2 s by itself. If they are of no use, it logs why and keeps the earlier ones. */
-  reloadTls(): Promise<void>
+  /**
+   * Reads the configuration file and the TLS files again. It rejects, and changes no setting, if the configuration has a
+   * mistake. If the TLS files are of no use, the node logs why and keeps the earlier ones.
+   */
+  reload(): Promise<Reloaded>
   /** Ends the subscriptions, waits briefly for acknowledgements and clients' wills, and rejects what is pending with `StoppedError`. */
   stop(): Promise<void>
 }
@@ -72,7 +76,7 @@ export async function startNode(options: NodeOptions): Promise<MeshNode> {
     publish: (topic, payload, options) => queue.publish(topic, payload, options),
     subscribe: (filter, options = {}) => whileRunning(() => subscribe(filter, options)),
     ...audited(administrationOf(broker, whileRunning), daemon.audit),
-    reloadTls: () => daemon.reloadTls(),
+    reload: () => whileRunning(() => daemon.reload()),
     stop: () => (stopping ??= stop()),
   }
 }

@@ -68,6 +68,8 @@ export interface NodeOptions {
   readonly join?: string | undefined
   /** The path of a TOML file. The other options take precedence over it. */
   readonly config?: string | undefined
+  /** Variables such as `SEDAX_RETENTION_AGE` in it overrule the file. `sedax node` passes `process.env`. */
+  readonly environment?: Readonly<Record<string, string | undefined>> | undefined
   /** Retention, storage, delivery, balancing and delay tolerance, for this run only. */
   readonly settings?: Partial<NodeSettings> | undefined
   /** Where the node listens for other nodes: all interfaces by default. A leaf listens nowhere. */
@@ -78,7 +80,7 @@ export interface NodeOptions {
   readonly mqtts?: OptionalListenerOptions | undefined
   /** Serves MQTT over WebSocket, if given and enabled. The address is 127.0.0.1:9001 by default. */
   readonly websocket?: WebSocketOptions | undefined
-  /** Serves the health checks and the admin API, if given. `{}` means the configured address, or 127.0.0.1:7880. */
+  /** Serves the dashboard, the metrics, the health checks and the admin API, if given. `{}` means the configured address, or 127.0.0.1:7880. */
   readonly http?: ListenerOptions | undefined
   /** Nothing is logged by default. A pino logger fits. */
   readonly log?: Log | undefined

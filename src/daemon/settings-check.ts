@@ -2,10 +2,10 @@ import { isIP } from 'node:net'
 import { inspect } from 'node:util'
 import { strategyNames } from '../../balancer/strategies.js'
 import { InputError } from '../../overlay/errors.js'
+import { likeliest } from '../../overlay/spelling.js'
 import { metrics } from '../broker/settings.js'
 import { isFilter } from '../broker/topics.js'
 import type { NodeSettings } from './options.js'
-import { likeliest } from './spelling.js'
 
 export const mostQueries = 1000
 export const mostHops = 10

@@ -3,9 +3,12 @@ import { readFile, stat } from 'node:fs/promises'
 import { createSecureContext, type SecureContextOptions } from 'node:tls'
 import { isDeepStrictEqual } from 'node:util'
 import { InputError, messageOf } from '../../overlay/errors.js'
-import { every, type Log, mebibyte, type Runtime, second } from '../../overlay/runtime.js'
+import { day, every, type Log, mebibyte, type Runtime, second } from '../../overlay/runtime.js'
 import type { TlsSource } from '../mqtt/tls.js'
+import { counted } from './amounts.js'
+import type { Config } from './config-schema.js'
 import { codeOf } from './errors.js'
+import type { Plans } from './listeners.js'
 
 export interface TlsSettings {
   /** Absolute paths of PEM files. */
@@ -25,6 +28,7 @@ interface Contents extends SecureContextOptions {
 const pollMs = 2 * second
 /** A system's whole bundle of CAs is a quarter of this. */
 const fileBytesLimit = mebibyte
+const noticeMs = 14 * day
 
 /** The node's certificate, its key and the clients' CA, as they last were when they made sense together. */
 export class TlsFiles implements TlsSource {
@@ -37,7 +41,7 @@ export class TlsFiles implements TlsSource {
   static async open(settings: TlsSettings, runtime: Runtime): Promise<TlsFiles> {
     const contents = await read(settings)
     check(contents, settings)
-    await warnOfWeaknesses(contents, settings, runtime.log)
+    for (const weakness of await weaknessesOf(contents, settings)) runtime.log.warn({}, weakness)
     const files = new TlsFiles(settings, runtime.log, contents)
     every(runtime, pollMs, () => void files.reload())
     return files
@@ -49,6 +53,10 @@ export class TlsFiles implements TlsSource {
     public current: Contents,
   ) {
     this.clientCertificates = settings.clientCertificates
+  }
+
+  get expiresMs(): number {
+    return expiryOf(this.current)
   }
 
   onChange(listener: (options: SecureContextOptions) => void): void {
@@ -69,7 +77,7 @@ export class TlsFiles implements TlsSource {
         this.current = contents
         for (const listener of this.#listeners) listener(contents)
         log.info({ certificate: settings.certificate }, 'Reloaded the TLS files')
-        await warnOfWeaknesses(contents, settings, log)
+        for (const weakness of await weaknessesOf(contents, settings)) log.warn({}, weakness)
       }
       this.#complaint = undefined
     } catch (error) {
@@ -77,6 +85,17 @@ export class TlsFiles implements TlsSource {
       this.#complaint = messageOf(error)
     }
   }
+}
+
+export function usesTls({ http, websocket }: Config, plans: Plans): boolean {
+  return plans.mqtts.enabled || http.tls === true || (plans.websocket.enabled && websocket.tls === true)
+}
+
+/** Throws an `InputError` if the files are of no use. */
+export async function examineTls(settings: TlsSettings): Promise<{ expiresMs: number; weaknesses: string[] }> {
+  const contents = await read(settings)
+  check(contents, settings)
+  return { expiresMs: expiryOf(contents), weaknesses: await weaknessesOf(contents, settings) }
 }
 
 async function read({ certificate, key, clientCa }: TlsSettings): Promise<Contents> {
@@ -121,9 +140,16 @@ function checkCertificates(text: string, path: string): void {
   }
 }
 
-async function warnOfWeaknesses({ cert }: Contents, { certificate, key }: TlsSettings, log: Log): Promise<void> {
-  const { validTo } = new X509Certificate(cert)
-  if (Date.parse(validTo) < Date.now()) log.warn({ certificate, validTo }, 'The TLS certificate has expired')
+function expiryOf({ cert }: Contents): number {
+  return Date.parse(new X509Certificate(cert).validTo)
+}
+
+async function weaknessesOf(contents: Contents, { certificate, key }: TlsSettings): Promise<string[]> {
+  const leftMs = expiryOf(contents) - Date.now()
+  const when = leftMs < 0 ? 'has expired' : `expires in ${counted(Math.ceil(leftMs / day), 'day')}`
   const isExposed = process.platform !== 'win32' && ((await stat(key)).mode & 0o004) !== 0
-  if (isExposed) log.warn({ key }, 'Every user of this machine can read the TLS key. Run chmod 600 on it')
+  return [
+    leftMs < noticeMs && `The TLS certificate ${when}. Put a new one in ${certificate}, which needs no restart.`,
+    isExposed && `Every user of this machine can read the TLS key. Run chmod 600 on ${key}.`,
+  ].filter((weakness) => weakness !== false)
 }

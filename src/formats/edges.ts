@@ -1,10 +1,9 @@
-import { warnOfLookAlikes } from './look-alikes.js'
-
 import { InputError } from '../../overlay/errors.js'
 import { textIn } from './csv-cells.js'
 import type { Dialect } from './delimited.js'
 import { parseGraphml } from './graphml.js'
 import { plainDialect, withoutSeparatorLine } from './headless.js'
+import { warnOfLookAlikes } from './look-alikes.js'
 import { commentFault, hasHeader, parseTable, type Row, type TableShape } from './table.js'
 import { readParsed, type Warn } from './text.js'
 

@@ -16,7 +16,8 @@ export class Clients {
   constructor(
     readonly gateway: Gateway,
     readonly runtime: Runtime,
-    readonly settings: MqttSettings,
+    /** A connection may keep to those that it began with. */
+    public settings: MqttSettings,
     version: string,
     verifier: Verifier,
   ) {

@@ -15,6 +15,20 @@ import { Session } from './session.js'
 /** Whose doing it is that input is not read. Keep-alive runs only if it is the client's. */
 type Obstacle = 'server' | 'client'
 
+export interface ClientStatus {
+  readonly id: string
+  /** Null for an anonymous client. */
+  readonly user: string | null
+  /** Its address and port. */
+  readonly peer: string
+  readonly protocol: string
+  /** Whether its session outlasts the connection. */
+  readonly persistent: boolean
+  readonly subscriptions: number
+}
+
+const protocols = { 3: 'MQTT 3.1', 4: 'MQTT 3.1.1', 5: 'MQTT 5' }
+
 /** They only make room, so nothing but their turn holds them back. */
 const acknowledgements = new Set<ClientPacket['cmd']>(['puback', 'pubcomp', 'disconnect'])
 /** A stopping node still completes what is under way. */
@@ -67,6 +81,14 @@ export class Connection {
     this.#retry = new Alarm(clock, () => this.#advance())
     this.#deadline = new Alarm(clock, () => this.#checkSilence())
     this.#deadline.within(clients.settings.handshakeMs)
+  }
+
+  /** Undefined unless the client has been accepted, and is still there. */
+  get status(): ClientStatus | undefined {
+    if (!this.#terms || !this.#session || this.#isClosed) return undefined
+    const { clientId: id, user = null, version, expiryMs } = this.#terms
+    const { subscriptions } = this.#session
+    return { id, user, peer: this.caller.peer, protocol: protocols[version], persistent: expiryMs > 0, subscriptions }
   }
 
   received(bytes: Buffer): void {

@@ -1,6 +1,5 @@
-import { isFleeting } from '../broker/history/window.js'
-
 import type { Gap } from '../broker/gateway.js'
+import { isFleeting } from '../broker/history/window.js'
 import { matches } from '../broker/topics.js'
 import { isGranted } from './access.js'
 import { endTopic, isForNotices, missedTopic } from './extensions.js'

@@ -1,5 +1,3 @@
-import { topicField } from './plain-packets.js'
-
 import { second } from '../../overlay/runtime.js'
 import type { Properties } from '../broker/gateway.js'
 import { OutboundAliases } from './aliases.js'
@@ -7,6 +5,7 @@ import { lateProperty, nameProperty, publishedToProperty } from './extensions.js
 import { type Flight, Flights } from './flights.js'
 import { limits } from './limits.js'
 import { type Grant, isDelivery, type Message, shownTopic, sizeOf, type Source } from './message.js'
+import { topicField } from './plain-packets.js'
 import { asBuffer, packetProperties } from './properties.js'
 import { Queue } from './queue.js'
 import type { SessionParts } from './session.js'

@@ -1,9 +1,8 @@
-import { joined, type Outgoing, packetSize, type PlainPublish } from './plain-packets.js'
-
 import { generate, type Packet, writeToStream } from 'mqtt-packet'
 import { Alarm, type Clock } from '../../overlay/runtime.js'
 import { limits } from './limits.js'
 import type { Version } from './packets.js'
+import { joined, type Outgoing, packetSize, type PlainPublish } from './plain-packets.js'
 import type { Traffic } from './system-topics.js'
 
 // Otherwise the first client waits while the library makes a buffer for each of 65,536 numbers, which take 15 MB.

@@ -1,7 +1,6 @@
-import { isFleeting } from '../broker/history/window.js'
-
 import { FilterIndex } from '../broker/filter-index.js'
 import type { Delivery, Following, Gap, Start } from '../broker/gateway.js'
+import { isFleeting } from '../broker/history/window.js'
 import { nameOf, type Progress } from '../broker/progress.js'
 import { type Grant, isDelivery, type Message, shownTopic, type Source } from './message.js'
 import { grantOf, type Options } from './options.js'

@@ -2,7 +2,7 @@ import { once } from 'node:events'
 import { createServer, type AddressInfo, type Server, type Socket as TcpSocket } from 'node:net'
 import { minute, second } from '../../overlay/runtime.js'
 import type { Clients } from './clients.js'
-import { Connection } from './connection.js'
+import { type ClientStatus, Connection } from './connection.js'
 import { peerOf, plainTcp, type Transport } from './transport.js'
 import { isLoopback } from './web-origins.js'
 
@@ -22,10 +22,15 @@ export class MqttServer {
   /** So do those that we have ended. */
   readonly #lingering = new Set<TcpSocket>()
 
-  constructor(private readonly clients: Clients) {}
+  constructor(readonly clients: Clients) {}
 
   get connections(): number {
     return this.#connections.size
+  }
+
+  /** In the order in which they connected. */
+  listClients(): ClientStatus[] {
+    return [...this.#connections.values()].flatMap((connection) => connection?.status ?? [])
   }
 
   /** Resolves with the port, since 0 takes a free one. Rejects with Node's own error if the address cannot be bound. */

@@ -39,6 +39,10 @@ export class Session {
     traffic['clients/maximum'] = Math.max(traffic['clients/maximum'], ++traffic['clients/connected'])
   }
 
+  get subscriptions(): number {
+    return this.#filters.size
+  }
+
   /** Throws a `LimitError` if the gateway cannot take the session's filters. */
   resume(): void {
     this.#filters.resume()

@@ -1,11 +1,21 @@
 // What the node's admin API and the controller's API have in common.
 import { createHash, timingSafeEqual } from 'node:crypto'
 import type { IncomingMessage } from 'node:http'
+import type { Readable } from 'node:stream'
 
 export interface Reply {
   readonly status: number
   readonly body: object
   readonly headers?: Record<string, string>
+}
+
+/** A body that is not JSON. */
+export class Content {
+  constructor(
+    readonly mediaType: string,
+    readonly source: Readable | Uint8Array | string,
+    readonly headers: Record<string, string> = {},
+  ) {}
 }
 
 export const ok = (body: object): Reply => ({ status: 200, body })
@@ -36,4 +46,12 @@ export function isToken(offered: string | undefined, token: string | undefined):
   // Digests have one length, which the comparison needs.
   const digest = (text: string): Buffer => createHash('sha256').update(text).digest()
   return offered !== undefined && token !== undefined && timingSafeEqual(digest(offered), digest(token))
+}
+
+export function jsonOf(text: string): unknown {
+  try {
+    return JSON.parse(text)
+  } catch {
+    return undefined
+  }
 }

@@ -4,7 +4,7 @@ import { z } from 'zod'
 import { InputError, messageOf, SedaxError } from '../../overlay/errors.js'
 import { mebibyte, second } from '../../overlay/runtime.js'
 import type { Controller } from '../broker/multicast/ports.js'
-import { bodyOf } from '../network/http.js'
+import { bodyOf, jsonOf } from '../network/http.js'
 import { udpAddress } from './udp-address.js'
 
 const timeoutMs = 5 * second
@@ -55,13 +55,5 @@ export function controllerAt(url: string, token: string): Controller {
   return {
     estimate: (gate, trees) => call('/v1/estimate', { gate, trees }, estimates),
     install: async (gate, trees) => (await call('/v1/install', { gate, trees }, built)).trees,
-  }
-}
-
-function jsonOf(text: string): unknown {
-  try {
-    return JSON.parse(text)
-  } catch {
-    return undefined
   }
 }

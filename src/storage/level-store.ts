@@ -1,29 +1,44 @@
 import { mkdir, realpath } from 'node:fs/promises'
 import { messageOf, SedaxError } from '../../overlay/errors.js'
-import type { Log } from '../../overlay/runtime.js'
+import { type Log, mebibyte, second } from '../../overlay/runtime.js'
 import type { Commit, Store, StoredRun, TrackName } from '../broker/store.js'
 import { isLocked, reasonOf, StoreLockedError } from './errors.js'
 import { Keeper } from './keeper.js'
 import { allDelegationKeys, allTrackKeys, delegationKey, onlyLedgerKey, runKey, trackKey } from './keys.js'
 import { readRuns } from './read-runs.js'
 import { delegationRecords, type Entry, ledgers, remove, storedRuns, trackRecords } from './records.js'
+import { spaceAt } from './room.js'
+
+export interface OpenStore extends Store {
+  /** All records as they stand at one moment, in pages. Commits go on meanwhile. */
+  snapshot(): AsyncGenerator<readonly Entry[]>
+  /** For a new store: takes a page of another's snapshot. */
+  fill(entries: readonly Entry[]): Promise<void>
+  close(): Promise<void>
+}
+
+const spaceCheckMs = 10 * second
 
 /** Creates the store if there is none, and mends it if it is damaged. `log` is told of damage, now and later. */
-export async function openStore(path: string, log: Log): Promise<Store & { close(): Promise<void> }> {
+export async function openStore(path: string, log: Log): Promise<OpenStore> {
   let keeper: Keeper | undefined
   try {
     await mkdir(path, { recursive: true })
     const folder = await realpath(path)
     keeper = new Keeper(folder, log)
     await keeper.use(() => Promise.resolve())
-    return new LevelStore(folder, keeper)
+    const store = new LevelStore(folder, keeper)
+    await store.checkSpace()
+    return store
   } catch (error) {
     await keeper?.close()
     throw failureToOpen(path, error)
   }
 }
 
-class LevelStore implements Store {
+class LevelStore implements OpenStore {
+  fullness = 0
+  readonly #spaceCheck = setInterval(() => void this.checkSpace(), spaceCheckMs).unref()
   readonly #inFlight = new Set<Promise<unknown>>()
   #closed: Promise<void> | undefined
 
@@ -73,7 +88,32 @@ class LevelStore implements Store {
     )
   }
 
+  /** It must not hold the database, which may have to reopen. If that happens, the snapshot fails. */
+  async *snapshot(): AsyncGenerator<readonly Entry[]> {
+    const iterator = await this.keeper.use((db) => Promise.resolve(db.iterator({ highWaterMarkBytes: mebibyte })))
+    try {
+      for (;;) {
+        const page = await this.#attempt('copy', 'Check its disk, and try again.', () => iterator.nextv(1000))
+        if (page.length === 0) return
+        yield page
+      }
+    } finally {
+      await iterator.close()
+    }
+  }
+
+  fill(entries: readonly Entry[]): Promise<void> {
+    return this.#attempt('write to', 'Check that its disk has free space.', () =>
+      this.keeper.write(entries.map(([key, value]) => ({ type: 'put', key, value }))),
+    )
+  }
+
+  async checkSpace(): Promise<void> {
+    this.fullness = (await spaceAt(this.folder).catch(() => this)).fullness
+  }
+
   close(): Promise<void> {
+    clearInterval(this.#spaceCheck)
     return (this.#closed ??= Promise.allSettled(this.#inFlight).then(() => this.keeper.close()))
   }
 

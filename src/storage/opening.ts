@@ -11,7 +11,7 @@ import type { Database } from './records.js'
 import { keepReserve, makeRoom, sizeOfLogs } from './room.js'
 import { restoreLogs, salvage, setAside } from './salvage.js'
 
-const formatVersion = 1
+export const formatVersion = 1
 /** There from the discovery of damage until the records agree again, so that a crash in between is made up for. */
 const mendingFile = 'mending'
 

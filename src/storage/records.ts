@@ -1,7 +1,7 @@
 import type { BatchOperation, ClassicLevel } from 'classic-level'
 import { crcOf } from '../broker/crc.js'
-import type { DelegationRecord, Ledger, StoredRun, TrackRecord } from '../broker/store.js'
 import { lastOf } from '../broker/run.js'
+import type { DelegationRecord, Ledger, StoredRun, TrackRecord } from '../broker/store.js'
 import { Schema } from '../network/schema.js'
 import { DamagedRecordError } from './errors.js'
 import { delegationKey, ledgerKey, runKey, trackKey } from './keys.js'

@@ -16,6 +16,13 @@ async function hasRoom(folder: string, bytes: number): Promise<boolean> {
   return blocks === 0 || bsize * (process.geteuid?.() === 0 ? bfree : bavail) >= bytes + marginBytes
 }
 
+/** As `df` gives it: the blocks that are kept for root do not count. */
+export async function spaceAt(folder: string): Promise<{ freeBytes: number; fullness: number }> {
+  const { bsize, bfree, bavail, blocks } = await statfs(folder)
+  if (blocks === 0) return { freeBytes: Infinity, fullness: 0 }
+  return { freeBytes: bsize * bavail, fullness: 1 - bavail / (blocks - bfree + bavail) }
+}
+
 /** Throws unless there is room, counting the reserve. */
 export async function demandRoom(folder: string, bytes: number): Promise<void> {
   if (await hasRoom(folder, bytes - (await sizeOf(folder, [reserveFile])))) return

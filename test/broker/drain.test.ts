@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { kibibyte, second } from '../../overlay/runtime.js'
 import { LimitError } from '../../overlay/errors.js'
+import { kibibyte, second } from '../../overlay/runtime.js'
 import { simulatedMesh } from '../../sims/index.js'
 import { numbered, staticMesh, stream } from './stories.js'
 

@@ -1,8 +1,7 @@
-import { Census } from '../../sims/mesh/census.js'
-
 import { describe, expect, test } from 'vitest'
 import { InputError, LimitError } from '../../overlay/errors.js'
 import { second } from '../../overlay/runtime.js'
+import { Census } from '../../sims/mesh/census.js'
 import { linking, unlinking } from '../../src/broker/namespace/links.js'
 import { holdersOf, lose, numbered, staticMesh, stream, watch } from './stories.js'
 

@@ -1,7 +1,6 @@
-import { homeOf } from '../../overlay/plane.js'
-
 import { describe, expect, test } from 'vitest'
 import { Planner } from '../../balancer/stores/planner.js'
+import { homeOf } from '../../overlay/plane.js'
 import { minute, second } from '../../overlay/runtime.js'
 import { Random } from '../../sims/random.js'
 import { demandOf, meanHopsOf } from '../../src/broker/stores/measured.js'

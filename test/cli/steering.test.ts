@@ -3,8 +3,9 @@ import { join } from 'node:path'
 import { connectAsync } from 'mqtt'
 import { expect, test } from 'vitest'
 import { describeStatus } from '../../cli/status.js'
-import { drawRunningMesh, type MeshLoad, relativeLoads } from '../../sims/evaluation/running-mesh.js'
+import { drawRunningMesh, type MeshLoad } from '../../sims/evaluation/running-mesh.js'
 import { AdminClient } from '../../src/daemon/admin-client.js'
+import { relativeLoads } from '../../src/daemon/relative-loads.js'
 import type { Location, NodeStatus } from '../../src/index.js'
 import { scratchFolder, sedax, sedaxJson, startCluster, until } from '../support/processes.js'
 
@@ -41,7 +42,7 @@ test('an operator looks at a running mesh, and steers it', async () => {
   expect(readFileSync(join(out, 'ccdf.svg'), 'utf8')).toContain('level 3')
 
   expect(await sedaxJson(['drain', '--undo', '--data', target.data])).toEqual({ drained: false })
-  expect(await sedaxJson(['balancer', 'resume', '--data', data])).toEqual({ paused: false })
+  expect(await sedaxJson(['balancer', 'resume', '--data', data])).toEqual({ paused: false, outOfReach: [] })
   await until(async () => {
     const { paused, converged, nodes } = await admin.status()
     return !paused && converged && nodes.every(({ drained }) => !drained)
@@ -54,10 +55,10 @@ test('a node with half the capacity and half the load counts as even', () => {
 })
 
 test.each([
-  ['bytes', 2048, /2\.0 KiB +150%.*Warning: the level-3 load of Ulm exceeds/s],
+  ['bytes', 2048, /2\.0 KiB +150%.*Warning: The level-3 load of Ulm exceeds/s],
   ['bytes', 4096, /4\.0 KiB +75%.*converged\.$/s],
   ['messages', 4096, /3,072 msg\/s +4,096 msg\/s/],
-  ['messages', 2048, /Warning: the level-3 load of Ulm exceeds/],
+  ['messages', 2048, /Warning: The level-3 load of Ulm exceeds/],
   ['messages', null, /3,072 msg\/s +not set/],
   ['throughput', 4096, /3\.0 KiB\/s +4\.0 KiB\/s/],
 ] as const)('status shows loads in %s against a capacity of %s', (metric, capacity, expected) => {
@@ -75,16 +76,20 @@ test.each([
     load,
   }
   const nodes = [node as Partial<NodeStatus> as NodeStatus]
-  expect(describeStatus({ nodes, complete: true, converged: true, paused: false }).join('\n')).toMatch(expected)
+  expect(describeStatus({ nodes, complete: true, converged: true, paused: false, outOfReach: [] }).join('\n')).toMatch(
+    expected,
+  )
 })
 
 test.each([
   [{ leaf: true }, /u +leaf .*1 node, 1 leaf\./s],
-  [{ diskFailing: true }, /u +disk failing .*Warning: the disk of Ulm is full or failing/s],
-  [{ diskFailing: true, hasCell: true }, /u +0 .*Warning: the disk of Ulm/s],
+  [{ diskFailing: true }, /u +disk failing .*Warning: The disk of Ulm is full or failing/s],
+  [{ diskFailing: true, hasCell: true }, /u +0 .*Warning: The disk of Ulm/s],
 ])('status shows a node that is %j', (standing, expected) => {
   const load = { l1: 0, l2: 0, l3: 0 }
   const node = { id: 'u', name: 'Ulm', neighbours: [], topics: 0, bytes: 0, metric: 'bytes', capacity: null, load }
   const nodes = [{ ...node, hasCell: false, ...standing } as Partial<NodeStatus> as NodeStatus]
-  expect(describeStatus({ nodes, complete: true, converged: true, paused: false }).join('\n')).toMatch(expected)
+  expect(describeStatus({ nodes, complete: true, converged: true, paused: false, outOfReach: [] }).join('\n')).toMatch(
+    expected,
+  )
 })

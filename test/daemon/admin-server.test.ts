@@ -121,7 +121,16 @@ test("over TLS, a folder's commands trust the node's own certificate and no othe
   const [tokens, audit] = [await data.tokens(), new Audit(data.auditPath)]
   const health = () => ({ isReady: true, isDiskFailing: false })
   const tls = { cert: own.cert, key: own.key }
-  const server = await listenAdmin({ host: '127.0.0.1', port: 0, node, health, tokens, audit, log: console, tls })
+  const server = await listenAdmin({
+    host: '127.0.0.1',
+    port: 0,
+    node: () => node,
+    health,
+    tokens,
+    audit,
+    log: console,
+    tls,
+  })
   onTestFinished(() => server.close())
   const http = { host: '127.0.0.1', port: server.port, tls: true, certificate: own.path }
   await data.saveMemory({ ...(await data.memory()), bound: { http } })
@@ -141,7 +150,7 @@ test('a failing disk makes a node unready, and its operator can still ask it', a
   const server = await listenAdmin({
     host: '127.0.0.1',
     port: 0,
-    node,
+    node: () => node,
     health: () => health,
     tokens: { admin: 't' },
     audit: new Audit(join(scratchFolder(), 'audit.log')),

@@ -22,9 +22,9 @@ test('a port that was once bound is kept, unless a free one is asked for again',
 
 test('a flag outlives its run, until a file that says otherwise is named', () => {
   const file = { mqtt: { port: 2000 } }
-  const { chosen } = planListeners({ mqtt: { host: '::1', port: 3000 } }, file, firstRun, true)
+  const { chosen } = planListeners({ mqtt: { host: '::1', port: 3000 } }, file, firstRun, file)
   expect(planListeners({}, file, { chosen, bound: {} }).mqtt).toMatchObject({ host: '::1', port: 3000 })
-  expect(planListeners({}, file, { chosen, bound: {} }, true).mqtt).toMatchObject({ host: '::1', port: 2000 })
+  expect(planListeners({}, file, { chosen, bound: {} }, file).mqtt).toMatchObject({ host: '::1', port: 2000 })
 })
 
 test('a host that is taken out of the file goes back to loopback', () => {

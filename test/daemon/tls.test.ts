@@ -57,7 +57,7 @@ test('where certificates are required, only those of the client CA of the moment
   const callers = [undefined, first.issue('meter'), second.issue('meter')]
   expect(await Promise.all(callers.map(getsIn))).toEqual([false, true, false])
   writeFileSync(first.cert, readFileSync(second.cert))
-  await node.reloadTls()
+  await node.reload()
   expect(await Promise.all(callers.map(getsIn))).toEqual([false, false, true])
 })
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { parseWindow } from '../../src/formats/times.js'
 import { InputError } from '../../overlay/errors.js'
+import { parseWindow } from '../../src/formats/times.js'
 
 const nowMs = Date.UTC(2025, 5, 1)
 const morningMs = Date.UTC(2025, 2, 14, 9, 30)

@@ -1,5 +1,5 @@
-import { inspect } from 'node:util'
 import '../../src/network/polyfills.js'
+import { inspect } from 'node:util'
 import { noise } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'
 import { tcp } from '@libp2p/tcp'

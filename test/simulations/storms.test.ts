@@ -1,6 +1,5 @@
-import { sized } from '../support/form.js'
-
 import { expect, test } from 'vitest'
+import { sized } from '../support/form.js'
 import { sedaxJson } from '../support/processes.js'
 
 const runs = sized({ short: 200, full: 400 })

@@ -1,11 +1,10 @@
-import { longTest } from '../support/form.js'
-
-import { expect } from 'vitest'
-import { minute } from '../../overlay/runtime.js'
 // Worker threads can load only compiled code.
+import { expect } from 'vitest'
 import { runAll } from '../../dist/sims/reproduce/tps-ccn/rerun.js'
-import { measures, settingOf } from '../../sims/reproduce/tps-ccn/settings.js'
+import { minute } from '../../overlay/runtime.js'
 import { systems } from '../../sims/reproduce/tps-ccn/scenario.js'
+import { measures, settingOf } from '../../sims/reproduce/tps-ccn/settings.js'
+import { longTest } from '../support/form.js'
 
 const schedule = { runs: 1, seed: 1, workers: 2, onProgress: () => undefined }
 

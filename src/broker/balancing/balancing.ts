@@ -1,3 +1,4 @@
+import type { NodeLoad } from '../../../balancer/load-model.js'
 import type { Member, NodeId } from '../../../overlay/member.js'
 import { type Coordinate, sameCoordinate } from '../../../overlay/plane.js'
 import { second } from '../../../overlay/runtime.js'
@@ -65,6 +66,10 @@ export class Balancing {
     shelf.stamp(shelf.pause?.version ?? 0)
     this.#switch({ paused, version: shelf.nextStamp() })
     return shelf.save()
+  }
+
+  get load(): NodeLoad {
+    return this.#gossip.model().loadOf(this.context.overlay.self.id)
   }
 
   received(message: Shares | Loads | Pause): void {

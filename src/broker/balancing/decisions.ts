@@ -26,16 +26,26 @@ export type Thrift = 'placing' | { readonly switch: number; readonly copy: numbe
 
 /** Carries the strategy's questions over the overlay, and says whether the answers warrant a move. */
 export class Decisions {
-  readonly #delegator: Delegator
+  #current: { readonly strategy: string; readonly delegator: Delegator } | undefined
   readonly #mesh = new Scale()
 
   constructor(
     private readonly context: Context,
     private readonly bidder: Bidder,
-  ) {
-    const { settings, level, placement, random } = context
+  ) {}
+
+  /** It follows the settings. */
+  get #delegator(): Delegator {
+    const { settings, level, placement, random } = this.context
     const { strategy: name, queries, hops } = settings
-    this.#delegator = new Delegator({ name, level, queries, hops }, placement.lattice, random, movingShare)
+    const strategy = [name, queries, hops].join()
+    if (this.#current?.strategy !== strategy) {
+      this.#current = {
+        strategy,
+        delegator: new Delegator({ name, level, queries, hops }, placement.lattice, random, movingShare),
+      }
+    }
+    return this.#current.delegator
   }
 
   lead(cell: Cell): Coordinate | undefined {

@@ -3,7 +3,7 @@ import { Alarm, second } from '../../../overlay/runtime.js'
 import type { Terms } from '../balancing/messages.js'
 import type { Meter } from '../balancing/meter.js'
 import { type Context, serials } from '../context.js'
-import type { Covered, Summary } from '../messages.js'
+import type { Covered, PastMove, Summary } from '../messages.js'
 import { intersection } from '../ranges.js'
 import { Receipts } from '../receipts.js'
 import type { Shelf } from '../shelf.js'
@@ -14,6 +14,8 @@ import type { Declined, Move } from './messages.js'
 const prepareAgainMs = 300
 /** A move is given up after this, and a multiple of the time that its copy should take. */
 const patienceMs = 30 * second
+/** A node remembers this many of its moves, until it restarts. Its log has them all. */
+export const movesRemembered = 100
 
 export interface MoveOrder {
   readonly to: Coordinate
@@ -45,6 +47,7 @@ interface Moving extends MoveOrder {
  */
 export class Moves {
   readonly #underWay = new Map<string, Moving>()
+  readonly #done: (Omit<PastMove, 'ageMs'> & { readonly atMs: number })[] = []
   readonly #nextReceipt: () => number
   readonly #review: Alarm
 
@@ -68,6 +71,12 @@ export class Moves {
 
   has(topic: string): boolean {
     return this.#underWay.has(topic)
+  }
+
+  /** The newest first. */
+  latest(limit: number): PastMove[] {
+    const nowMs = this.context.clock.nowMs()
+    return this.#done.slice(0, limit).map(({ atMs, ...move }) => ({ ...move, ageMs: nowMs - atMs }))
   }
 
   /** It replaces any move of the topic that is under way. */
@@ -108,10 +117,12 @@ export class Moves {
     const move = this.#underWay.get(topic)
     if (move?.receipt !== receipt || !move.receipts.add(replica, partner)) return
     if (this.#isOvertaken(topic, move)) return this.#end(topic, 'abandoned')
-    const { overlay, placement, counters, log } = this.context
+    const { overlay, placement, clock, counters, log } = this.context
     const { to, pinned, reason, bytes } = move
     const delegation = { at: to, from: placement.of(topic).at, version: this.#nextVersion(move), pinned }
     counters.moves++
+    if (this.#done.unshift({ topic, from: delegation.from, to, bytes, reason, atMs: clock.nowMs() }) > movesRemembered)
+      this.#done.pop()
     log.info({ topic, from: delegation.from, to, bytes, pinned, reason }, 'moved a topic')
     overlay.sendToOwner(to, { type: 'moved', topic, delegation })
     this.directory.learn(topic, delegation)

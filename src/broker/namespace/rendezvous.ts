@@ -1,9 +1,8 @@
-import { type Addressee, Audience } from '../fan-out/audience.js'
-
 import { entry } from '../../../overlay/collections.js'
 import { type Coordinate, keyOf, sameCoordinate } from '../../../overlay/plane.js'
 import { Alarm } from '../../../overlay/runtime.js'
 import type { Context } from '../context.js'
+import { type Addressee, Audience } from '../fan-out/audience.js'
 import { HeadsSender } from '../heads-sender.js'
 import type { InterestTable } from '../interest-table.js'
 import { announce, interestOf, renewalMsOf } from '../interests.js'

@@ -1,5 +1,3 @@
-import { inSlices } from '../slices.js'
-
 import type { Graph } from '../../../balancer/namespace/graph.js'
 import { partition, staticCut } from '../../../balancer/namespace/partition.js'
 import type { Member, NodeId } from '../../../overlay/member.js'
@@ -7,6 +5,7 @@ import { sameCoordinate } from '../../../overlay/plane.js'
 import { second } from '../../../overlay/runtime.js'
 import type { Context } from '../context.js'
 import type { Shelf } from '../shelf.js'
+import { inSlices } from '../slices.js'
 import type { Part, Seating, Split } from './seating.js'
 import type { Traffic } from './traffic.js'
 

@@ -1,7 +1,6 @@
-import type { SignedPlan } from '../stores/plan.js'
-
 import type { Coordinate } from '../../../overlay/plane.js'
 import type { BrokerSettings } from '../settings.js'
+import type { SignedPlan } from '../stores/plan.js'
 
 // What a mesh's policy is made of. Part of the stored format. A release keeps and passes on the kinds that it does not know.
 

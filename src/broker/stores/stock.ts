@@ -1,5 +1,5 @@
-import { FilterIndex } from '../filter-index.js'
 import type { NodeId } from '../../../overlay/member.js'
+import { FilterIndex } from '../filter-index.js'
 import type { Placement } from '../placement.js'
 import type { Policy } from '../policy/policy.js'
 import { intersection, sizeOf, span } from '../ranges.js'
