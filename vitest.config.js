@@ -1,5 +1,9 @@
 import { defineConfig } from 'vitest/config'
 
+// These mirror the source like the unit tests, but would take `npm test` past three minutes on a slow machine.
+const slowCommands = ['test/cli/{bench,history,namespace,policy,sim,steering}.test.ts']
+const slowSimulations = ['test/{sims,fuzz}/**/*.test.ts', 'test/broker/{moves,multicast}.test.ts']
+
 // The limits only end a test that hangs. Only the full form of the fault tests asserts on time.
 export default defineConfig({
   test: {
@@ -10,7 +14,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/system/**', 'test/simulations/**', 'test/faults/**', 'test/switches/**'],
+          exclude: ['test/{system,simulations,faults,switches}/**', ...slowCommands, ...slowSimulations],
           // Loading the modules anew for each file would take a fifth of the time.
           isolate: false,
           testTimeout: 90_000,
@@ -20,16 +24,17 @@ export default defineConfig({
       {
         test: {
           name: 'system',
-          include: ['test/system/**/*.test.ts'],
+          include: ['test/system/**/*.test.ts', ...slowCommands],
           fileParallelism: false,
           testTimeout: 300_000,
           hookTimeout: 300_000,
         },
       },
+      { test: { name: 'release', include: ['test/released/write.ts'], testTimeout: 90_000 } },
       {
         test: {
           name: 'simulations',
-          include: ['test/simulations/**/*.test.ts'],
+          include: ['test/simulations/**/*.test.ts', ...slowSimulations],
           testTimeout: 1_200_000,
         },
       },
