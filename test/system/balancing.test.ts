@@ -1,11 +1,10 @@
-import { longTest } from '../support/form.js'
-
 import { expect, test } from 'vitest'
 import { evenOut, moveAround, pinInPlace } from '../../bench/scenarios.js'
 import { loadSites } from '../../cli/site-options.js'
 import { areaOf, boxAround } from '../../overlay/plane.js'
 import { AdminClient } from '../../src/daemon/admin-client.js'
 import { history, inboxAt, measuring, numbered, publishing } from '../support/clients.js'
+import { longTest } from '../support/form.js'
 import { primaryOf, untilWhole } from '../support/mesh.js'
 import { isRunning, sedaxJson, startCluster, startNodeProcess, until } from '../support/processes.js'
 import { dataFile } from './data.js'

@@ -1,12 +1,13 @@
 import { readdirSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { Tally } from '../../cli/demo/tally.js'
-import { isRunning, scratchFolder, sedax } from '../support/processes.js'
+import { isRunning, Running, scratchFolder } from '../support/processes.js'
 
 test('the demo loses nothing to a killed primary, and cleans up', async () => {
   const temporary = scratchFolder()
-  const { code, stdout, stderr } = await sedax(['demo', '--json'], { env: { TMPDIR: temporary } })
-  expect(stderr).toMatch(/synthetic.*kill -9.*once and in order.*Try next/s)
+  const env = { TMPDIR: temporary, NODE_DISABLE_COMPILE_CACHE: '1' }
+  const { code, stdout, stderr } = await new Running('npm', ['start', '--silent', '--', '--json'], { env }).ended
+  expect(stderr).toMatch(/#token=.*synthetic.*kill -9.*once and in order.*Try next/s)
   expect(JSON.parse(stdout)).toMatchObject({ sent: 840, arrived: 840, onceAndInOrder: true })
   expect(code).toBe(0)
   const [, secondary] = /(\w+) +pid .* secondary, with the other copy/.exec(stderr) ?? []

@@ -1,10 +1,9 @@
-import { longTest } from '../support/form.js'
-
 import { expect } from 'vitest'
 import { areaOf, boxAround, project } from '../../overlay/plane.js'
 import { simulatedMesh } from '../../sims/index.js'
 import { readSites } from '../../src/formats/sites.js'
 import { expectOverlayToBeRight, expectOverlayToSurviveChurn } from '../overlay/brute-force.js'
+import { longTest } from '../support/form.js'
 import { dataFile } from './data.js'
 
 longTest.each([

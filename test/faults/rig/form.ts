@@ -1,7 +1,7 @@
 import { loadavg } from 'node:os'
 import { test } from 'vitest'
-import { obstacle } from './namespace.js'
 import { isFull } from '../../support/form.js'
+import { obstacle } from './namespace.js'
 
 export { isFull, sized } from '../../support/form.js'
 
