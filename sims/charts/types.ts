@@ -56,6 +56,8 @@ export interface SweepChart {
   readonly title: string
   readonly subtitle?: string
   readonly settingTitle: string
+  /** With these, the settings are on a logarithmic axis. */
+  readonly ticks?: readonly number[]
   /** Curves with the same label have the same colour in every panel. */
   readonly panels: readonly SweepPanel[]
 }
@@ -63,6 +65,7 @@ export interface SweepChart {
 export interface SweepPanel {
   readonly title: string
   readonly valueTitle: string
+  readonly valueScale?: 'linear' | 'log'
   readonly curves: readonly { readonly label: string; readonly points: readonly SweepPoint[] }[]
 }
 

@@ -9,7 +9,7 @@ export interface Categories {
 }
 
 /** What section VI-B says of its Wikipedia namespace. `reached` counts, over all items, the names that each reaches. */
-export const wikipedia = { links: 732, hierarchicalNames: 1468, items: 8577, mostItems: 436, reached: 55_618 } as const
+const wikipedia = { links: 732, hierarchicalNames: 1468, items: 8577, mostItems: 436, reached: 55_618 } as const
 
 /** The root and six levels, 489 names in all. The paper does not say how they divide. */
 const levelSizes = [1, 20, 70, 130, 130, 90, 48]

@@ -10,7 +10,7 @@ import type { Conditions, Outcome, Publication, System } from './queues.js'
 export const moderate = { firstRate: 1500, lastRate: 2000, copesRate: 1700, copies: 60, subscribers: 6 } as const
 
 /** The paper gives neither. */
-export const assumed = { hopMs: 2, splitAtWaitMs: 100 } as const
+const assumed = { hopMs: 2, splitAtWaitMs: 100 } as const
 
 export const systemNames = [
   'Hierarchical names',
@@ -45,7 +45,7 @@ export function generateScenario(random: Random, copies: number = moderate.copie
 }
 
 /** How many names a publication reaches. */
-export function meanReachOf({ graph, items }: Categories): number {
+function meanReachOf({ graph, items }: Categories): number {
   return sum(graph.names.map((text, name) => graph.reach(text, 'children').length * (items[name] ?? 0))) / sum(items)
 }
 

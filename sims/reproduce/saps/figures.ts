@@ -1,8 +1,7 @@
-import type { SweepPanel } from '../../charts/types.js'
+import type { SweepChart, SweepPanel } from '../../charts/types.js'
 import { marginOf } from '../estimate.js'
 import type { ComparisonTable } from '../tables.js'
 import { curvesOf, meanOf, type Outcome } from './experiments.js'
-import type { LogSweepChart, LogSweepPanel } from './log-sweep.js'
 import type { Cost } from './methods.js'
 import type { Resources } from './resources.js'
 
@@ -23,14 +22,14 @@ function curvesFor<Measure extends string>(
 }
 
 /** The outcomes share a figure and its settings. */
-export function deliveryChart(outcomes: readonly Outcome<Cost>[]): LogSweepChart {
+export function deliveryChart(outcomes: readonly Outcome<Cost>[]): SweepChart {
   const { figure = 0, settingTitle = '', settings = [] } = outcomes[0]?.experiment ?? {}
   return {
     title: `One publication, by the number of ${settingTitle.toLowerCase()} (the paper's figure ${figure})`,
     subtitle: `${means} Only OFM needs OpenFlow switches.`,
     settingTitle,
     ticks: settings,
-    panels: outcomes.flatMap((outcome): LogSweepPanel[] => [
+    panels: outcomes.flatMap((outcome): SweepPanel[] => [
       {
         title: `${outcome.experiment.title}: traffic`,
         valueTitle: 'Messages between clusters',
@@ -47,7 +46,7 @@ export function deliveryChart(outcomes: readonly Outcome<Cost>[]): LogSweepChart
   }
 }
 
-export function resourceChart(outcome: Outcome<Resources>): LogSweepChart {
+export function resourceChart(outcome: Outcome<Resources>): SweepChart {
   const { figure, title, settingTitle, settings } = outcome.experiment
   return {
     title: `${title} (the paper's figure ${figure})`,
@@ -71,7 +70,7 @@ export function resourceChart(outcome: Outcome<Resources>): LogSweepChart {
   }
 }
 
-export function tablesOf(figure: number, { settingTitle, panels }: LogSweepChart): ComparisonTable[] {
+export function tablesOf(figure: number, { settingTitle, panels }: SweepChart): ComparisonTable[] {
   return panels.map(({ title, valueTitle, curves }) => ({
     title: `Figure ${figure}. ${title}`,
     note: `${valueTitle}.`,

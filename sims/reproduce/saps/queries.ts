@@ -34,7 +34,7 @@ const countingSeconds = 5
 const settlingMs = 4 * second
 
 /** Akiyama et al., equations 1 and 2. */
-export function predictedQueries(method: GateMethod, { publishers, subscribers }: Crowd, churn: Churn): number {
+function predictedQueries(method: GateMethod, { publishers, subscribers }: Crowd, churn: Churn): number {
   const leaves = subscribers * churn.leaving
   return method === 'both' ? leaves : publishers + leaves + subscribers * churn.joining
 }

@@ -5,7 +5,6 @@ import type { Paper } from '../paper.js'
 import { headlineTable, verdictsTable } from './claims.js'
 import { deliveries, type Experiment, type Outcome, type Sample, switchResources, usual } from './experiments.js'
 import { deliveryChart, resourceChart, tablesOf } from './figures.js'
-import { writeLogSweep } from './log-sweep.js'
 import { countQueries, type GateMethod, type QueryCount } from './queries.js'
 import { churns, crowd, queryChart, queryTable } from './query-figure.js'
 
@@ -46,7 +45,7 @@ export const paper: Paper = {
     ).set(switchResources.figure, resourceChart(perform(switchResources)))
     const queries = { either: await count('either'), both: await count('both') }
     const files: string[] = []
-    for (const [figure, chart] of charts) files.push(...(await writeLogSweep(folder, `figure-${figure}`, chart)))
+    for (const [figure, chart] of charts) files.push(...(await writeSweep(folder, `figure-${figure}`, chart)))
     files.push(...(await writeSweep(folder, 'figure-13', queryChart(queries))))
     const tables = [
       headline,
