@@ -3,6 +3,7 @@ import { counted } from '../src/daemon/amounts.js'
 import { examples, type JsonFlag, jsonOption } from './flags.js'
 import { printResult } from './output.js'
 import { whileWorking } from './progress.js'
+import { unlessStopped } from './stop-signal.js'
 
 export function backupCommand(): Command {
   return new Command('backup')
@@ -14,7 +15,9 @@ export function backupCommand(): Command {
     .action(async ({ data, out: file, json }: JsonFlag & { data: string; out: string }) => {
       const { backUp } = await import('../src/daemon/backup/backup.js')
       const backup = await whileWorking('Copying', (show) =>
-        backUp({ data, file, onProgress: (records) => show(counted(records, 'record')) }),
+        unlessStopped((signal) =>
+          backUp({ data, file, signal, onProgress: (records) => show(counted(records, 'record')) }),
+        ),
       )
       printResult(json, { ...backup, file }, [
         `Wrote ${counted(backup.records, 'record')} of ${backup.name} to ${file}.`,

@@ -63,7 +63,7 @@ export function wholeNumber(least: number, most = Infinity): (text: string) => n
 
 export const parsePort = wholeNumber(0, 65_535)
 
-export function parsePosition(text: string): Position {
+function parsePosition(text: string): Position {
   const [latitude, longitude, ...rest] = degrees(text)
   if (latitude !== undefined && longitude !== undefined && rest.length === 0) return { latitude, longitude }
   throw new InvalidArgumentError('Give LAT,LON in degrees with decimal points, such as 52.52,13.40 or -33.87,151.21.')

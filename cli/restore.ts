@@ -3,6 +3,7 @@ import { counted } from '../src/daemon/amounts.js'
 import { examples, type JsonFlag, jsonOption } from './flags.js'
 import { printResult, quoted } from './output.js'
 import { whileWorking } from './progress.js'
+import { unlessStopped } from './stop-signal.js'
 
 export function restoreCommand(): Command {
   return new Command('restore')
@@ -14,7 +15,9 @@ export function restoreCommand(): Command {
     .action(async (file: string, { data, json }: JsonFlag & { data: string }) => {
       const { restore } = await import('../src/daemon/backup/restore.js')
       const backup = await whileWorking('Restoring', (show) =>
-        restore({ data, file, onProgress: (records) => show(counted(records, 'record')) }),
+        unlessStopped((signal) =>
+          restore({ data, file, signal, onProgress: (records) => show(counted(records, 'record')) }),
+        ),
       )
       printResult(json, { ...backup, data }, [
         `Restored ${backup.name} as it was at ${backup.time}, with ${counted(backup.records, 'record')}.`,

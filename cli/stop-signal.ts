@@ -1,4 +1,5 @@
 import { once } from 'node:events'
+import { SedaxError } from '../overlay/errors.js'
 
 /**
  * Aborts when the process is asked to stop. Asking again changes nothing, as Ctrl-C reaches a cluster's nodes both
@@ -33,4 +34,12 @@ export async function untilStopped(work: (signal: AbortSignal) => Promise<void>)
   } catch (error) {
     if (!signal.aborted || error !== signal.reason) throw error
   }
+}
+
+/** For work that must clean up, and that has failed if it is stopped. */
+export async function unlessStopped<Result>(work: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
+  const signal = stopSignal()
+  return work(signal).catch((error: unknown) => {
+    throw error === signal.reason ? new SedaxError('Stopped before the end. Nothing was written.') : error
+  })
 }

@@ -13,6 +13,12 @@ const program = ts.createProgram([...Object.values(entryPoints), routesFile], {
   types: ['node'],
 })
 
+// Taking out what is internal can leave a declaration that names it, which only a user's compiler would find.
+const ours = program.getSourceFiles().filter(({ fileName }) => !fileName.includes('node_modules'))
+for (const { file, messageText } of ours.flatMap((each) => program.getSemanticDiagnostics(each))) {
+  throw new Error(`${file.fileName}: ${ts.flattenDiagnosticMessageText(messageText, ' ')}`)
+}
+
 export const checker = program.getTypeChecker()
 
 /** By the names under which they are exported. */

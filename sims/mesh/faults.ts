@@ -96,9 +96,10 @@ export const faults = {
       if (node.isUp && broker !== undefined && !node.hasCell) node.broker.undrain().catch(unlessABug)
     }
   },
-  congestion({ world }, random) {
-    Object.assign(world.network, { congestion: random.between(0.01, 0.3), jitterMs: random.between(0, 100) })
-    return () => Object.assign(world.network, { congestion: 0, jitterMs: 0 })
+  congestion(mesh, random) {
+    const { network } = mesh.world
+    Object.assign(network, { congestion: random.between(0.01, 0.3), jitterMs: random.between(0, 100) })
+    return () => void Object.assign(network, { congestion: 0, jitterMs: 0 })
   },
   slowDisk(mesh, random) {
     const { disk } = random.pick(running(mesh))

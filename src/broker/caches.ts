@@ -21,9 +21,9 @@ export class Caches {
   readonly #passing: RunCache
 
   constructor(private readonly context: Context) {
-    const { cacheBytes, retentionMs } = context.settings
-    this.#own = new RunCache(context.clock, cacheBytes / 2, retentionMs)
-    this.#passing = new RunCache(context.clock, cacheBytes / 2, retentionMs)
+    const { clock, settings } = context
+    this.#own = new RunCache(clock, settings.cacheBytes / 2, settings)
+    this.#passing = new RunCache(clock, settings.cacheBytes / 2, settings)
   }
 
   acknowledged(copy: Copy): void {

@@ -16,7 +16,7 @@ interface Kept {
 }
 
 /** What a run takes of a cache: its bytes, and about what its objects weigh. */
-export function cacheCostOf(run: Run): number {
+function cacheCostOf(run: Run): number {
   return bytesOf(run) + 320
 }
 
@@ -30,7 +30,7 @@ export class RunCache {
   constructor(
     private readonly clock: Clock,
     private readonly limitBytes: number,
-    private readonly retentionMs: number,
+    private readonly settings: { readonly retentionMs: number },
   ) {}
 
   /** The run must be sound. */
@@ -60,7 +60,7 @@ export class RunCache {
     let next = ranges[0]?.first ?? Infinity
     for (let place = seek(track, next), bytes = 0; bytes < enoughBytes && covers(ranges, next, next); place++) {
       const kept = track[place]
-      if (kept === undefined || kept.run.first > next || nowMs - kept.bornMs > this.retentionMs) break
+      if (kept === undefined || kept.run.first > next || nowMs - kept.bornMs > this.settings.retentionMs) break
       copies.push({ run: kept.run, stamp: kept.stamp, ageMs: nowMs - kept.bornMs })
       bytes += bytesOf(kept.run)
       next = lastOf(kept.run) + 1
@@ -81,7 +81,7 @@ export class RunCache {
   }
 
   tick(): void {
-    this.#dropWhile(({ keptMs }) => this.clock.nowMs() - keptMs > Math.min(stayMs, this.retentionMs))
+    this.#dropWhile(({ keptMs }) => this.clock.nowMs() - keptMs > Math.min(stayMs, this.settings.retentionMs))
   }
 
   #dropWhile(goes: (kept: Kept) => boolean): void {

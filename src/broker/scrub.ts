@@ -16,20 +16,25 @@ const firstPassMs = 2 * second
 
 /** Reads all that the node holds, slowly, so that damage is found while the other replica can still mend it. */
 export class Scrub {
-  #dueMs: number
+  /** A function, so that it follows the setting. */
+  #dueMs: () => number
 
   constructor(
     private readonly context: Context,
     private readonly shelf: Shelf,
   ) {
-    this.#dueMs = context.clock.nowMs() + firstPassMs
+    const firstMs = context.clock.nowMs() + firstPassMs
+    this.#dueMs = () => firstMs
   }
 
   tick(): void {
     const { clock, settings } = this.context
-    if (clock.nowMs() < this.#dueMs) return
-    this.#dueMs = Infinity
-    void this.#pass().then(() => (this.#dueMs = clock.nowMs() + settings.scrubIntervalMs))
+    if (clock.nowMs() < this.#dueMs()) return
+    this.#dueMs = () => Infinity
+    void this.#pass().then(() => {
+      const endedMs = clock.nowMs()
+      this.#dueMs = () => endedMs + settings.scrubIntervalMs
+    })
   }
 
   async #pass(): Promise<void> {

@@ -3,7 +3,7 @@ import { request as httpRequest, type IncomingMessage } from 'node:http'
 import { request as httpsRequest, type RequestOptions } from 'node:https'
 import { text as textOf } from 'node:stream/consumers'
 import { DeniedError, InputError, messageOf, SedaxError } from '../../overlay/errors.js'
-import { second } from '../../overlay/runtime.js'
+import { minute, second } from '../../overlay/runtime.js'
 import type { Location, MeshStatus, MoveStatus, TopicStatus, Whereabouts } from '../broker/inspection.js'
 import type { Reach } from '../broker/policy/herald.js'
 import type { MeshDemand } from '../broker/stores/measured.js'
@@ -129,9 +129,17 @@ export class AdminClient implements Administration {
     return this.#post('/v1/enact', { decree: Buffer.from(decree).toString('base64') })
   }
 
+  /** True also while it starts or stops. */
+  isRunning(): Promise<boolean> {
+    return this.#get('/healthz').then(
+      () => true,
+      () => false,
+    )
+  }
+
   /** The node's store as it stands, for a backup. */
   async snapshot(): Promise<IncomingMessage> {
-    const response = await this.#send('/v1/snapshot', { method: 'GET' })
+    const response = await this.#send('/v1/snapshot', { method: 'GET', timeout: 2 * minute })
     return response.statusCode === 200 ? response : this.#resultOf(response)
   }
 
@@ -212,7 +220,9 @@ function onlyThis(chain: Buffer): RequestOptions {
 function exchange(url: string, options: RequestOptions, body: string | undefined): Promise<IncomingMessage> {
   const request = url.startsWith('https:') ? httpsRequest : httpRequest
   return new Promise((resolve, reject) => {
-    request(url, { ...options, agent: false }, resolve)
+    const sent = request(url, { ...options, agent: false }, resolve)
+    sent
+      .on('timeout', () => sent.destroy(new Error('timed out')))
       .on('socket', (socket) => socket.setKeepAlive(true, patienceMs))
       .on('error', reject)
       .end(body)

@@ -76,7 +76,12 @@ export async function listenAdmin(options: AdminOptions): Promise<AdminServer> {
   const limits = { maxHeaderSize, headersTimeout, requestTimeout, connectionsCheckingInterval: second, keepAlive: true }
   const routes = new Map<string, Route>(Object.entries({ ...adminRoutes, ...options.pageRoutes }))
   const serve: RequestListener = (request, response) => {
-    void answer(request, routes, options).then((reply) => send(reply, response))
+    void answer(request, routes, options)
+      .catch((error: unknown) => {
+        if (request.complete) options.log.error({ err: error }, 'An admin request failed')
+        return refusal(500, "The request failed. The node's log says why.")
+      })
+      .then((reply) => send(reply, response))
   }
   const secure =
     options.tls && createSecureServer({ handshakeTimeout: headersTimeout, ...options.tls, ...limits }, serve)
@@ -111,7 +116,7 @@ function send({ status, body, headers }: Reply, response: ServerResponse): void 
 async function answer(
   request: IncomingMessage,
   routes: ReadonlyMap<string, Route>,
-  { node, gateway, local, health, tokens, audit, log }: AdminOptions,
+  { node, gateway, local, health, tokens, audit }: AdminOptions,
 ): Promise<Reply> {
   const [, path = '', query] = /^([^?]*)(.*)$/.exec(request.url ?? '') ?? []
   const [method, reading] = [request.method ?? '', ['GET', 'HEAD']]
@@ -159,8 +164,7 @@ async function answer(
   } catch (error) {
     if (error instanceof DeniedError) return refusal(403, error.message)
     if (error instanceof SedaxError) return refusal(error instanceof InputError ? 400 : 503, error.message)
-    if (request.complete) log.error({ err: error, path }, 'An admin request failed')
-    return refusal(500, "The request failed. The node's log says why.")
+    throw error
   }
 }
 

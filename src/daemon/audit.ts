@@ -4,7 +4,7 @@ import { type Log, mebibyte, minute } from '../../overlay/runtime.js'
 import type { Policy } from '../broker/policy/policy.js'
 
 /** The log and the three before it are kept. */
-export const auditFiles = 4
+const auditFiles = 4
 export const auditFileBytes = 4 * mebibyte
 /** Anyone can be refused, and must not be able to push the real acts out of the log. */
 const refusalsPerWindow = 10

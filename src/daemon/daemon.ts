@@ -25,7 +25,7 @@ import type { NodeIdentity, NodeOptions, NodeSettings } from './options.js'
 import { type Reloaded, reloaded } from './reloading.js'
 import { readStanding, type Standing } from './standing.js'
 import { Teardown } from './teardown.js'
-import { TlsFiles } from './tls-files.js'
+import { TlsFiles, usesTls } from './tls-files.js'
 import { version } from './version.js'
 import { finishesWithin, unlessAborted } from './waiting.js'
 
@@ -117,8 +117,8 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
   // The MQTT ports open only when the node is ready, which is too late to learn that one is taken.
   const listeners = mqttListeners(options, plans, config)
   for (const { plan } of listeners) await listen(plan, probe)
-  const usesTls = listeners.some(isSecure) || (options.http !== undefined && config.http.tls === true)
-  const tls = usesTls ? await TlsFiles.open(tlsSettings(config), runtime) : undefined
+  const needsTls = listeners.some(isSecure) || (options.http !== undefined && config.http.tls === true)
+  const tls = needsTls ? await TlsFiles.open(tlsSettings(config), runtime) : undefined
 
   const joining = new Joining(peers, config.mesh.join_timeout, memory.joined)
   const standing = await readStanding(folder, identity, runtime)
@@ -168,12 +168,12 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
   let isReady = false
   let httpUrl: string | undefined
   if (options.http) {
-    const isSecure = config.http.tls === true
-    const parts = { broker, mqtt, store, charter, tls, isSecure, tokens: await folder.tokens(), audit, log }
+    const hasTls = config.http.tls === true
+    const parts = { broker, mqtt, store, charter, tls, isSecure: hasTls, tokens: await folder.tokens(), audit, log }
     const http = await listen(plans.http, (at) => listenHttp(at, { ...parts, isReady: () => isReady }))
     teardown.add(() => http.close())
-    const security = isSecure ? { tls: true, certificate: config.tls.certificate } : undefined
-    httpUrl = urlOf(isSecure ? 'https' : 'http', bound('http', http.port, security))
+    const security = hasTls ? { tls: true, certificate: config.tls.certificate } : undefined
+    httpUrl = urlOf(hasTls ? 'https' : 'http', bound('http', http.port, security))
   }
 
   if (!standing.isInformed) {
@@ -223,7 +223,11 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
 
   async function reload(): Promise<Reloaded> {
     await tls?.reload()
-    const { config: next, ...changes } = reloaded(running, await readConfig(memory.config, options.environment))
+    const read = await readConfig(memory.config, options.environment)
+    // What would stop the next start is better found now.
+    nodeSettings(read, options.settings)
+    if (usesTls(read, planListeners({}, read, memory))) tlsSettings(read)
+    const { config: next, ...changes } = reloaded(running, read)
     broker.configure(nodeSettings(next, options.settings))
     clients.settings = mqttSettings((running = next))
     log[changes.awaitingRestart.length > 0 ? 'warn' : 'info'](changes, 'Reloaded the configuration')

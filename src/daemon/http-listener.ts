@@ -1,4 +1,4 @@
-import type { Log } from '../../overlay/runtime.js'
+import { type Log, second } from '../../overlay/runtime.js'
 import type { Broker } from '../broker/broker.js'
 import type { MqttServer } from '../mqtt/server.js'
 import type { Charter } from '../network/certificates.js'
@@ -13,6 +13,7 @@ import type { Tokens } from './folder.js'
 import type { Endpoint } from './listeners.js'
 import type { LockedStore } from './locked-folder.js'
 import type { TlsFiles } from './tls-files.js'
+import { sharedFor } from './waiting.js'
 
 export interface HttpParts {
   readonly broker: Broker
@@ -32,14 +33,19 @@ export interface HttpParts {
 export async function listenHttp(at: Endpoint, parts: HttpParts): Promise<AdminServer> {
   const { broker, mqtt, store, charter, tls, tokens, audit, log } = parts
   const node = administrationOf(broker, (request) => request())
-  const local: Local = {
-    metrics: async () =>
+  // Anyone may ask for these, and they take a look at every topic.
+  const metrics = sharedFor(
+    () => second,
+    async () =>
       (await import('./metrics.js')).exposition({
         report: broker.report(),
         load: broker.load,
         traffic: mqtt.clients.traffic,
         certificateExpiresMs: tls?.expiresMs,
       }),
+  )
+  const local: Local = {
+    metrics,
     clients: () => mqtt.listClients(),
     snapshot: () => snapshotOf(store),
   }

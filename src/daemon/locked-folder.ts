@@ -3,7 +3,7 @@ import type { Log } from '../../overlay/runtime.js'
 import { decodeInvitation } from '../network/invitation.js'
 import { StoreLockedError } from '../storage/errors.js'
 import { type OpenStore, openStore } from '../storage/level-store.js'
-import type { Folder } from './folder.js'
+import { authorityFile, type Folder } from './folder.js'
 import { filteredLog } from './log.js'
 
 /** While it is open, no other process may change the folder. */
@@ -38,6 +38,7 @@ export async function createFolder(
   try {
     // Another process may have made a node here just before the lock was ours.
     await checkVacant(folder)
+    await checkUnused(folder, store)
   } catch (error) {
     await store.close()
     throw error
@@ -59,6 +60,15 @@ async function checkVacant(folder: Folder): Promise<void> {
     `The folder ${folder.path} already holds the node "${resident.credentials.name}". ` +
       'Run that one with "sedax node --data" alone, or give a new folder.',
   )
+}
+
+/** Without its node.json, a folder is taken for the remains of an attempt, and is removed if this one fails too. So it must hold nothing of worth. */
+async function checkUnused(folder: Folder, store: LockedStore): Promise<void> {
+  const { ledger, tracks, delegations } = await store.load()
+  const hasMessages = ledger !== undefined || tracks.length + delegations.length > 0
+  const found = hasMessages ? 'a store' : (await folder.files()).has(authorityFile) ? authorityFile : undefined
+  if (found === undefined) return
+  throw new InputError(`The folder ${folder.path} has no node, but already holds ${found}. Give a new or empty folder.`)
 }
 
 async function lock(folder: Folder, log: Log | undefined): Promise<LockedStore> {

@@ -24,3 +24,22 @@ export async function finishesWithin(work: Promise<unknown>, limitMs: number): P
     clearTimeout(timer)
   }
 }
+
+/** Callers share the work while it is under way, and its result for a while. A failure is not kept. */
+export function sharedFor<Result>(
+  freshMs: (result: Result) => number,
+  work: () => Promise<Result>,
+): () => Promise<Result> {
+  let last: Promise<Result> | undefined
+  let staleAtMs = 0
+  return () => {
+    if (last && performance.now() < staleAtMs) return last
+    staleAtMs = Infinity
+    last = work()
+    last.then(
+      (result) => (staleAtMs = performance.now() + freshMs(result)),
+      () => (staleAtMs = 0),
+    )
+    return last
+  }
+}

@@ -3,7 +3,7 @@ import type { MeshStatus, NodeStatus } from '../broker/inspection.js'
 import { sheddingShare } from '../broker/room.js'
 import { counted, listed } from './amounts.js'
 
-export const nearlyFullDisk = 0.9
+const nearlyFullDisk = 0.9
 /** Well beyond the time that a survey takes. */
 const mostSkewMs = minute
 
@@ -34,7 +34,7 @@ export function warningsOf({ nodes, complete, paused, outOfReach }: MeshStatus):
     ...about(
       ({ fullness }) => fullness >= sheddingShare,
       (names) =>
-        `The store of ${names} is near retention.node_size, at which publishes are refused. Raise that, or add nodes.`,
+        `The store of ${names} is near retention.node_size, and at 90% publishes are refused. Raise that, or add nodes.`,
     ),
     ...about(
       ({ load, capacity }) => capacity !== null && load.l3 > capacity,

@@ -2,9 +2,6 @@
 
 /** User properties of a SUBSCRIBE. The terms of `src/formats/window.ts` stand after this. */
 export const propertyPrefix = 'sedax-'
-export const fromProperty = 'sedax-from'
-export const untilProperty = 'sedax-until'
-export const latestProperty = 'sedax-latest'
 export const namesProperty = 'sedax-names'
 
 /** The user property that each delivery then has: its origin, its sequence and its time in Unix milliseconds, with spaces between. */

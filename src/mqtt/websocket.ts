@@ -18,14 +18,13 @@ const controlHeaderBytes = 6
 const politeBytes = 64 * kibibyte
 
 /** MQTT over WebSocket (MQTT 5, section 6), on any path. `origins` are the foreign web pages that may connect. */
-export function overWebSocket({ runtime, settings }: Clients, origins: readonly string[]): Transport {
-  const { log } = runtime
+export function overWebSocket(clients: Clients, origins: readonly string[]): Transport {
+  const { log } = clients.runtime
   const handshakes = new WeakMap<TcpSocket, (webSocket: WebSocket) => void>()
   const upgrades = new WebSocketServer({
     noServer: true,
     clientTracking: false,
     autoPong: false,
-    maxPayload: settings.packetBytes,
     handleProtocols: (offered) => subprotocols.find((name) => offered.has(name)) ?? false,
     verifyClient({ req: request }, answer) {
       const objection = objectionTo(request, origins)
@@ -41,6 +40,7 @@ export function overWebSocket({ runtime, settings }: Clients, origins: readonly 
     response.end('This port serves MQTT over WebSocket. Give an MQTT client its ws:// address.\n')
   })
   http.on('upgrade', (request, stream, head) => {
+    upgrades.options.maxPayload = clients.settings.packetBytes
     upgrades.handleUpgrade(request, stream, head, (webSocket) => handshakes.get(request.socket)?.(webSocket))
   })
 

@@ -17,6 +17,8 @@ export interface OpenStore extends Store {
   close(): Promise<void>
 }
 
+/** The most in one page of a snapshot. */
+export const pageRecords = 1000
 const spaceCheckMs = 10 * second
 
 /** Creates the store if there is none, and mends it if it is damaged. `log` is told of damage, now and later. */
@@ -93,7 +95,7 @@ class LevelStore implements OpenStore {
     const iterator = await this.keeper.use((db) => Promise.resolve(db.iterator({ highWaterMarkBytes: mebibyte })))
     try {
       for (;;) {
-        const page = await this.#attempt('copy', 'Check its disk, and try again.', () => iterator.nextv(1000))
+        const page = await this.#attempt('copy', 'Check its disk, and try again.', () => iterator.nextv(pageRecords))
         if (page.length === 0) return
         yield page
       }

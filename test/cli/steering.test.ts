@@ -42,7 +42,7 @@ test('an operator looks at a running mesh, and steers it', async () => {
   expect(readFileSync(join(out, 'ccdf.svg'), 'utf8')).toContain('level 3')
 
   expect(await sedaxJson(['drain', '--undo', '--data', target.data])).toEqual({ drained: false })
-  expect(await sedaxJson(['balancer', 'resume', '--data', data])).toEqual({ paused: false, outOfReach: [] })
+  expect(await sedaxJson(['balancer', 'resume', '--data', data])).toEqual({ paused: false })
   await until(async () => {
     const { paused, converged, nodes } = await admin.status()
     return !paused && converged && nodes.every(({ drained }) => !drained)
@@ -56,7 +56,7 @@ test('a node with half the capacity and half the load counts as even', () => {
 
 test.each([
   ['bytes', 2048, /2\.0 KiB +150%.*Warning: The level-3 load of Ulm exceeds/s],
-  ['bytes', 4096, /4\.0 KiB +75%.*converged\.$/s],
+  ['bytes', 4096, /4\.0 KiB +75%(?!.*exceeds)/s],
   ['messages', 4096, /3,072 msg\/s +4,096 msg\/s/],
   ['messages', 2048, /Warning: The level-3 load of Ulm exceeds/],
   ['messages', null, /3,072 msg\/s +not set/],

@@ -1,10 +1,10 @@
-import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
+import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { gunzipSync, gzipSync } from 'node:zlib'
 import { encode } from '@msgpack/msgpack'
 import { expect, test } from 'vitest'
-import { backUp, restore } from '../../src/index.js'
-import { runFounder, runNode } from '../support/nodes.js'
+import { backUp, createMesh, restore } from '../../src/index.js'
+import { area, berlin, runFounder, runNode } from '../support/nodes.js'
 import { scratchFolder } from '../support/processes.js'
 
 async function backedUp() {
@@ -48,4 +48,25 @@ test('a backup that is damaged, foreign or newer is refused, and leaves nothing'
     expect([existsSync(data), existsSync(join(folder, 'outside'))]).toEqual([false, false])
   }
   await expect(restore({ data, file: join(folder, 'missing') })).rejects.toThrow('Cannot read')
+})
+
+test.each(['store', 'authority.key'])(
+  'a folder that has lost its node keeps its %s through a failed restore',
+  async (kept) => {
+    const { node, folder, file } = await backedUp()
+    for (const name of readdirSync(node.data)) if (name !== kept) rmSync(join(node.data, name), { recursive: true })
+    for (const source of [join(folder, 'mistyped'), file]) {
+      await expect(restore({ data: node.data, file: source })).rejects.toThrow('has no node, but already holds')
+    }
+    await expect(createMesh({ data: node.data, area, at: berlin })).rejects.toThrow('has no node, but already holds')
+    expect(readdirSync(node.data)).toContain(kept)
+  },
+)
+
+test('a backup or a restore that is given up leaves nothing', async () => {
+  const { node, folder, file } = await backedUp()
+  const signal = AbortSignal.abort(new Error('enough'))
+  await expect(backUp({ data: node.data, file: join(folder, 'second'), signal })).rejects.toThrow(/^enough/)
+  await expect(restore({ data: join(folder, 'restored'), file, signal })).rejects.toThrow(/^enough/)
+  expect(readdirSync(folder)).toEqual(['berlin.backup'])
 })

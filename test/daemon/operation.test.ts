@@ -1,4 +1,4 @@
-import { chmodSync, writeFileSync } from 'node:fs'
+import { chmodSync, utimesSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { connectAsync } from 'mqtt'
 import { expect, onTestFinished, test } from 'vitest'
@@ -61,6 +61,8 @@ test('a reload applies what it can, names the rest, and takes nothing from a fil
 
   writeFileSync(config, '[retention]\nnode_size = "2GiB"\nage = 7')
   await expect(node.reload()).rejects.toThrow('retention.age must be')
+  writeFileSync(config, '[retention]\nnode_size = "2GiB"\n[http]\ntls = true')
+  await expect(node.reload()).rejects.toThrow('Set tls.certificate')
   expect(await capacity()).toBe(2 ** 30)
 })
 
@@ -78,6 +80,8 @@ test('the doctor finds what is wrong with a node, running or not, and says what 
 
   await Promise.all([berlin.stop(), other.stop()])
   chmodSync(other.data, 0o755)
+  const nextWeek = new Date(Date.now() + 7 * 86_400_000)
+  utimesSync(join(other.data, 'store'), nextWeek, nextWeek)
   const file = `[mqtt]\nport = ${await occupyPort()}\n[http]\ntls = true\n[tls]\ncertificate = "none.crt"\nkey = "none.key"\n[retention]\nnode_size = "9000TB"`
   const { running, text } = await troubles(fileWith(file))
   expect(running).toBe(false)
@@ -86,6 +90,7 @@ test('the doctor finds what is wrong with a node, running or not, and says what 
     /warning peers: berlin is out of reach at 127.0.0.1/,
     /warning disk: .* lower retention.node_size/,
     /warning disk: .* chmod 700/,
+    /warning clock: .* before times that this node has seen/,
     /problem certificates: Cannot read .*none.crt/,
   ]) {
     expect(text).toMatch(finding)

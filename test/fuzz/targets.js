@@ -1,6 +1,6 @@
 /**
  * `prepare` gives a function that runs one case from its own randomness, and says whether the input was accepted. `short` is
- * how many cases `npm test` runs. A file is loaded only for its targets, so that many processes fit side by side.
+ * how many cases the tests run. A file is loaded only for its targets, so that many processes fit side by side.
  */
 const target = (file, name, short) => ({
   short,
@@ -18,6 +18,7 @@ export const targets = {
   decrees: target('broker', 'decrees', 100),
   stored: target('storage', 'stored', 300),
   leveldb: target('storage', 'leveldb', 200),
+  backups: target('storage', 'backups', 200),
   sites: target('files', 'sites', 100),
   loads: target('files', 'loads', 60),
   graphs: target('files', 'graphs', 60),

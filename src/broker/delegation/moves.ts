@@ -15,7 +15,7 @@ const prepareAgainMs = 300
 /** A move is given up after this, and a multiple of the time that its copy should take. */
 const patienceMs = 30 * second
 /** A node remembers this many of its moves, until it restarts. Its log has them all. */
-export const movesRemembered = 100
+const movesRemembered = 100
 
 export interface MoveOrder {
   readonly to: Coordinate

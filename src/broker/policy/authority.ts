@@ -11,7 +11,7 @@ import type { Policy } from './policy.js'
 import { keyIdBytes } from './sealed-body.js'
 
 /** Every node holds all of it in memory. Past this, only what takes rights away is signed. */
-export const policyBytesLimit = 32 * mebibyte
+const policyBytesLimit = 32 * mebibyte
 
 export interface KnownNode extends Grantee {
   readonly id: NodeId

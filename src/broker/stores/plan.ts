@@ -5,7 +5,7 @@ import type { Policy } from '../policy/policy.js'
 import { checkTopic } from '../topics.js'
 
 /** A store writes the names of its topics with every commit. */
-export const mostPlannedTopics = 1000
+const mostPlannedTopics = 1000
 
 /** Which nodes are stores, and the topics that each begins with. */
 export interface StorePlan {

@@ -2,10 +2,13 @@
 import { Readable } from 'node:stream'
 import { decodeMultiStream, encode } from '@msgpack/msgpack'
 import { z } from 'zod'
-import type { OpenStore } from '../../storage/level-store.js'
+import { type OpenStore, pageRecords } from '../../storage/level-store.js'
 import { formatVersion } from '../../storage/opening.js'
 
 export const backupFormat = 1
+
+/** A damaged length must not make the reader reserve gigabytes. */
+const limits = { maxArrayLength: pageRecords, maxMapLength: 8 }
 
 const bytes = z.custom<Uint8Array>((value) => value instanceof Uint8Array)
 const item = z.discriminatedUnion('type', [
@@ -39,7 +42,7 @@ export async function* encoded(items: AsyncIterable<Item>): AsyncGenerator<Uint8
 /** Throws unless every item is sound, and the last is an end that counts all the records. */
 export async function* decoded(source: AsyncIterable<Uint8Array>): AsyncGenerator<Item> {
   let [records, isWhole] = [0, false]
-  for await (const value of decodeMultiStream(source)) {
+  for await (const value of decodeMultiStream<undefined>(source, limits)) {
     const { data } = item.safeParse(value)
     if (data === undefined) throw new Error('it has an unknown item')
     if (data.type === 'page') records += data.records.length

@@ -19,6 +19,8 @@ export interface BackupOptions {
   readonly file: string
   /** Called with the records that have been copied so far. */
   readonly onProgress?: ((records: number) => void) | undefined
+  /** Gives up, and leaves nothing. */
+  readonly signal?: AbortSignal | undefined
 }
 
 export interface Backup {
@@ -34,7 +36,7 @@ export interface Backup {
  * Writes a node's keys, policy and messages to a new file, whether or not the node runs. The keys are read from the
  * folder and never served, so that a token alone cannot get them.
  */
-export async function backUp({ data, file, onProgress }: BackupOptions): Promise<Backup> {
+export async function backUp({ data, file, onProgress, signal }: BackupOptions): Promise<Backup> {
   const folder = new Folder(data)
   const { id, name } = (await folder.identity()).credentials
   const [files, timeMs] = [await folder.files(), Date.now()]
@@ -43,12 +45,15 @@ export async function backUp({ data, file, onProgress }: BackupOptions): Promise
     yield { type: 'sedax backup', format: backupFormat, timeMs }
     for (const [name, text] of files) yield { type: 'file', name, text }
     for await (const item of decoded(storeOf(folder))) {
+      signal?.throwIfAborted()
       if (item.type === 'page') records += item.records.length
       onProgress?.(records)
       yield item
     }
   }
-  await writeNew(resolve(file), items())
+  await writeNew(resolve(file), items()).catch((error: unknown) => {
+    throw signal?.aborted ? signal.reason : error
+  })
   return { id, name, time: new Date(timeMs).toISOString(), records, hasAuthorityKey: files.has(authorityFile) }
 }
 
@@ -77,6 +82,8 @@ async function* storeOf(folder: Folder): AsyncGenerator<Uint8Array> {
 /** The file appears only once it is whole and synced, and never takes another's place. */
 async function writeNew(path: string, items: AsyncIterable<Item>): Promise<void> {
   const draft = `${path}.${process.pid}${draftSuffix}`
+  const exists = new InputError(`${path} exists already. Give a new file.`)
+  if (await stat(path).catch(() => undefined)) throw exists
   try {
     await pipeline(
       encoded(items),
@@ -87,7 +94,7 @@ async function writeNew(path: string, items: AsyncIterable<Item>): Promise<void>
     await syncFolder(dirname(path))
   } catch (error) {
     if (error instanceof SedaxError) throw error
-    if (codeOf(error) === 'EEXIST') throw new InputError(`${path} exists already. Give a new file.`)
+    if (codeOf(error) === 'EEXIST') throw exists
     const remedy = 'Check that the node is still running, and that the folder of that file exists and has room.'
     throw new SedaxError(`The backup to ${path} failed (${messageOf(error)}). ${remedy}`, { cause: error })
   } finally {

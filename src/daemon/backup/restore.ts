@@ -11,7 +11,7 @@ import { backupFormat, decoded, type Item } from './archive.js'
 import type { Backup, BackupOptions } from './backup.js'
 
 /** Makes a node in a new or empty folder from a backup. If that fails, nothing is left. */
-export async function restore({ data, file, onProgress }: BackupOptions): Promise<Backup> {
+export async function restore({ data, file, onProgress, signal }: BackupOptions): Promise<Backup> {
   const folder = new Folder(data)
   const files = new Map<string, string>()
   let [records, timeMs] = [0, 0]
@@ -23,6 +23,7 @@ export async function restore({ data, file, onProgress }: BackupOptions): Promis
 
   async function fill(store: OpenStore): Promise<void> {
     for await (const item of itemsIn(file)) {
+      signal?.throwIfAborted()
       if (item.type === 'sedax backup') {
         checkFormat(item.format, backupFormat)
         timeMs = item.timeMs

@@ -1,5 +1,6 @@
 import { second } from '../../../overlay/runtime.js'
 import { get, type Route } from '../admin-routes.js'
+import { sharedFor } from '../waiting.js'
 import { overviewOf, type Scene } from './overview.js'
 import type { Overview } from './page/overview.js'
 import { shown } from './survey.js'
@@ -8,20 +9,10 @@ import { shown } from './survey.js'
 const freshMs = (nodes: number): number => Math.max(second / 2, 5 * nodes)
 
 export function overviewRoute(look: () => Promise<Scene>): Record<string, Route> {
-  let last: Promise<ReturnType<typeof overviewOf>> | undefined
-  let staleAtMs = 0
-
-  function shared(): NonNullable<typeof last> {
-    if (last && performance.now() < staleAtMs) return last
-    staleAtMs = Infinity
-    last = look().then(overviewOf)
-    last.then(
-      ({ nodes }) => (staleAtMs = performance.now() + freshMs(nodes.length)),
-      () => (staleAtMs = 0),
-    )
-    return last
-  }
-
+  const shared = sharedFor(
+    ({ nodes }) => freshMs(nodes.length),
+    () => look().then(overviewOf),
+  )
   return {
     '/dashboard/overview': get('What the dashboard shows', async (node): Promise<Overview> => {
       const clients = node.clients()

@@ -35,13 +35,12 @@ export async function examine(data: string, file: string | undefined, environmen
     nodeSettings((config = await readConfig(path, environment)))
     return [ok(path === undefined ? 'The node has no file of settings.' : `${path} is valid.`)]
   })
-  const status = await AdminClient.of(data)
-    .then((client) => client.status())
-    .catch(() => undefined)
+  const client = await AdminClient.of(data).catch(() => undefined)
+  const [isRunning = false, status] = await Promise.all([client?.isRunning(), client?.status().catch(() => undefined)])
   const plans = planListeners({}, config, memory, file === undefined ? {} : config)
   for (const [name, check] of checks)
-    findings.push(...(await run(name, () => check({ folder, identity, memory, config, plans, status }))))
-  return { name: identity.credentials.name, running: status !== undefined, findings }
+    findings.push(...(await run(name, () => check({ folder, identity, memory, config, plans, isRunning, status }))))
+  return { name: identity.credentials.name, running: isRunning, findings }
 }
 
 /** A mistake that stops a check is its finding. */

@@ -17,7 +17,8 @@ export interface Patient {
   /** The defaults, if the file cannot be read. */
   readonly config: Config
   readonly plans: Plans
-  /** Undefined unless the node runs and answers. */
+  readonly isRunning: boolean
+  /** Undefined unless the node is ready. */
   readonly status: MeshStatus | undefined
 }
 

@@ -67,7 +67,8 @@ async function checkSync(folder: string): Promise<Finding> {
 /** The check of the peers compares it with theirs. */
 export async function checkClock({ folder, identity }: Patient): Promise<Finding[]> {
   const text = `The clock shows ${new Date().toISOString()}`
-  const pastMs = Math.max(identity.credentials.invited?.fromMs ?? 0, (await stat(folder.path)).mtimeMs)
+  const storedMs = (await stat(folder.storePath).catch(() => undefined))?.mtimeMs ?? 0
+  const pastMs = Math.max(identity.credentials.invited?.fromMs ?? 0, storedMs)
   if (Date.now() >= Math.max(earliestMs, pastMs) - minute) return [ok(`${text}.`)]
   return [
     warning(

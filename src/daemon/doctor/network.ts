@@ -13,7 +13,16 @@ import { type Finding, ok, type Patient, problem, warning } from './finding.js'
 const dialMs = 3 * second
 
 /** Each port must be the running node's own, or else free. */
-export async function checkPorts({ identity, memory, config, plans: all, status }: Patient): Promise<Finding[]> {
+export async function checkPorts({
+  identity,
+  memory,
+  config,
+  plans: all,
+  isRunning,
+  status,
+}: Patient): Promise<Finding[]> {
+  if (isRunning && status === undefined)
+    return [warning('The node is starting or stopping. If that lasts, see its log.')]
   const { mesh, mqtt, mqtts, websocket, http } = all
   const plans: Plan[] = [
     ...(identity.credentials.leaf ? [] : [mesh]),

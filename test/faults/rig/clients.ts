@@ -1,7 +1,7 @@
 import type { MqttClient } from 'mqtt'
 import { onTestFinished } from 'vitest'
 import type { Publication, SubscriberRecord } from '../../../sims/checkers/record.js'
-import { endTopic, fromProperty, lateProperty, missedTopic, untilProperty } from '../../../src/mqtt/extensions.js'
+import { endTopic, lateProperty, missedTopic } from '../../../src/mqtt/extensions.js'
 import { client } from '../../support/clients.js'
 import type { Daemon } from './daemon.js'
 import type { History } from './history.js'
@@ -97,7 +97,7 @@ export class Subscriber {
     // A gateway that drops a subscriber of its own accord still owes it everything.
     mqtt.once('close', () => daemon.isUp || (record.closedMs = performance.now()))
     await mqtt.subscribeAsync([endTopic, missedTopic], { qos: 1 })
-    const properties = readsHistory ? { userProperties: { [fromProperty]: 'start', [untilProperty]: 'now' } } : {}
+    const properties = readsHistory ? { userProperties: { 'sedax-from': 'start', 'sedax-until': 'now' } } : {}
     await mqtt.subscribeAsync(filter, { qos: 1, properties })
     record.startedMs = performance.now()
     history.subscribers.push(record)

@@ -1,9 +1,12 @@
 import assert from 'node:assert/strict'
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { Readable } from 'node:stream'
+import { encode } from '@msgpack/msgpack'
 import { ClassicLevel } from 'classic-level'
 import crc32 from 'crc-32'
 import protobuf from 'protobufjs'
+import { decoded } from '../../../dist/src/daemon/backup/archive.js'
 import { DamagedRecordError } from '../../../dist/src/storage/errors.js'
 import { blockAt, trailerBytes } from '../../../dist/src/storage/leveldb/block.js'
 import { checksumOf } from '../../../dist/src/storage/leveldb/checksum.js'
@@ -97,4 +100,18 @@ export async function leveldb(folder) {
     { samples: [table], mutate: resummed, accepts: acceptsTable },
     { samples: [manifest], mutate: reframed(manifest), accepts: (file) => readManifest(file) !== undefined },
   ])
+}
+
+export function backups() {
+  const items = [
+    { type: 'sedax backup', format: 1, timeMs: 1.7e12 },
+    { type: 'file', name: 'node.json', text: '{}' },
+    { type: 'store', format: 1 },
+    { type: 'page', records: [[Uint8Array.of(1), Uint8Array.of(2, 3)]] },
+    { type: 'end', records: 1 },
+  ]
+  // Its callers put any error into their own words, so what counts here is that it ends and stays small.
+  const accepts = (bytes) =>
+    unlessRefused(Error, () => Readable.from(decoded(Readable.from([bytes]))).toArray()).then(Boolean)
+  return targetOf([{ samples: [Buffer.concat(items.map((item) => encode(item)))], accepts }])
 }
