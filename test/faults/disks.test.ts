@@ -67,10 +67,10 @@ function fillUp(path: string): void {
 
 const commonDamage = {
   'a table with overwritten bytes': (store: string) => overwrite(largest(store, '.ldb')),
-  'a truncated log': (store: string) => truncate(largest(store, '.log')),
-  'a deleted store': (store: string) => rmSync(store, { recursive: true }),
 }
 const furtherDamage = {
+  'a truncated log': (store: string) => truncate(largest(store, '.log')),
+  'a deleted store': (store: string) => rmSync(store, { recursive: true }),
   'a log with overwritten bytes': (store: string) => overwrite(largest(store, '.log')),
   'a truncated table': (store: string) => truncate(largest(store, '.ldb')),
 }

@@ -2,10 +2,10 @@ import { expect, test } from 'vitest'
 import { sized } from '../support/form.js'
 import { sedaxJson } from '../support/processes.js'
 
-const runs = sized({ short: 200, full: 400 })
+const { runs, nodes } = sized({ short: { runs: 200, nodes: '1-12' }, full: { runs: 400, nodes: '1-30' } })
 
-test(`meshes of 1 to 30 nodes keep every promise through ${runs} seeds, and use every way of recovering`, async () => {
-  const result = await sedaxJson(['sim', 'mesh', '--nodes', '1-30', '--seeds', `1-${runs}`, '--faults', 'all'])
+test(`meshes of ${nodes} nodes keep every promise through ${runs} seeds, and use every way of recovering`, async () => {
+  const result = await sedaxJson(['sim', 'mesh', '--nodes', nodes, '--seeds', `1-${runs}`, '--faults', 'all'])
   expect(result).toMatchObject({ runs, lost: 0, duplicated: 0, reordered: 0, converged: true, failures: [] })
   expect(Object.entries({ ...result.faults, ...result.recoveries }).filter(([, count]) => count === 0)).toEqual([])
 })

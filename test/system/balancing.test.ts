@@ -4,7 +4,7 @@ import { loadSites } from '../../cli/site-options.js'
 import { areaOf, boxAround } from '../../overlay/plane.js'
 import { AdminClient } from '../../src/daemon/admin-client.js'
 import { history, inboxAt, measuring, numbered, publishing } from '../support/clients.js'
-import { longTest } from '../support/form.js'
+import { longTest, sized } from '../support/form.js'
 import { primaryOf, untilWhole } from '../support/mesh.js'
 import { isRunning, sedaxJson, startCluster, startNodeProcess, until } from '../support/processes.js'
 import { dataFile } from './data.js'
@@ -18,7 +18,9 @@ async function drawToAnEnd(stream, inboxes: string[][]): Promise<string[]> {
   return numbered(stream.sent)
 }
 
-test('a topic that moves a hundred times under traffic has every message once and in order', async () => {
+const moves = sized({ short: 10, full: 100 })
+
+test(`a topic that moves ${moves} times under traffic has every message once and in order`, async () => {
   const topic = 'feeder/7'
   const { nodes } = await startCluster(['--nodes', '5'])
   const admin = await AdminClient.of(nodes[0].data)
@@ -30,7 +32,7 @@ test('a topic that moves a hundred times under traffic has every message once an
 
   await sedaxJson(['move', topic, '--to', target.id, '--data', nodes[0].data])
   expect(await primaryOf(topic, nodes, nodes[4])).toBe(target)
-  await moveAround(topic, 99, nodes)
+  await moveAround(topic, moves - 1, nodes)
 
   const sent = await drawToAnEnd(stream, inboxes)
   expect(await history(topic, nodes[4])).toEqual(sent)
@@ -58,7 +60,7 @@ longTest('twelve processes at real sites bring unequal topics to within a tenth 
   expect(Math.max(...loads) / loads.reduce((a, b) => a + b)).toBeLessThan(0.02)
 })
 
-test('every node is drained, stopped and restarted in turn, and nothing is lost or repeated', async () => {
+longTest('every node is drained, stopped and restarted in turn, and nothing is lost or repeated', async () => {
   const { nodes } = await startCluster(['--nodes', '5'])
   const sentByTopic = new Map<string, string[]>()
 

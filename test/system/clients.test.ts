@@ -16,6 +16,7 @@ import { cryptography } from '../../src/network/cryptography.js'
 import { connect, encode, publish, subscribe } from '../mqtt/bench.js'
 import { founded } from '../mqtt/loopback.js'
 import { certificateAuthority } from '../support/certificates.js'
+import { longTest } from '../support/form.js'
 import { mainPath, onLoopback, type ReadyNode, Running, sedax, until } from '../support/processes.js'
 
 const host = '127.0.0.1'
@@ -104,83 +105,86 @@ test('clients log in over TLS by certificate or password, and a new certificate 
   expect(running.stderr).not.toContain('secret')
 })
 
-test('with a heap of 256 MB, a client is served through input past each limit and a thousand logins at once', async () => {
-  const limits =
-    'topic_length = 100\ntopic_depth = 8\nsubscriptions = 10\npublish_rate = 2000\nhandshakes = 1100\nconnections = 1200\nhandshake_time = "5s"\nlogin_attempts = 20'
-  const node = await securedNode(`[limits]\n${limits}`, ['scada', 'meter'])
-  const login = (username: string, password = 'secret') =>
-    encode(connect(5, { username, password: Buffer.from(password) }), 5)
-  const good = await client(node.mqtt, { username: 'scada', password: 'secret' })
-  const beat = { count: 0, lastMs: performance.now(), longestGapMs: 0 }
-  good.on('message', () => {
-    beat.count++
-    beat.longestGapMs = Math.max(beat.longestGapMs, performance.now() - beat.lastMs)
-    beat.lastMs = performance.now()
-    setTimeout(() => good.publish('beat', '', { qos: 1 }, () => undefined), 2)
-  })
-  await good.subscribeAsync('beat', { qos: 1 })
-  await good.publishAsync('beat', '', { qos: 1 })
-  const isServed = async () => {
-    const { count } = beat
-    await until(() => beat.count > count + 3)
-  }
-  const refuses = async (words: string, ...packets) => {
-    const peer = dial(node.mqtt, login('scada'), ...packets.map((packet) => encode(packet, 5)))
-    await until(() => peer.received.includes(words))
-    peer.socket.destroy()
-    await isServed()
-  }
-  await refuses('over the limit', Buffer.from([0x30, 0xff, 0xff, 0xff, 0x7f]))
-  await refuses('limits.topic_length', publish('x'.repeat(101), ''))
-  await refuses('limits.topic_depth', publish('/'.repeat(8), ''))
-  await refuses('at most 10 filters', subscribe([...'abcdefghijk']))
-  await refuses('limits.publish_rate', Buffer.concat(Array(200_000).fill(encode(publish('flood', ''), 5))))
-
-  const unfinished = encode(publish('a', Buffer.alloc(4 * mebibyte)), 5).subarray(0, -1)
-  const hoarders = Array.from({ length: 80 }, () => dial(node.mqtt, login('scada'), unfinished))
-  await until(() => hoarders.filter(({ received }) => received.includes('limits.partial_packets')).length >= 48)
-  for (const { socket } of hoarders) socket.destroy()
-  const sockets = Array.from({ length: 50 }, () => new WebSocket(node.ws, 'mqtt').on('error', () => undefined))
-  for (const socket of sockets) {
-    socket.on('open', () => {
-      socket.send(login('scada'))
-      socket.send(unfinished, { fin: false })
+longTest(
+  'with a heap of 256 MB, a client is served through input past each limit and a thousand logins at once',
+  async () => {
+    const limits =
+      'topic_length = 100\ntopic_depth = 8\nsubscriptions = 10\npublish_rate = 2000\nhandshakes = 1100\nconnections = 1200\nhandshake_time = "5s"\nlogin_attempts = 20'
+    const node = await securedNode(`[limits]\n${limits}`, ['scada', 'meter'])
+    const login = (username: string, password = 'secret') =>
+      encode(connect(5, { username, password: Buffer.from(password) }), 5)
+    const good = await client(node.mqtt, { username: 'scada', password: 'secret' })
+    const beat = { count: 0, lastMs: performance.now(), longestGapMs: 0 }
+    good.on('message', () => {
+      beat.count++
+      beat.longestGapMs = Math.max(beat.longestGapMs, performance.now() - beat.lastMs)
+      beat.lastMs = performance.now()
+      setTimeout(() => good.publish('beat', '', { qos: 1 }, () => undefined), 2)
     })
-  }
-  await until(() => sockets.filter(({ readyState }) => readyState === WebSocket.CLOSED).length >= 18)
-  for (const socket of sockets) socket.terminate()
-  await isServed()
+    await good.subscribeAsync('beat', { qos: 1 })
+    await good.publishAsync('beat', '', { qos: 1 })
+    const isServed = async () => {
+      const { count } = beat
+      await until(() => beat.count > count + 3)
+    }
+    const refuses = async (words: string, ...packets) => {
+      const peer = dial(node.mqtt, login('scada'), ...packets.map((packet) => encode(packet, 5)))
+      await until(() => peer.received.includes(words))
+      peer.socket.destroy()
+      await isServed()
+    }
+    await refuses('over the limit', Buffer.from([0x30, 0xff, 0xff, 0xff, 0x7f]))
+    await refuses('limits.topic_length', publish('x'.repeat(101), ''))
+    await refuses('limits.topic_depth', publish('/'.repeat(8), ''))
+    await refuses('at most 10 filters', subscribe([...'abcdefghijk']))
+    await refuses('limits.publish_rate', Buffer.concat(Array(200_000).fill(encode(publish('flood', ''), 5))))
 
-  const idlers = []
-  for (let n = 0; n < 1300; n++) {
-    idlers.push(dial([node.mqtt, node.mqtts, node.ws][n % 3]))
-    await once(idlers[n].socket, 'connect')
-  }
-  await until(() => node.running.stderr.includes('limits.handshakes'))
-  await client(node.mqtt, { username: 'scada', password: 'secret' })
-  await until(() => idlers.every(({ socket }) => socket.closed))
+    const unfinished = encode(publish('a', Buffer.alloc(4 * mebibyte)), 5).subarray(0, -1)
+    const hoarders = Array.from({ length: 80 }, () => dial(node.mqtt, login('scada'), unfinished))
+    await until(() => hoarders.filter(({ received }) => received.includes('limits.partial_packets')).length >= 48)
+    for (const { socket } of hoarders) socket.destroy()
+    const sockets = Array.from({ length: 50 }, () => new WebSocket(node.ws, 'mqtt').on('error', () => undefined))
+    for (const socket of sockets) {
+      socket.on('open', () => {
+        socket.send(login('scada'))
+        socket.send(unfinished, { fin: false })
+      })
+    }
+    await until(() => sockets.filter(({ readyState }) => readyState === WebSocket.CLOSED).length >= 18)
+    for (const socket of sockets) socket.terminate()
+    await isServed()
 
-  const isRight = (n: number) => n % 4 === 0
-  const crowd = Array.from({ length: 1000 }, (_, n) =>
-    dial(node.mqtt, isRight(n) ? login('meter') : login(`user${n % 50}`, `guess${n}`)),
-  )
-  // Dialling has held up this process, which is not the node's doing.
-  Object.assign(beat, { lastMs: performance.now(), longestGapMs: 0 })
-  const answered = () => crowd.filter(({ received }) => received.length > 0).length
-  const pendingAtBeats = new Set<number>()
-  good.on('message', () => pendingAtBeats.add(1000 - answered()))
-  await until(() => answered() === 1000)
-  console.info(`The longest gap between deliveries amid the logins was ${Math.round(beat.longestGapMs)} ms.`)
-  expect(pendingAtBeats.size).toBeGreaterThan(20)
-  const codes = (right: boolean) =>
-    new Set(crowd.filter((_, n) => isRight(n) === right).map(({ received }) => received[3]))
-  expect(codes(true)).toEqual(new Set([0]))
-  expect([...codes(false)].filter((code) => code !== 0x89).sort()).toEqual([0x86, 0x9f])
+    const idlers = []
+    for (let n = 0; n < 1300; n++) {
+      idlers.push(dial([node.mqtt, node.mqtts, node.ws][n % 3]))
+      await once(idlers[n].socket, 'connect')
+    }
+    await until(() => node.running.stderr.includes('limits.handshakes'))
+    await client(node.mqtt, { username: 'scada', password: 'secret' })
+    await until(() => idlers.every(({ socket }) => socket.closed))
 
-  for (let n = 0; !node.running.stderr.includes('too many (limits.connections)'); n++) {
-    expect(n).toBeLessThan(25)
-    const batch = Array.from({ length: 50 }, () => dial(node.mqtt, login('scada')))
-    await until(() => batch.every(({ received, socket }) => received.length > 0 || socket.closed))
-  }
-  await isServed()
-})
+    const isRight = (n: number) => n % 4 === 0
+    const crowd = Array.from({ length: 1000 }, (_, n) =>
+      dial(node.mqtt, isRight(n) ? login('meter') : login(`user${n % 50}`, `guess${n}`)),
+    )
+    // Dialling has held up this process, which is not the node's doing.
+    Object.assign(beat, { lastMs: performance.now(), longestGapMs: 0 })
+    const answered = () => crowd.filter(({ received }) => received.length > 0).length
+    const pendingAtBeats = new Set<number>()
+    good.on('message', () => pendingAtBeats.add(1000 - answered()))
+    await until(() => answered() === 1000)
+    console.info(`The longest gap between deliveries amid the logins was ${Math.round(beat.longestGapMs)} ms.`)
+    expect(pendingAtBeats.size).toBeGreaterThan(20)
+    const codes = (right: boolean) =>
+      new Set(crowd.filter((_, n) => isRight(n) === right).map(({ received }) => received[3]))
+    expect(codes(true)).toEqual(new Set([0]))
+    expect([...codes(false)].filter((code) => code !== 0x89).sort()).toEqual([0x86, 0x9f])
+
+    for (let n = 0; !node.running.stderr.includes('too many (limits.connections)'); n++) {
+      expect(n).toBeLessThan(25)
+      const batch = Array.from({ length: 50 }, () => dial(node.mqtt, login('scada')))
+      await until(() => batch.every(({ received, socket }) => received.length > 0 || socket.closed))
+    }
+    await isServed()
+  },
+)

@@ -1,14 +1,15 @@
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { expect, test } from 'vitest'
+import { expect } from 'vitest'
 import { AdminClient } from '../../src/daemon/admin-client.js'
 import { client } from '../support/clients.js'
+import { longTest } from '../support/form.js'
 import { scratchFolder, sedaxJson, startCluster, until } from '../support/processes.js'
 
 const feeders = Array.from({ length: 24 }, (_, index) => `feeder/${index}`)
 const groupOf = (index: number) => `group/${index % 4}`
 
-test('a namespace under load splits by itself, and no message is lost or repeated', async () => {
+longTest('a namespace under load splits by itself, and no message is lost or repeated', async () => {
   const [config, graph] = ['sedax.toml', 'graph.csv'].map((name) => join(scratchFolder(), name))
   writeFileSync(config, '[balancing]\nsplit_load = 300\n')
   writeFileSync(

@@ -1,12 +1,13 @@
 import { readFileSync } from 'node:fs'
 import { parse } from 'csv-parse/sync'
-import { expect, test } from 'vitest'
+import { expect } from 'vitest'
 import { scratchFile } from '../formats/scratch.js'
 import { client } from '../support/clients.js'
+import { longTest } from '../support/form.js'
 import { Running, sedaxJson, startCluster, until } from '../support/processes.js'
 import { dataFile } from './data.js'
 
-test('a namespace of the SciGRID buses brings each publish to just the subscribers below it, once', async () => {
+longTest('a namespace of the SciGRID buses brings each publish to just the subscribers below it, once', async () => {
   const sites = dataFile('scigrid-de/buses.csv')
   const buses = parse(readFileSync(sites), { columns: true })
   const links = buses.flatMap(({ name, v_nom: voltage, operator, x, y }) => {

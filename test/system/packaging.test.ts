@@ -60,7 +60,20 @@ async function expectInstallable({ home, does }, source: string): Promise<void> 
   expect(await does('node', 'program.js')).toBe('3 true')
 }
 
-test('from npm pack, the demo runs, and a strict program compiles and runs', async () => {
+test('the package has what is read at run time, and no benchmark', async () => {
+  const listing = await run(checkout, ['npm', 'pack', '--dry-run', '--json', '--silent', '--ignore-scripts'])
+  const paths = JSON.parse(listing.slice(listing.indexOf('[')))[0].files.map(({ path }) => path)
+  const read = [
+    'cli/main.js',
+    'src/network/wire.proto',
+    'src/daemon/openapi.json',
+    'src/daemon/dashboard/page/index.html',
+  ]
+  expect(paths).toEqual(expect.arrayContaining([...read.map((path) => `dist/${path}`), 'packaging/sedax.service']))
+  expect(paths.filter((path) => /^(test|dist\/bench)\//.test(path))).toEqual([])
+})
+
+longTest('from npm pack, the demo runs, and a strict program compiles and runs', async () => {
   const user = await newUser()
   const listing = await run(checkout, ['npm', 'pack', '--silent', '--ignore-scripts', '--pack-destination', user.home])
   await expectInstallable(user, `./${listing.split('\n').at(-1)}`)

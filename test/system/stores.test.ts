@@ -12,7 +12,7 @@ import { bystanders } from '../support/mesh.js'
 import { sedax, sedaxJson, startCluster, startSedax, until } from '../support/processes.js'
 import { dataFile } from './data.js'
 
-const [topic, count] = ['pmu/7', sized({ short: 100_000, full: 1_000_000 })]
+const [topic, count] = ['pmu/7', sized({ short: 50_000, full: 1_000_000 })]
 
 test(`a store is killed in a read of ${count} messages that the replicas have let expire, and the reader goes on live`, async () => {
   const config = scratchFile('[balancing]\nstrategy = "none"\n[delivery]\ncache_size = "0B"\n')
