@@ -29,9 +29,17 @@ async function texts(subscription: Subscription, count = Infinity): Promise<stri
   return read
 }
 
-test('the package exports four functions and its errors', () => {
+test('the package exports six functions and its errors', () => {
   const errors = ['DeniedError', 'InputError', 'JoinError', 'LimitError', 'SedaxError', 'StoppedError']
-  expect(Object.keys(sedax).sort()).toEqual([...errors, 'administer', 'createMesh', 'invite', 'startNode'])
+  expect(Object.keys(sedax).sort()).toEqual([
+    ...errors,
+    'administer',
+    'backUp',
+    'createMesh',
+    'invite',
+    'restore',
+    'startNode',
+  ])
 })
 
 test('a message crosses from one node to another', async () => {
