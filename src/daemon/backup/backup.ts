@@ -62,7 +62,7 @@ async function* storeOf(folder: Folder): AsyncGenerator<Uint8Array> {
   const served = await AdminClient.of(folder.path)
     .then((client) => client.snapshot())
     .catch(messageOf)
-  if (typeof served !== 'string') return yield* served as AsyncIterable<Uint8Array>
+  if (typeof served !== 'string') return yield* served as AsyncIterable<Uint8Array, void>
   const { uid } = await stat(folder.path)
   // Opening a store writes files, which its node could then not read.
   if (uid !== (process.geteuid?.() ?? uid)) {
