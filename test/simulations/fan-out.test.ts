@@ -1,8 +1,9 @@
-import { expect, test } from 'vitest'
+import { expect } from 'vitest'
 import { second } from '../../overlay/runtime.js'
 import { staticMesh } from '../broker/stories.js'
+import { longTest } from '../support/form.js'
 
-test.each([
+longTest.each([
   ['no cluster', () => ({})],
   ['40 clusters', (index) => ({ cluster: `site-${index % 40}` })],
 ])('a topic with 1,000 subscribing gateways in %s makes no node send more than 16 copies', async (name, settingsOf) => {

@@ -1,9 +1,10 @@
 import { basename } from 'node:path'
-import { expect, test } from 'vitest'
+import { expect } from 'vitest'
 import { reproduce } from '../../sims/reproduce/reproduce.js'
+import { longTest } from '../support/form.js'
 import { scratchFolder } from '../support/processes.js'
 
-test("the SAPS paper's figures are drawn, and 100 gateways query the gate as its equations say", async () => {
+longTest("the SAPS paper's figures are drawn, and 100 gateways query the gate as its equations say", async () => {
   const { tables, files } = await reproduce('saps', scratchFolder(), { runs: 2, seed: 2 })
   const pictures = files.filter((file) => file.endsWith('.png')).map((file) => basename(file, '.png'))
   expect(pictures).toEqual([8, 9, 10, 12, 13].map((figure) => `figure-${figure}`))
