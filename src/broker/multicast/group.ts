@@ -14,6 +14,7 @@ export const datagramBytesLimit = 1472
 /** A body of this size fits, even once it is sealed. */
 export const fittingRunBytes = 1200
 const encryptionBytes = 32
+const widestPairBytes = 1 + 9 + 5
 /** A datagram that is overtaken by more than this many is taken for a replay. */
 const replayWindow = 1024
 
@@ -59,7 +60,9 @@ export class Group {
   seal(copy?: Copy): Uint8Array | undefined {
     if (copy && copy.run.body.length > datagramBytesLimit) return undefined
     const plain = encode([this.#sent + 1, ...(copy ? fieldsOf(copy) : [])])
-    if (headerBytes + encryptionBytes + plain.length > datagramBytesLimit) return undefined
+    // The time and the checksum count at their widest, so that no wall clock decides what fits.
+    const slack = copy ? widestPairBytes - encode([copy.run.timeMs, copy.run.checksum]).length : 0
+    if (headerBytes + encryptionBytes + plain.length + slack > datagramBytesLimit) return undefined
     this.#sent++
     const sealed = this.cryptography.encrypt(this.#key, this.#purpose, plain)
     const datagram = new Uint8Array(headerBytes + sealed.length)

@@ -105,7 +105,8 @@ export class Seals {
     if (seal === undefined) return value
     const key = this.#open(keyInUse(seal))
     if (key === undefined) return null
-    const plaintext = encode(value, { ignoreUndefined: true })
+    // At a fixed width, no time in it can change its size.
+    const plaintext = encode(value, { ignoreUndefined: true, forceIntegerToFloat: true })
     const ciphertext = this.policy.cryptography.encrypt(key.bytes, notePurpose(topic), plaintext)
     return { sealedWith: key.id, ciphertext } satisfies Concealed
   }

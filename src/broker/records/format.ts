@@ -64,6 +64,8 @@ interface Piece {
 }
 
 const encoder = new Encoder({ ignoreUndefined: true })
+/** For notes with runs. Their times must not change a record's size, or a wall clock would sway the balancer. */
+const fixedWidth = new Encoder({ ignoreUndefined: true, forceIntegerToFloat: true })
 
 export function pack(value: unknown): Uint8Array {
   return encoder.encode(value)
@@ -91,7 +93,7 @@ export function headerBody(header: Omit<Header, 'version'> | undefined): Uint8Ar
 
 export function changeBodies(changes: readonly Change[], withHeader: boolean): Uint8Array[] {
   if (changes.length === 0) return []
-  const bytes = pack(changes)
+  const bytes = changes.some(([key]) => key.startsWith('r')) ? fixedWidth.encode(changes) : pack(changes)
   const of = Math.ceil(bytes.length / pieceBytes)
   return Array.from({ length: of }, (_, index) =>
     bodyOf({

@@ -62,11 +62,14 @@ function checkMessage({ qos, payload, topic, sequence, ordinal, connection, prop
 function acceptsRun(run) {
   const copy = copyOf(run)
   if (seals.judge(copy.run) !== 'genuine') return false
-  assert.equal(messagesToPassOn(copy, false, seals)?.length ?? run.count, run.count)
+  // A thinned run has fewer messages than it counts, but each must be one of its own, and come once.
+  const sequences = messagesToPassOn(copy, false, seals)?.map(({ sequence }) => sequence) ?? []
+  assert(sequences.every((each, at) => each > (sequences[at - 1] ?? run.first - 1) && each < run.first + run.count))
   const messages = messagesIn(copy, false, seals)
   if (messages === undefined) return false
   messages.forEach(checkMessage)
-  assert.deepEqual(bodyOf(unpack(copyOf({ ...run, body: bodyOf(messages) }), false)), bodyOf(messages))
+  const again = copyOf({ ...run, count: messages.length, body: bodyOf(messages) })
+  assert.deepEqual(bodyOf(unpack(again, false)), bodyOf(messages))
   return true
 }
 
