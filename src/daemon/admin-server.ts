@@ -78,7 +78,8 @@ export async function listenAdmin(options: AdminOptions): Promise<AdminServer> {
   const serve: RequestListener = (request, response) => {
     void answer(request, routes, options)
       .catch((error: unknown) => {
-        if (request.complete) options.log.error({ err: error }, 'An admin request failed')
+        if (request.complete)
+          options.log.error({ err: error, path: request.url?.split('?')[0] }, 'An admin request failed')
         return refusal(500, "The request failed. The node's log says why.")
       })
       .then((reply) => send(reply, response))
