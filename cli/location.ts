@@ -1,6 +1,7 @@
 import type { DeliveryStatus, Location, MeshStatus, OriginStatus, Whereabouts } from '../src/broker/inspection.js'
 import type { AdminClient } from '../src/daemon/admin-client.js'
 import { counted, size } from '../src/daemon/amounts.js'
+import { isAtHome } from '../src/daemon/owners.js'
 import { printResult, table } from './output.js'
 
 export async function printLocation(
@@ -11,10 +12,6 @@ export async function printLocation(
   const { origins = [] } = location
   // Only people need the names, which cost a survey of the whole mesh.
   printResult(json, location, json ? [] : [...describe(location, await client.status()), ...describeOrigins(origins)])
-}
-
-export function isAtHome({ at, home }: Location): boolean {
-  return at[0] === home[0] && at[1] === home[1]
 }
 
 export function nameOf(id: string, { nodes }: MeshStatus): string {

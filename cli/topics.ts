@@ -3,9 +3,10 @@ import type { MeshStatus, TopicStatus } from '../src/broker/inspection.js'
 import { describeRecord, isRecord } from '../src/broker/records/names.js'
 import { defaultLimit, highestLimit } from '../src/daemon/administration.js'
 import { amount, size } from '../src/daemon/amounts.js'
+import { isAtHome } from '../src/daemon/owners.js'
 import { addAdminOptions, adminClient, type AdminFlags } from './admin-options.js'
 import { examples, type JsonFlag, jsonOption, wholeNumber } from './flags.js'
-import { isAtHome, nameOf } from './location.js'
+import { nameOf } from './location.js'
 import { printResult, table } from './output.js'
 
 export function topicsCommand(): Command {

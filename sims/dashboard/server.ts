@@ -35,7 +35,11 @@ export async function servePlayground(
   }
   const server = await listen({ name: 'http', host: loopback, port, givesWay: false }, (at) =>
     listenAdmin({
-      ...{ ...at, pageRoutes, log, tokens: { admin }, audit: new Audit(devNull, log) },
+      ...at,
+      pageRoutes,
+      log,
+      tokens: { admin },
+      audit: new Audit(devNull, log),
       node: () => playground.administrationAt(playground.observer),
       gateway: { subscribe: (...request) => playground.observer.broker.subscribe(...request) },
       local: { metrics: lacking, snapshot: lacking, clients: () => [] },

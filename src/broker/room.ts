@@ -25,8 +25,7 @@ export class Room {
 
   /** The share of `nodeBytes` that is in use. */
   get fullness(): number {
-    const { stock, settings } = this.context
-    return (this.shelf.bytes - stock.bytes + this.shelf.unsyncedBytes) / settings.nodeBytes
+    return this.#usedBytes / this.context.settings.nodeBytes
   }
 
   get isNearlyFull(): boolean {
@@ -67,9 +66,12 @@ export class Room {
       this.context.overlay.sendToNode(partner.at, { ...vacancy, relayed: true })
   }
 
+  get #usedBytes(): number {
+    return this.shelf.bytes - this.context.stock.bytes + this.shelf.unsyncedBytes
+  }
+
   #fits(bytes: number, share: number): boolean {
-    const { stock, settings } = this.context
-    return this.shelf.bytes - stock.bytes + this.shelf.unsyncedBytes + bytes <= share * settings.nodeBytes
+    return this.#usedBytes + bytes <= share * this.context.settings.nodeBytes
   }
 
   /** Such a topic loses its oldest messages for each new one, and so needs no more room. */

@@ -52,7 +52,14 @@ export async function listenHttp(at: Endpoint, parts: HttpParts): Promise<AdminS
   const scene = { self: broker.overlay.self.id, lattice: charter.area, level: charter.level }
   const https = parts.isSecure ? tls : undefined
   const server = await listenAdmin({
-    ...{ ...at, node: () => node, gateway: broker, local, tokens, audit, log, tls: https?.current },
+    ...at,
+    node: () => node,
+    gateway: broker,
+    local,
+    tokens,
+    audit,
+    log,
+    tls: https?.current,
     pageRoutes: overviewRoute(async () => ({ ...scene, islands: [await survey(node)] })),
     health: () => ({ isReady: parts.isReady(), isDiskFailing: broker.isDiskFailing }),
   })

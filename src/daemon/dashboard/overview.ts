@@ -3,7 +3,7 @@ import type { Lattice } from '../../../overlay/plane.js'
 import type { NodeStatus } from '../../broker/inspection.js'
 import { isRecord } from '../../broker/records/names.js'
 import { amount, size } from '../amounts.js'
-import { ownerFinder } from '../owners.js'
+import { isAtHome, ownerFinder } from '../owners.js'
 import { relativeLoads } from '../relative-loads.js'
 import { warningsOf } from '../warnings.js'
 import type { Level, MoveView, NodeView, Overview, Point, Simulation, TopicView } from './page/overview.js'
@@ -64,7 +64,10 @@ function nodeViews(nodes: readonly NodeStatus[], { width, height }: Lattice): No
       text: amount(load[`l${level}`], metric),
     })
     return {
-      ...{ id, name, at, topics },
+      id,
+      name,
+      at,
+      topics,
       cell: (corners ?? []).map(([x, y]) => [Math.round(x), Math.round(y)] as const),
       standing: node.diskFailing ? 'disk failing' : node.leaf ? 'leaf' : node.drained ? 'drained' : 'serving',
       load: { 1: loadAt(1), 2: loadAt(2), 3: loadAt(3) },
@@ -82,9 +85,11 @@ function topicViews(islands: readonly Survey[]): TopicView[] {
     .sort((a, b) => b.load - a.load || (a.topic < b.topic ? -1 : 1))
     .slice(0, shown.topics)
     .map(({ topic, at, home, primary, load, pinned }) => ({
-      ...{ topic, at, primary },
+      topic,
+      at,
+      primary,
       load: amount(load, metric),
-      place: pinned ? 'pinned' : at.join() === home.join() ? 'home' : 'delegated',
+      place: pinned ? 'pinned' : isAtHome({ at, home }) ? 'home' : 'delegated',
     }))
 }
 

@@ -41,7 +41,7 @@ export async function checkPorts({
       findings.push(await listen(plan, probe).then(isFree, (error: unknown) => problem(messageOf(error))))
     }
   }
-  if (!isLoopback(http.host) && http.host !== 'localhost' && !config.http.tls) {
+  if (!isLoopback(http.host) && !config.http.tls) {
     findings.push(
       warning(`HTTP is served on ${http.host} without TLS, so tokens cross the network in the clear. Set http.tls.`),
     )
