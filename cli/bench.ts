@@ -6,12 +6,14 @@ import { counted } from '../src/daemon/amounts.js'
 import { leastPayloadBytes } from './bench/target.js'
 import { runTrial } from './bench/trial.js'
 import { addConnectionOptions, type ClientFlags, clientOptions } from './client-options.js'
-import { examples, type JsonFlag, jsonOption, wholeNumber } from './flags.js'
+import { examples, type JsonFlag, jsonOption, repeated, wholeNumber } from './flags.js'
 import { note, printResult, rounded } from './output.js'
 
 interface Flags extends ClientFlags, JsonFlag {
   readonly qos: 0 | 1
   readonly readUrl?: string
+  readonly alsoUrl?: string[]
+  readonly connections?: number
   readonly size: number
   readonly topics: number
   readonly subscribers: number
@@ -27,17 +29,26 @@ export function benchCommand(): Command {
     .option('-q, --qos <0|1>', 'the quality of service', wholeNumber(0, 1), 1)
     .option('--size <bytes>', 'of each payload', wholeNumber(leastPayloadBytes, messageBytesLimit), 128)
     .option('--topics <count>', 'to publish to in turn', wholeNumber(1, 1_000_000), 1)
+    .option(
+      '--connections <count>',
+      'that publish, each to its own share of the topics (default: one a gateway)',
+      wholeNumber(1, 10_000),
+    )
     .option('--subscribers <count>', 'each gets every message', wholeNumber(1, 1000), 1)
     .option('--in-flight <count>', 'the most messages that wait for acknowledgement', wholeNumber(1, 65_535), 100)
     .option('--rate <count>', 'offer so many messages a second, and measure their latency', wholeNumber(1))
     .option('--seconds <count>', 'how long to publish', wholeNumber(1, 600), 5)
     .option('--prefix <topic>', 'what the topics begin with (default: bench/ and a random level)')
+    .option('--also-url <url>', 'a further gateway to spread the connections over; may be repeated', repeated)
     .option('--read-url <url>', 'the gateway that the subscribers use, if it is another')
     .addOption(jsonOption())
   return addConnectionOptions(command)
     .addHelpText(
       'after',
-      examples('sedax bench --url mqtt://127.0.0.1:1883 --read-url mqtt://127.0.0.1:1885 --rate 5000'),
+      examples(
+        'sedax bench --url mqtt://127.0.0.1:1883 --read-url mqtt://127.0.0.1:1885 --rate 5000',
+        'sedax bench --also-url mqtt://127.0.0.1:1884 --connections 200 --topics 20000 --rate 1500',
+      ),
     )
     .action(bench)
 }
@@ -45,12 +56,19 @@ export function benchCommand(): Command {
 async function bench(flags: Flags): Promise<void> {
   const { qos, size: payloadBytes, topics, subscribers, inFlight, rate, seconds, readUrl, prefix } = flags
   if (prefix !== undefined) checkTopic(prefix)
-  const writeAt = await clientOptions(flags)
-  const readAt =
-    readUrl === undefined ? writeAt : await clientOptions({ ...flags, url: readUrl, host: undefined, port: undefined })
-  if ([writeAt, readAt].some(({ protocol }) => protocol?.startsWith('ws')))
+  const { alsoUrl = [], connections = 1 + alsoUrl.length } = flags
+  if (connections <= alsoUrl.length)
+    throw new InputError(`Each gateway needs a connection. Give --connections ${1 + alsoUrl.length} or more.`)
+  if (connections > topics)
+    throw new InputError(`Each connection needs a topic of its own. Give --topics ${connections} or more.`)
+  const at = (url: string): ReturnType<typeof clientOptions> =>
+    clientOptions({ ...flags, url, host: undefined, port: undefined })
+  const first = await clientOptions(flags)
+  const writeAt = [first, ...(await Promise.all(alsoUrl.map(at)))]
+  const readAt = readUrl === undefined ? first : await at(readUrl)
+  if ([...writeAt, readAt].some(({ protocol }) => protocol?.startsWith('ws')))
     throw new InputError('bench does not speak WebSocket. Give an mqtt:// or mqtts:// address.')
-  const work = { qos, payloadBytes, topics, subscribers, inFlight, rate }
+  const work = { qos, payloadBytes, topics, connections, subscribers, inFlight, rate }
   const { mqttTarget } = await import('./bench/mqtt-target.js')
   if (!flags.json) note(`Publishing for ${seconds} s. A sedax mesh keeps these messages like any others.`)
   const outcome = await runTrial(mqttTarget(work, writeAt, readAt, prefix), work, seconds)

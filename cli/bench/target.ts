@@ -4,6 +4,8 @@ export interface Work {
   readonly payloadBytes: number
   /** The messages go to them in turn. */
   readonly topics: number
+  /** That publish, 1 by default. A topic always uses the same one. */
+  readonly connections?: number | undefined
   /** With none, the messages are read back afterwards. */
   readonly subscribers: number
   /** The most that wait for their acknowledgement. */
@@ -28,7 +30,7 @@ export interface Peer {
 }
 
 export interface Outlet extends Peer {
-  /** Sends so many messages, numbered from `first`, in one write. */
+  /** Sends so many messages, numbered from `first`, in one write if there is one connection. */
   send(first: number, count: number): void
 }
 

@@ -1,6 +1,6 @@
-import { SedaxError } from '../../overlay/errors.js'
+import { invariant, SedaxError } from '../../overlay/errors.js'
 import { kibibyte, mebibyte, second } from '../../overlay/runtime.js'
-import type { Events, Peer, Target, Work } from './target.js'
+import type { Events, Outlet, Peer, Target, Work } from './target.js'
 
 export interface Outcome {
   readonly messages: number
@@ -12,6 +12,14 @@ export interface Outcome {
   readonly generatorLoad: number
 }
 
+/** One spell of publishing, which ends at the first of its limits. */
+export interface Phase extends Partial<Pick<Work, 'rate' | 'inFlight'>> {
+  readonly seconds?: number
+  readonly messages?: number
+  /** Lets the publishers run ahead of the subscribers without bound, as real ones would. */
+  readonly isHeedless?: boolean
+}
+
 /** The publisher runs no farther ahead of the slowest subscriber, or a broker could win by dropping or hoarding. */
 const lead = { messages: 20_000, bytes: 8 * mebibyte }
 const writeBytes = 64 * kibibyte
@@ -21,54 +29,77 @@ const patienceMs = 30 * second
 export async function runTrial(target: Target, work: Work, seconds: number): Promise<Outcome> {
   const trial = new Trial(work)
   try {
-    return await trial.run(target, seconds)
+    await trial.open(target)
+    const outcome = await trial.publish({ seconds })
+    if (work.subscribers === 0) await trial.readBack(target, 'start')
+    return outcome
   } finally {
     trial.close()
   }
 }
 
-class Trial {
+/** Keeps its connections and its checks from one phase to the next. */
+export class Trial {
   readonly #peers: Peer[] = []
   readonly #arrived: { count: number }[] = []
-  readonly #latenciesMs: number[] = []
+  #outlet: Outlet | undefined
+  #phase: Phase = {}
+  #latenciesMs: number[] = []
+  #first = 0
   #sent = 0
   #acknowledged = 0
   #startMs = 0
   #heardMs = performance.now()
   #failure: Error | undefined
   #step = (): void => undefined
-  readonly #timer: NodeJS.Timeout
 
-  constructor(private readonly work: Work) {
-    this.#timer = setInterval(() => this.#step(), work.rate === undefined ? 100 : 1)
+  constructor(private readonly work: Work) {}
+
+  get acknowledged(): number {
+    return this.#acknowledged
   }
 
-  async run(target: Target, seconds: number): Promise<Outcome> {
-    const { work } = this
-    for (let count = 0; count < work.subscribers; count++) await this.#subscribe(target, 'now')
-    const outlet = await this.#opened(target.publisher(this.#events(() => this.#acknowledged++)))
+  async open(target: Target): Promise<void> {
+    for (let count = 0; count < this.work.subscribers; count++) await this.#subscribe(target, 'now')
+    this.#outlet = await this.#opened(target.publisher(this.#events(() => this.#acknowledged++)))
+  }
+
+  /** Resolves once all that it has sent is acknowledged and has arrived. */
+  async publish(phase: Phase): Promise<Outcome> {
+    const [outlet, { rate, inFlight, subscribers }] = [this.#outlet, this.work]
+    invariant(outlet, 'a trial is opened before it publishes')
+    ;[this.#phase, this.#first, this.#latenciesMs] = [{ rate, inFlight, ...phase }, this.#sent, []]
+    const { seconds = Infinity, messages: most = Infinity } = phase
     const usage = process.cpuUsage()
     const endMs = (this.#startMs = performance.now()) + seconds * second
     await this.#until(() => {
-      if (performance.now() >= endMs) return this.#isComplete
+      if (performance.now() >= endMs || this.#sent - this.#first >= most) return this.#isComplete
       for (let count; (count = this.#allowance()) > 0; this.#sent += count) outlet.send(this.#sent, count)
       return false
     })
     const [elapsedMs, { user, system }] = [performance.now() - this.#startMs, process.cpuUsage(usage)]
     const sorted = Float64Array.from(this.#latenciesMs).sort()
     const rank = (share: number): number => sorted[Math.ceil(share * sorted.length) - 1] ?? NaN
-    if (work.subscribers === 0) await this.#subscribe(target, 'start')
-    await this.#until(() => this.#isComplete)
+    const messages = this.#sent - this.#first
+    this.#phase = {}
     return {
-      messages: this.#sent,
-      perSecond: (this.#sent * Math.max(1, work.subscribers) * second) / elapsedMs,
+      messages,
+      perSecond: (messages * Math.max(1, subscribers) * second) / elapsedMs,
       latencyMs: sorted.length > 0 ? { p50: rank(0.5), p99: rank(0.99), max: rank(1) } : undefined,
       generatorLoad: (user + system) / 1000 / elapsedMs,
     }
   }
 
+  /** A new subscriber must get all that has been sent, from history or as retained values. Then it leaves. */
+  async readBack(target: Target, from: 'start' | 'now'): Promise<void> {
+    const reader = await this.#subscribe(target, from)
+    await this.#until(() => this.#isComplete)
+    reader.close()
+    this.#arrived.pop()
+  }
+
   close(): void {
-    clearInterval(this.#timer)
+    this.#failure ??= new SedaxError('The trial was ended.')
     for (const peer of this.#peers) peer.close()
   }
 
@@ -81,17 +112,19 @@ class Trial {
   }
 
   #allowance(): number {
-    const { qos, inFlight, payloadBytes, rate } = this.work
+    const { qos, payloadBytes } = this.work
+    const { rate, inFlight = Infinity, messages = Infinity, isHeedless } = this.#phase
     const due = rate === undefined ? Infinity : Math.floor(((performance.now() - this.#startMs) * rate) / second) + 1
-    const ahead = this.#slowest + Math.min(lead.messages, Math.ceil(lead.bytes / payloadBytes))
+    const ahead = isHeedless ? Infinity : this.#slowest + Math.min(lead.messages, Math.ceil(lead.bytes / payloadBytes))
     return Math.min(
-      Math.min(due, ahead, qos === 0 ? Infinity : this.#acknowledged + inFlight) - this.#sent,
+      Math.min(this.#first + Math.min(due, messages), ahead, qos === 0 ? Infinity : this.#acknowledged + inFlight) -
+        this.#sent,
       Math.ceil(writeBytes / payloadBytes),
     )
   }
 
-  async #subscribe(target: Target, from: 'start' | 'now'): Promise<void> {
-    const { topics, rate } = this.work
+  async #subscribe(target: Target, from: 'start' | 'now'): Promise<Peer> {
+    const { topics } = this.work
     const [arrived, next] = [{ count: 0 }, Uint32Array.from({ length: topics }, (_, topic) => topic)]
     const had = (number: number): void => {
       if (number !== next[number % topics])
@@ -100,20 +133,23 @@ class Trial {
         )
       next[number % topics] = number + topics
       arrived.count++
-      if (rate !== undefined) this.#latenciesMs.push(performance.now() - this.#startMs - (number * second) / rate)
+      const { rate } = this.#phase
+      if (rate !== undefined)
+        this.#latenciesMs.push(performance.now() - this.#startMs - ((number - this.#first) * second) / rate)
     }
     this.#arrived.push(arrived)
-    await this.#opened(target.subscriber(this.#events(had), from))
+    return this.#opened(target.subscriber(this.#events(had), from))
   }
 
   async #opened<Opened extends Peer>(opening: Promise<Opened>): Promise<Opened> {
     const before = this.#peers.length
-    opening.then(
-      (peer) => this.#peers.push(peer),
-      () => undefined,
-    )
-    this.#heardMs = performance.now()
-    await Promise.race([opening, this.#until(() => this.#peers.length > before)])
+    void opening
+      .then(
+        (peer) => this.#peers.push(peer),
+        (error: unknown) => (this.#failure ??= error as Error),
+      )
+      .then(() => this.#step())
+    await this.#until(() => this.#peers.length > before)
     return opening
   }
 
@@ -129,7 +165,9 @@ class Trial {
   }
 
   #until(isDone: () => boolean): Promise<void> {
+    this.#heardMs = performance.now()
     return new Promise((resolve, reject) => {
+      const timer = setInterval(() => this.#step(), this.#phase.rate === undefined ? 100 : 1)
       this.#step = () => {
         if (performance.now() - this.#heardMs > patienceMs) {
           this.#failure ??= new SedaxError(
@@ -138,6 +176,9 @@ class Trial {
         }
         if (this.#failure) reject(this.#failure)
         else if (isDone()) resolve()
+        else return
+        clearInterval(timer)
+        this.#step = () => undefined
       }
       this.#step()
     })

@@ -24,6 +24,25 @@ test('bench measures a mesh across two gateways, and says why it cannot reach on
   )
 })
 
+test('bench spreads its connections over gateways, and keeps each topic on one of them', async () => {
+  const { nodes } = await startCluster(['--nodes', '2'])
+  const flags = ['bench', '--url', nodes[0].mqtt, '--also-url', nodes[1].mqtt, '--seconds', '1', '--rate', '100']
+  const { connections, messages } = await sedaxJson([...flags, '--connections', '4', '--topics', '7', '--prefix', 'm'])
+  expect([connections, messages > 7]).toEqual([4, true])
+
+  // An origin is one boot of one gateway.
+  const { stdout } = await sedax(['sub', 'm/+', '--url', nodes[0].mqtt, '--until', 'now', '--format', 'jsonl'])
+  const read = stdout
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line))
+  const distinct = (keyOf) => new Set(read.map(keyOf)).size
+  expect([distinct(({ origin }) => origin), distinct(({ topic, origin }) => topic + origin)]).toEqual([2, 7])
+
+  expect((await sedax([...flags, '--connections', '4'])).stderr).toMatch(/Give --topics 4 or more/)
+  expect((await sedax([...flags, '--connections', '1'])).stderr).toMatch(/Give --connections 2 or more/)
+})
+
 test.each([
   ['loses', [0, 2], /Message 2 came when 1 was next/],
   ['repeats', [0, 0], /Message 0 came when 1 was next/],
