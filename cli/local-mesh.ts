@@ -22,6 +22,8 @@ export interface LocalMeshOptions extends LayoutRequest {
   /** The founder's MQTT port, from which the others count up. 0 takes free ports. */
   readonly port?: number | undefined
   readonly config?: string | undefined
+  /** For Node.js itself, in each node's process. */
+  readonly nodeFlags?: readonly string[] | undefined
   readonly signal: AbortSignal
 }
 
@@ -34,6 +36,8 @@ export interface LocalMesh {
   readonly nodes: readonly LocalNode[]
   /** Asks the founder. */
   readonly admin: AdminClient
+  /** Starts a node that has ended, on the ports that it had. `nodes` goes on listing the earlier process. */
+  startAgain(node: LocalNode): Promise<LocalNode>
 }
 
 /** One node, before it runs. */
@@ -92,7 +96,11 @@ class Launcher {
     for (let next = 0; next < others.length; next += batch) {
       nodes.push(...(await Promise.all(others.slice(next, next + batch).map((seat) => this.#start(seat)))))
     }
-    const mesh = { nodes, admin: await AdminClient.of(founder.data) }
+    const mesh: LocalMesh = {
+      nodes,
+      admin: await AdminClient.of(founder.data),
+      startAgain: ({ name, data }) => this.#run(name, data, this.#configFlags),
+    }
     await unlessAborted(this.#converge(mesh), this.options.signal)
     return mesh
   }
@@ -101,17 +109,21 @@ class Launcher {
     await Promise.all(this.#processes.map((node) => node.stop()))
   }
 
+  get #configFlags(): string[] {
+    const { config } = this.options
+    return config === undefined ? [] : ['--config', resolve(config)]
+  }
+
   async #seat(site: NamedSite, index: number): Promise<Seat> {
-    const { port: firstPort, config } = this.options
+    const { port: firstPort } = this.options
     const folder = new Folder(join(this.root, `node-${index + 1}`))
     const last = (await folder.findIdentity()) && (await folder.memory()).bound.mqtt?.port
     const port =
       firstPort === 0 ? 0 : firstPort === undefined ? (last ?? defaultEndpoints.mqtt.port + index) : firstPort + index
     await checkPort(port, site)
     const freePorts = last === undefined || port === 0 ? ['--mesh-port', '0', '--http-port', '0'] : []
-    const file = config === undefined ? [] : ['--config', resolve(config)]
     const ports = ['--mqtt-port', String(port), '--websocket-port', '0', '--no-mqtts', ...freePorts]
-    return { site, folder, flags: [...loopbackOnly, ...ports, ...file] }
+    return { site, folder, flags: [...loopbackOnly, ...ports, ...this.#configFlags] }
   }
 
   async #found({ site, folder }: Seat, layout: Layout): Promise<void> {
@@ -121,9 +133,13 @@ class Launcher {
     await saveLayout(this.root, layout)
   }
 
-  async #start({ site, folder, flags }: Seat): Promise<LocalNode> {
+  #start({ site, folder, flags }: Seat): Promise<LocalNode> {
+    return this.#run(site.name, folder.path, flags)
+  }
+
+  async #run(name: string, data: string, flags: readonly string[]): Promise<LocalNode> {
     this.options.signal.throwIfAborted()
-    const node = new NodeProcess(site.name, folder.path, flags)
+    const node = new NodeProcess(name, data, flags, this.options.nodeFlags)
     this.#processes.push(node)
     return { ...(await unlessAborted(node.whenReady(), this.options.signal)), process: node }
   }

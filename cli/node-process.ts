@@ -24,12 +24,13 @@ export class NodeProcess {
     readonly name: string,
     data: string,
     flags: readonly string[],
+    nodeFlags: readonly string[] = [],
   ) {
     this.logPath = join(data, 'node.log')
     const log = openSync(this.logPath, 'a', 0o600)
     this.#logStart = fstatSync(log).size
     // Nothing is sent on the channel. The node stops when it closes.
-    const child = spawn(process.execPath, [mainPath, 'node', '--json', '--data', data, ...flags], {
+    const child = spawn(process.execPath, [...nodeFlags, mainPath, 'node', '--json', '--data', data, ...flags], {
       stdio: ['ignore', 'pipe', log, 'ipc'],
     })
     closeSync(log)
