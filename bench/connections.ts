@@ -9,12 +9,12 @@ import type { ReadyNode } from '../cli/node.js'
 import { InputError, invariant } from '../overlay/errors.js'
 import { kibibyte, minute, second } from '../overlay/runtime.js'
 import { renewalMs } from '../src/broker/records/tenures.js'
-import { judge, machine, median, memoryOf } from './report.js'
+import { repeat } from './repeat.js'
+import { judge, machine, median, memoryOf, timed } from './report.js'
 import { pinInPlace } from './scenarios.js'
 
 const nodeCount = 3
 const connections = 10_000
-const atOnce = 200
 const megabyte = 1e6
 const rounds = 5
 const messagesPerRound = 10_000
@@ -128,27 +128,12 @@ async function stalled({ nodes, admin }: LocalMesh): Promise<void> {
   judge(`Growth of the most resident memory, from ${before} MB`, after - before, 20, ' MB')
 }
 
-async function repeat(count: number, action: (index: number) => Promise<unknown>): Promise<void> {
-  let next = 0
-  const work = async (): Promise<void> => {
-    while (next < count) await action(next++)
-  }
-  await Promise.all(Array.from({ length: atOnce }, work))
-}
-
 async function until(check: () => boolean): Promise<void> {
   const deadlineMs = performance.now() + 3 * minute
   while (!check()) {
     invariant(performance.now() < deadlineMs, `this comes true: ${check.toString()}`)
     await sleep(10)
   }
-}
-
-/** In seconds. */
-async function timed(action: () => Promise<unknown>): Promise<number> {
-  const startMs = performance.now()
-  await action()
-  return (performance.now() - startMs) / second
 }
 
 function load(): string {

@@ -6,7 +6,7 @@ import { mebibyte, second } from '../overlay/runtime.js'
 import { ensureFolder, writeTimeSeries } from '../sims/charts/files.js'
 import type { TimePoint } from '../sims/charts/types.js'
 import { simulatedMesh } from '../sims/index.js'
-import { readText } from '../src/formats/text.js'
+import { type Feed, readHours } from './hourly-loads.js'
 import { highestLoadOf } from './scenarios.js'
 
 const nodeCount = 12
@@ -18,27 +18,10 @@ const bytesPerMegawatt = 10
 /** About what a message weighs without its payload. */
 const overheadBytes = 90
 
-interface Feed {
-  readonly topic: string
-  readonly megawatts: number
-}
-
 interface Day {
   readonly strategy: StrategyName
   readonly highestLoad: readonly TimePoint[]
   readonly copiedMebibytes: readonly TimePoint[]
-}
-
-/** The file has a column for each bus, and a row for each hour. */
-async function readHours(path: string): Promise<Feed[][]> {
-  const lines = (await readText(path)).trim().split(/\r?\n/)
-  const [buses = [], ...rows] = lines.map((line) => line.split(',').slice(1))
-  const hours = rows.map((row) => buses.map((bus, index) => ({ topic: `bus/${bus}`, megawatts: Number(row[index]) })))
-  const feeds = hours.flat()
-  if (feeds.length === 0 || !feeds.every(({ megawatts }) => megawatts >= 0)) {
-    throw new InputError(`${path} is not a table of loads by hour and bus. Give SciGRID's loads-p_set.csv.`)
-  }
-  return hours
 }
 
 async function simulateDay(strategy: StrategyName, hours: readonly Feed[][]): Promise<Day> {

@@ -29,8 +29,8 @@ export interface Broker {
   with<Result>(use: (running: Running) => Promise<Result>): Promise<Result>
 }
 
-export function checkInstalled(): void {
-  const missing = ['mosquitto', 'nats-server'].filter((name) => spawnSync(programOf(name), ['-h']).error)
+export function checkInstalled(programs = ['mosquitto', 'nats-server']): void {
+  const missing = programs.filter((name) => spawnSync(programOf(name), ['-h']).error)
   if (missing.length > 0)
     throw new SedaxError(`The benchmark needs its peers. On Debian, run: sudo apt-get install ${missing.join(' ')}`)
 }
@@ -103,25 +103,7 @@ export function jetStream(copies: 2 | 3): Broker {
     promise: `written to a majority of ${copies} copies, not synced`,
     with: (use) =>
       withProcesses(async (start, folder) => {
-        const free = await Promise.all(Array.from({ length: 6 }, freePort))
-        const [ports, routes] = [free.slice(0, 3), free.slice(3).map((port) => `nats://${loopback}:${port}`)]
-        const servers = ports.map((port, index) =>
-          start([
-            ...[
-              programOf('nats-server'),
-              '-js',
-              '-sd',
-              join(folder, String(index)),
-              '-n',
-              `s${index}`,
-              '-a',
-              loopback,
-              '-p',
-              String(port),
-            ],
-            ...['--cluster_name', 'bench', '--cluster', routes[index] ?? '', '--routes', routes.join()],
-          ]),
-        )
+        const { ports, servers } = await startNats(start, folder)
         return use({
           target: (work) => jetStreamTarget(work, ports, copies, (leader) => [leader, (leader + 1) % 3]),
           async doomed(work) {
@@ -131,6 +113,24 @@ export function jetStream(copies: 2 | 3): Broker {
         })
       }),
   }
+}
+
+/** Three servers with JetStream. `flagsFor` adds to the command of each. */
+export async function startNats(
+  start: (command: string[]) => ChildProcess,
+  folder: string,
+  flagsFor: (index: number) => string[] = () => [],
+): Promise<{ ports: number[]; servers: ChildProcess[] }> {
+  const free = await Promise.all(Array.from({ length: 6 }, freePort))
+  const [ports, routes] = [free.slice(0, 3), free.slice(3).map((port) => `nats://${loopback}:${port}`)]
+  const servers = ports.map((port, index) =>
+    start([
+      ...[programOf('nats-server'), ...flagsFor(index), '-js', '-sd', join(folder, String(index))],
+      ...['-n', `s${index}`, '-a', loopback, '-p', String(port)],
+      ...['--cluster_name', 'bench', '--cluster', routes[index] ?? '', '--routes', routes.join()],
+    ]),
+  )
+  return { ports, servers }
 }
 
 function mqttBroker(
@@ -156,7 +156,7 @@ export async function withFolder<Result>(use: (folder: string) => Promise<Result
   return use(folder).finally(() => rm(folder, { recursive: true, force: true }))
 }
 
-function withProcesses<Result>(
+export function withProcesses<Result>(
   use: (start: (command: string[]) => ChildProcess, folder: string) => Promise<Result>,
 ): Promise<Result> {
   const children: [ChildProcess, Promise<unknown>][] = []
@@ -179,7 +179,7 @@ function programOf(name: string): string {
   return spawnSync(name, ['-h']).error ? `/usr/sbin/${name}` : name
 }
 
-async function freePort(): Promise<number> {
+export async function freePort(): Promise<number> {
   return (await probe({ host: loopback, port: 0 })).port
 }
 
