@@ -16,11 +16,16 @@ interface Flags extends JsonFlag {
   readonly workers: number
   readonly seeds: Seeds
   readonly faults: 'none' | 'all'
+  readonly topics?: number
+  readonly cpu?: number
+  readonly linkRate?: number
+  readonly linkBuffer?: number
   readonly trace?: boolean
 }
 
 const violationsShown = 3
 const mostNodes = 100_000
+const mostTopics = 1_000_000
 
 export function simMeshCommand(): Command {
   return new Command('mesh')
@@ -32,6 +37,14 @@ export function simMeshCommand(): Command {
         .default({ firstSeed: 1, lastSeed: 1 }, '1-1'),
     )
     .addOption(new Option('--faults <which>', 'the faults to draw from').choices(['none', 'all']).default('none'))
+    .option(
+      '--topics <count>',
+      'add so many meters with a topic each, and check the work at rest',
+      wholeNumber(1, mostTopics),
+    )
+    .option('--cpu <share>', 'the share of a core that each node has, such as 0.33 (default: no limit)', parseShare)
+    .option('--link-rate <bytes>', 'what each link carries in a second, each way (default: no limit)', wholeNumber(1))
+    .option('--link-buffer <bytes>', 'what a link queues before it is congested (default: 8388608)', wholeNumber(1))
     .addOption(
       new Option('--workers <count>', 'how many threads to run seeds on')
         .argParser(wholeNumber(1, 1024))
@@ -39,23 +52,34 @@ export function simMeshCommand(): Command {
     )
     .option('--trace', "print each fault and each node's log on standard error")
     .addOption(jsonOption())
-    .addHelpText('after', examples('sedax sim mesh --nodes 1-30 --seeds 1-100 --faults all'))
+    .addHelpText(
+      'after',
+      examples(
+        'sedax sim mesh --nodes 1-30 --seeds 1-100 --faults all',
+        'sedax sim mesh --nodes 5 --faults all --topics 2000 --cpu 0.33 --link-rate 250000',
+      ),
+    )
     .action(async (flags: Flags) => {
-      const { nodes, seeds, faults, workers } = flags
+      const { nodes, seeds, faults, topics, cpu, linkRate, linkBuffer, workers } = flags
       const { runSeeds } = await import('../sims/mesh/seeded-runs.js')
       const onSeedDone = progressBar('seeds', seeds.lastSeed - seeds.firstSeed + 1)
       const result = await runSeeds({
         nodes,
         ...seeds,
         faults,
+        topics,
+        cpu,
+        links:
+          (linkRate ?? linkBuffer) === undefined ? undefined : { bytesPerSecond: linkRate, bufferBytes: linkBuffer },
         workers,
         onSeedDone,
         trace: flags.trace ? note : undefined,
       })
       printResult(flags.json, result, describe(result, flags))
-      if (result.failures.length === 0) return
+      const failures = [...result.failures, ...(result.restless ?? [])]
+      if (failures.length === 0) return
       process.exitCode = 1
-      if (flags.json) for (const failure of result.failures) note(replayOf(failure, faults))
+      if (flags.json) for (const failure of failures) note(replayOf(failure, flags))
     })
 }
 
@@ -71,12 +95,21 @@ function parseNodes(text: string): [number, number] {
   throw new InvalidArgumentError(`Give a whole number from 1 to ${mostNodes}, or a range of them such as 1-30.`)
 }
 
+function parseShare(text: string): number {
+  const share = /^\d*\.?\d+$/.test(text.trim()) ? Number(text) : NaN
+  if (share > 0) return share
+  throw new InvalidArgumentError('Give a number above 0, such as 0.33 for a third of a core.')
+}
+
 function rangeOf(text: string): [number, number] {
   const [, first, last = first] = /^(\d{1,15})(?:-(\d{1,15}))?$/.exec(text.trim()) ?? []
   return [Number(first), Number(last)]
 }
 
-function describe(result: SeededRunsResult, { faults }: Flags): string[] {
+function describe(result: SeededRunsResult, flags: Flags): string[] {
+  const { faults } = flags
+  const { suspensions, failures, restless = [] } = result
+  const suffered = { ...result.faults, ...(suspensions !== undefined && { suspend: suspensions }) }
   const counts = ['runs', 'acknowledged', 'delivered', 'lost', 'duplicated', 'reordered', 'late'] as const
   const listed = (title: string, tally: Record<string, number>): string[] => [
     '',
@@ -89,16 +122,20 @@ function describe(result: SeededRunsResult, { faults }: Flags): string[] {
       ['converged', result.converged ? 'yes' : 'no'],
       ['mean hops', result.meanHops.toFixed(2)],
     ]),
-    ...(faults === 'all' ? [...listed('Faults', result.faults), ...listed('Recoveries', result.recoveries)] : []),
-    ...result.failures.flatMap(({ seed, nodes, violations }) => [
+    ...(faults === 'all' ? [...listed('Faults', suffered), ...listed('Recoveries', result.recoveries)] : []),
+    ...[...failures, ...restless].flatMap(({ seed, nodes, violations }) => [
       '',
       `Seed ${seed} has ${counted(violations.length, 'violation')}:`,
       ...violations.slice(0, violationsShown).map(({ promise, text }) => `  promise ${promise}: ${text}`),
-      `  ${replayOf({ seed, nodes }, faults)}`,
+      `  ${replayOf({ seed, nodes }, flags)}`,
     ]),
   ]
 }
 
-function replayOf({ seed, nodes }: { readonly seed: number; readonly nodes: number }, faults: Flags['faults']): string {
-  return `Replay it with: sedax sim mesh --nodes ${nodes} --seeds ${seed} --faults ${faults} --trace`
+function replayOf({ seed, nodes }: { readonly seed: number; readonly nodes: number }, flags: Flags): string {
+  const { faults, topics, cpu, linkRate, linkBuffer } = flags
+  const scale = Object.entries({ topics, cpu, 'link-rate': linkRate, 'link-buffer': linkBuffer })
+    .map(([name, value]) => (value === undefined ? '' : ` --${name} ${value}`))
+    .join('')
+  return `Replay it with: sedax sim mesh --nodes ${nodes} --seeds ${seed} --faults ${faults}${scale} --trace`
 }

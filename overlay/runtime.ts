@@ -4,6 +4,8 @@ export interface Runtime {
   /** Uniform in [0, 1). */
   readonly random: () => number
   readonly log: Log
+  /** Is told of each topic that is looked up or passed in a walk, so that the simulator can count that as work. */
+  readonly looked?: (count: number) => void
 }
 
 export interface Clock {

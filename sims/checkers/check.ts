@@ -2,6 +2,7 @@ import { checkAcknowledgedIsSafe } from './acknowledged-is-safe.js'
 import { checkEverythingIsBounded } from './everything-is-bounded.js'
 import { checkIslandsKeepWorking } from './islands-keep-working.js'
 import { checkLossIsNeverSilent } from './loss-is-never-silent.js'
+import { checkMetersAreRead } from './meters-are-read.js'
 import { checkNamesAreReached } from './names-are-reached.js'
 import { checkOnceAndInOrder } from './once-and-in-order.js'
 import type { RunRecord, Violation } from './record.js'
@@ -23,11 +24,12 @@ const checkers = [
 
 const mqttCheckers = [checkSessionsRoam, checkValuesAreNewest, checkWillsGoOnce, checkSharesAreWhole]
 
-/** Promises 1 to 5 and those of MQTT, for a mesh that has healed and come to rest. The sixth takes two runs to compare. */
+/** Promises 1 to 5 and those of MQTT, for a mesh that has healed and come to rest. The sixth takes two runs to compare, and the last two take measurements. */
 export function checkPromises(record: RunRecord): Violation[] {
-  const { mqtt, publications } = record
+  const { mqtt, meters, publications } = record
   return [
     ...checkers.flatMap((check) => [...check(record)]),
     ...mqttCheckers.flatMap((check) => (mqtt ? [...check(mqtt, publications)] : [])),
+    ...(meters ? checkMetersAreRead(meters, publications) : []),
   ]
 }

@@ -4,6 +4,8 @@ import { second } from '../../overlay/runtime.js'
 import type { Gap } from '../../src/broker/gateway.js'
 import type { BrokerSettings, Level } from '../../src/broker/settings.js'
 import { matches } from '../../src/broker/topics.js'
+import type { Work } from '../world/work.js'
+import type { MetersRecord } from './meters-are-read.js'
 import type { MqttRecord } from './mqtt-record.js'
 
 /** A gateway that hears of a link within this time counts it from then. */
@@ -27,6 +29,8 @@ export interface RunRecord {
   readonly links?: readonly LinkRecord[]
   /** If the run had MQTT clients. */
   readonly mqtt?: MqttRecord | undefined
+  /** If the run had many topics. */
+  readonly meters?: MetersRecord | undefined
   /** By brute force. */
   replicasOf(topic: string): readonly NodeId[]
   /** The replicas of the topic's home that lack its newest delegation. */
@@ -108,6 +112,12 @@ export interface NodeRecord {
   readonly mostUnacknowledgedBytes: number
 }
 
+/** The work that each node has done in some stretch of virtual time, and the links that it had at the end. */
+export interface Period {
+  readonly durationMs: number
+  readonly nodes: readonly { readonly id: NodeId; readonly links: number; readonly work: Work }[]
+}
+
 export interface Violation {
   /** The number of the promise in `docs/guarantees.md`, 0 for an exception in a node, or one of `docs/sessions.md`. */
   readonly promise: 0 | 1 | 2 | 3 | 4 | 5 | 6 | 'mqtt'
@@ -124,6 +134,13 @@ export interface Violation {
     | 'stale'
     | 'stray'
     | 'crash'
+  readonly text: string
+}
+
+/** Of the promises that are judged by counting work: 7, that cost follows work, and 8, that overload ends. */
+export interface WorkViolation {
+  readonly promise: 7 | 8
+  readonly kind: 'costly' | 'unlinked' | 'stalled'
   readonly text: string
 }
 

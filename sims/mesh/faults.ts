@@ -21,6 +21,11 @@ export const faults = {
     node.pause()
     return () => node.resume()
   },
+  suspend(mesh, random) {
+    const node = random.pick(running(mesh))
+    node.suspend()
+    return () => node.resume()
+  },
   partition(mesh, random) {
     if (random.next() < 0.4) mesh.partition()
     else mesh.split(sidesOf(mesh, random))
@@ -122,8 +127,10 @@ export const faults = {
   },
 } satisfies Record<string, Fault>
 
-export type FaultName = keyof typeof faults
-export const faultNames = Object.keys(faults) as FaultName[]
+export type AnyFaultName = keyof typeof faults
+/** Those that every run with faults draws from. One more would change the run of every seed that is already known. */
+export type FaultName = Exclude<AnyFaultName, 'suspend'>
+export const faultNames = Object.keys(faults).filter((name) => name !== 'suspend') as FaultName[]
 
 function downAndUp(nodes: readonly SimulatedNode[], takeDown: (node: SimulatedNode) => void): () => void {
   nodes.forEach(takeDown)

@@ -8,12 +8,14 @@ import type { BrokerMessage } from '../../src/broker/messages.js'
 import { defaultMulticastSettings, type MulticastSettings } from '../../src/broker/multicast/settings.js'
 import { type BrokerSettings, defaultSettings, type Level } from '../../src/broker/settings.js'
 import { checkPromises } from '../checkers/check.js'
-import type { Calm, RunRecord, Violation } from '../checkers/record.js'
+import type { Calm, Period, RunRecord, Violation } from '../checkers/record.js'
 import { type DeviceOptions, SimulatedDevice } from '../mqtt/device.js'
 import { Random } from '../random.js'
 import { Fabric } from '../world/fabric.js'
 import { Network } from '../world/network.js'
+import type { LinkOptions } from '../world/pipe.js'
 import { SimulationTimeout, Timeline } from '../world/timeline.js'
+import { workOf } from '../world/work.js'
 import { Census } from './census.js'
 import { Cuts } from './cuts.js'
 import { SimulatedNode } from './node.js'
@@ -35,6 +37,10 @@ export interface MeshOptions {
   readonly nameOf?: (index: number) => string
   /** Plugs the nodes into switches, each with room for `budget` trees, and makes the first node their gate. */
   readonly multicast?: Partial<MulticastSettings> & { readonly budget?: number }
+  /** Gives each link a rate and a buffer. */
+  readonly links?: LinkOptions | undefined
+  /** The share of a core that each node has, such as 0.33. Work then takes virtual time, so that input queues and timers run late. */
+  readonly cpu?: number | undefined
   /** The default is a square. */
   readonly lattice?: Lattice
   /** Gets a line for each fault and each entry in a node's log. */
@@ -92,13 +98,17 @@ export class SimulatedMesh {
 
   /** @internal */
   constructor(options: MeshOptions) {
-    const { seed = 1, level = 3, settings, settingsOf = () => ({}), trace } = options
+    const { seed = 1, level = 3, settings, settingsOf = () => ({}), links, cpu, trace } = options
     const { lattice = { width: latticeSide, height: latticeSide } } = options
+    for (const [name, value] of Object.entries({ cpu, ...links })) {
+      if (value !== undefined && !(value > 0)) throw new InputError(`${name} must be above 0, not ${value}.`)
+    }
     this.#settingsOf = settingsOf
     this.#nameOf = options.nameOf
     const timeline = new Timeline()
     this.random = new Random(seed)
-    const network = new Network(timeline, this.random.fork())
+    // A busy node reads slowly, which its peers must see in their buffers.
+    const network = new Network(timeline, this.random.fork(), links ?? (cpu === undefined ? undefined : {}))
     this.world = {
       timeline,
       network,
@@ -110,6 +120,7 @@ export class SimulatedMesh {
       lattice,
       level,
       settings: { ...defaultSettings, ...settings },
+      cpu,
       publications: [],
       subscribers: [],
       links: [],
@@ -257,6 +268,22 @@ export class SimulatedMesh {
     return this.world.timeline.until('time to pass', () => this.nowMs >= endMs, Infinity)
   }
 
+  /** Lets time pass, and gives the work that each running node has done meanwhile. */
+  async measure(durationMs: number): Promise<Period> {
+    const { network } = this.world
+    const fromMs = this.nowMs
+    const before = new Map(this.nodes.map((node) => [node, node.work]))
+    network.measurements++
+    await this.advance(durationMs).finally(() => network.measurements--)
+    const nodes = this.nodes
+      .filter(({ isUp }) => isUp)
+      .map((node) => {
+        const { id, links, work } = node
+        return { id, links, work: workOf((kind) => work[kind] - (before.get(node)?.[kind] ?? 0)) }
+      })
+    return { durationMs: this.nowMs - fromMs, nodes }
+  }
+
   /** Rejects with a `SimulationTimeout` if the condition does not come true within `limitMs` of virtual time. */
   until(condition: () => boolean, limitMs = patienceMs): Promise<void> {
     return this.world.timeline.until(String(condition), condition, limitMs)
@@ -280,11 +307,16 @@ export class SimulatedMesh {
     return checkPromises(this.record())
   }
 
+  /** @internal */
+  whenAcknowledged(): Promise<void> {
+    const isAcknowledged = (): boolean => this.nodes.every((node) => node.unacknowledged === 0)
+    return this.world.timeline.until('all acknowledgements', isAcknowledged, patienceMs, 50)
+  }
+
   /** @internal Gives the mesh time to keep its promises, and returns those that it still has not. */
   async violationsAtRest(): Promise<Violation[]> {
     await this.settle()
-    const isAcknowledged = (): boolean => this.nodes.every((node) => node.unacknowledged === 0)
-    await this.world.timeline.until('all acknowledgements', isAcknowledged, patienceMs, 50)
+    await this.whenAcknowledged()
     const deadlineMs = this.nowMs + patienceMs
     for (let stepMs = 100; ; stepMs = Math.min(2 * stepMs, 5 * second)) {
       const violations = this.check()
@@ -304,6 +336,7 @@ export class SimulatedMesh {
       subscribers,
       links,
       mqtt: this.world.mqtt?.(),
+      meters: this.world.meters?.(),
       calms: [...this.#calms, { fromMs: this.#calm.fromMs, untilMs: this.nowMs, islands: this.#calm.islands ?? [] }],
       nodes: this.nodes.filter(({ isUp }) => isUp).map((node) => node.record()),
       replicasOf: (topic) => census.replicasOf(topic),

@@ -25,6 +25,8 @@ import type { Random } from '../random.js'
 import { Disk, type DiskChange } from '../world/disk.js'
 import { Host } from '../world/network.js'
 import { Process } from '../world/process.js'
+import { type Work, workOf } from '../world/work.js'
+import { ClientSocket } from './client-socket.js'
 import { relink } from './linking.js'
 import { idOf, SimulatedSubscriber } from './subscriber.js'
 import { outcomeOf, patienceMs, type World } from './world.js'
@@ -38,6 +40,7 @@ interface Boot {
   readonly connection: number
   broker?: Broker
   publisher?: Publisher
+  socket?: ClientSocket | undefined
   clients?: Clients
   wires: Wire[]
   unacknowledgedBytes: number
@@ -57,6 +60,7 @@ export class SimulatedNode {
   #decrees: readonly Uint8Array[] | undefined
   #mostUnacknowledgedBytes = 0
   readonly #allCounters: Counters[] = []
+  readonly #work = workOf(() => 0)
 
   /** @internal */
   constructor(
@@ -110,7 +114,17 @@ export class SimulatedNode {
   /** The messages published here, since it last started, that await their acknowledgement. */
   get unacknowledged(): number {
     const counters = this.#boot?.broker?.counters
-    return counters === undefined ? 0 : counters.published - counters.acknowledged
+    return counters === undefined ? 0 : counters.published - counters.acknowledged + (this.#boot?.socket?.unread ?? 0)
+  }
+
+  /** All that it has done so far, in every boot. */
+  get work(): Work {
+    return { ...this.#work }
+  }
+
+  /** @internal */
+  get links(): number {
+    return this.#boot?.host.links ?? 0
   }
 
   get counters(): Readonly<Counters> {
@@ -132,9 +146,14 @@ export class SimulatedNode {
 
   /** Publishes without waiting. Returns false, and publishes nothing, while the gateway takes no input. */
   send(topic: string, payload: string | Uint8Array): boolean {
-    if (this.#boot === undefined || !this.isServing || this.broker.isFull) return false
-    this.#mostUnacknowledgedBytes = Math.max(this.#mostUnacknowledgedBytes, this.#boot.unacknowledgedBytes)
-    this.#publish(topic, payload)
+    const boot = this.#boot
+    if (boot === undefined || !this.isServing || this.broker.isFull) return false
+    const publish = (): void => {
+      this.#mostUnacknowledgedBytes = Math.max(this.#mostUnacknowledgedBytes, boot.unacknowledgedBytes)
+      this.#publish(topic, payload)
+    }
+    if (boot.socket) return boot.socket.write(publish)
+    publish()
     return true
   }
 
@@ -147,7 +166,7 @@ export class SimulatedNode {
 
   /** Subscribes without waiting. */
   listen(filter: string, window: HistoryWindow = {}): SimulatedSubscriber {
-    return new SimulatedSubscriber(this.world, this.id, this.broker, filter, window)
+    return new SimulatedSubscriber(this.world, this.id, this.#boot?.process, this.broker, filter, window)
   }
 
   /** @internal Takes a connection from an MQTT client. */
@@ -244,14 +263,15 @@ export class SimulatedNode {
   start(): void {
     if (this.#boot !== undefined) return
     const { world, member } = this
-    const process = new Process(world.timeline, () => world.wallMs(this.id) + this.wallOffsetMs)
+    const process = new Process(world.timeline, () => world.wallMs(this.id) + this.wallOffsetMs, this.#work, world.cpu)
     const host = new Host(member, process, world.network)
     const boot: Boot = { process, host, connection: ++world.connections, unacknowledgedBytes: 0, wires: [] }
     const write = (fields: object, text: string): void => world.trace(this.id, text, fields)
     const log: Log = { debug: write, info: write, warn: write, error: write }
     this.#boot = boot
     this.#disturb('starts')
-    const runtime = { clock: process, random: this.random.next, log }
+    const looked = (count: number): void => process.count('topics', count)
+    const runtime = { clock: process, random: this.random.next, log, looked }
     const policy = world.registry.newPolicy()
     for (const decree of this.#decrees ?? []) policy.add(decree)
     void Broker.start({
@@ -279,6 +299,7 @@ export class SimulatedNode {
       Object.assign(boot, {
         broker,
         publisher: broker.publisher(),
+        socket: world.cpu === undefined ? undefined : new ClientSocket(process, broker),
         clients: new Clients(broker, runtime, defaultMqttSettings, 'simulated', simulatedVerifier(runtime.clock)),
       })
       this.#allCounters.push(broker.counters)
@@ -316,6 +337,12 @@ export class SimulatedNode {
     this.#disturb('is paused')
   }
 
+  /** As a laptop or a virtual machine is: it is frozen, and its monotonic clock stands still until `resume`. */
+  suspend(): void {
+    this.#boot?.process.suspend()
+    this.#disturb('is suspended')
+  }
+
   resume(): void {
     this.#boot?.process.resume()
     this.#disturb('resumes')
@@ -331,8 +358,7 @@ export class SimulatedNode {
     const bytesByTopic = new Map<string, number>()
     for (const { run } of this.disk.runs())
       bytesByTopic.set(run.topic, (bytesByTopic.get(run.topic) ?? 0) + bytesOf(run))
-    const { id, neighbours } = this
-    const links = this.#boot?.host.links ?? 0
+    const { id, neighbours, links } = this
     const { carry, storeFilters } = { ...this.world.settings, ...this.settings }
     const { topics = [], leaving = [] } = this.disk.ledger?.assignment ?? {}
     const stores = [...storeFilters, ...topics]
@@ -363,6 +389,7 @@ export class SimulatedNode {
       hasExpired: false,
     }
     const properties = { correlationData: encoder.encode(String(publication.id)) }
+    boot.process.count('messages')
     boot.publisher.publish(topic, { payload, qos: 1, properties }, () => {
       boot.unacknowledgedBytes -= payload.length
       publication.acknowledgedMs = world.timeline.nowMs

@@ -4,15 +4,17 @@ import type { Counters } from '../../src/broker/counters.js'
 import { multicastMethods } from '../../src/broker/multicast/messages.js'
 import { type BrokerSettings, defaultSettings } from '../../src/broker/settings.js'
 import { decodePacket, encodePacket } from '../../src/network/codec.js'
-import type { RunRecord, Violation } from '../checkers/record.js'
+import type { RunRecord, Violation, WorkViolation } from '../checkers/record.js'
 import { checkWallClocksDecideNothing } from '../checkers/wall-clocks-decide-nothing.js'
 import { Fleet } from '../mqtt/fleet.js'
 import { Random } from '../random.js'
 import { SimulationTimeout } from '../world/timeline.js'
-import type { FaultName } from './faults.js'
+import { type AnyFaultName, faultNames } from './faults.js'
 import { Linker } from './linking.js'
 import { type MeshOptions, SimulatedMesh } from './mesh.js'
+import { Meters } from './meters.js'
 import { keepPlanning } from './planning.js'
+import { restlessnessOf } from './rest.js'
 import { sealTopics } from './sealing.js'
 import { Weather } from './weather.js'
 import { Workload } from './workload.js'
@@ -25,7 +27,13 @@ const plannedEvery = 3
 /** Under faults, one seed in this many is run a second time, with wild wall clocks and through the wire format. */
 const rerunEvery = 16
 
-export interface Seed {
+/** What makes a seeded run like a utility's fleet. With any of these, `suspend` is among its faults. */
+export interface Scale extends Pick<MeshOptions, 'cpu' | 'links'> {
+  /** Adds so many meters, each with a topic of its own, and their readers. The mesh must then also come to rest, as promise 7 says. */
+  readonly topics?: number | undefined
+}
+
+export interface Seed extends Scale {
   readonly seed: number
   readonly nodes: number
   readonly faults: 'none' | 'all'
@@ -36,8 +44,10 @@ export interface SeedOutcome {
   readonly delivered: number
   readonly late: number
   readonly violations: readonly Violation[]
+  /** How a mesh with meters fails to come to rest. */
+  readonly restlessness: readonly WorkViolation[]
   readonly converged: boolean
-  readonly faults: readonly FaultName[]
+  readonly faults: readonly AnyFaultName[]
   /** Of every boot of every node. */
   readonly counters: readonly Counters[]
   /** The publishes that left their gateway, and the links that they crossed. */
@@ -51,17 +61,19 @@ type Trace = (line: string) => void
 export async function runSeed(seed: Seed, trace?: Trace): Promise<SeedOutcome> {
   const { record, ...outcome } = await play(seed, trace, false)
   const violations = [...outcome.violations]
-  if (seed.faults === 'all' && seed.seed % rerunEvery === 0) {
+  // Wall clocks change the sizes of packets, and so the timing wherever bytes take time.
+  if (seed.faults === 'all' && seed.seed % rerunEvery === 0 && !seed.links && seed.cpu === undefined) {
     violations.push(...checkWallClocksDecideNothing(record, (await play(seed, undefined, true)).record))
   }
-  for (const { promise, text } of violations) trace?.(`BROKEN promise ${promise}: ${text}`)
+  for (const { promise, text } of [...violations, ...outcome.restlessness])
+    trace?.(`BROKEN promise ${promise}: ${text}`)
   return { ...outcome, violations }
 }
 
 export default runSeed
 
 async function play(
-  { seed, nodes, faults }: Seed,
+  { seed, nodes, faults, topics, cpu, links }: Seed,
   trace: Trace | undefined,
   isRerun: boolean,
 ): Promise<SeedOutcome & { record: RunRecord }> {
@@ -70,9 +82,12 @@ async function play(
     nodes,
     seed,
     trace,
+    cpu,
+    links,
     ...(faults === 'all' && { settings: settingsFor(chance), ...fanOutFor(seed) }),
   })
-  const weather = new Weather(mesh, chance, seed % mildEvery === 0)
+  const isScaled = (topics ?? cpu ?? links) !== undefined
+  const weather = new Weather(mesh, chance, seed % mildEvery === 0, isScaled ? [...faultNames, 'suspend'] : faultNames)
   let [routes, hops] = [0, 0]
   mesh.tap = (packet) => {
     if (packet.message.type === 'publish') {
@@ -85,6 +100,7 @@ async function play(
   if (isRerun) mesh.wallOffsetMs = () => wild.between(-3650, 3650) * day
 
   let violations: Violation[]
+  let restlessness: WorkViolation[] = []
   let converged = false
   try {
     await mesh.populate(nodes)
@@ -96,6 +112,8 @@ async function play(
       await mesh.settle()
     }
     if (faults === 'all' && seed % sealedEvery === 0) await sealTopics(mesh, new Random(seed, 6))
+    const meters = topics === undefined ? undefined : new Meters(mesh, new Random(seed, 10), topics)
+    await meters?.whenAllReported()
     const linker = faults === 'all' && seed % linkedEvery === 0 ? new Linker(mesh, new Random(seed, 7)) : undefined
     const stopPlanning =
       faults === 'all' && seed % plannedEvery === 1 ? keepPlanning(mesh, new Random(seed, 8)) : undefined
@@ -104,10 +122,18 @@ async function play(
     await mesh.advance((faults === 'all' ? 1 : 5) * second)
     for (let episode = 0; faults === 'all' && episode < episodes; episode++) await weather.episode()
     workload.stop()
+    meters?.stop()
     fleet?.stop()
     linker?.stop()
     stopPlanning?.()
     violations = await mesh.violationsAtRest()
+    if (meters && violations.length === 0) {
+      // A scrub every few seconds is a walk that the run itself has asked for.
+      for (const node of mesh.nodes) node.configure({ scrubIntervalMs: defaultSettings.scrubIntervalMs })
+      meters.welcomeNewcomer()
+      violations = await mesh.violationsAtRest()
+      restlessness = await restlessnessOf(mesh)
+    }
     converged = true
   } catch (error) {
     if (error instanceof InputError) throw error
@@ -124,6 +150,7 @@ async function play(
     delivered: deliveries.length,
     late: deliveries.filter(({ late }) => late).length,
     violations,
+    restlessness,
     converged,
     faults: weather.suffered,
     counters: mesh.nodes.flatMap(({ allCounters }) => allCounters),

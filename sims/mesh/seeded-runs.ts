@@ -1,9 +1,9 @@
 import type { Counters } from '../../src/broker/counters.js'
-import type { Violation } from '../checkers/record.js'
+import type { Violation, WorkViolation } from '../checkers/record.js'
 import { Random } from '../random.js'
 import { inLanes, startThreads } from '../threads.js'
 import { type FaultName, faultNames } from './faults.js'
-import { runSeed, type Seed, type SeedOutcome } from './seed.js'
+import { runSeed, type Scale, type Seed, type SeedOutcome } from './seed.js'
 
 /** The counters that show a way of recovering at work. */
 const recoveryNames = [
@@ -37,7 +37,7 @@ const recoveryNames = [
   'refusedDatagrams',
 ] as const satisfies readonly (keyof Counters)[]
 
-export interface SeededRunsOptions {
+export interface SeededRunsOptions extends Scale {
   /** From a range, each seed draws its size evenly on a log scale, as rare faults show soonest in small meshes. */
   readonly nodes: number | readonly [fewest: number, most: number]
   readonly firstSeed: number
@@ -62,9 +62,13 @@ export interface SeededRunsResult {
   /** From a message's gateway to its topic's primary, over the publishes that left their gateway. */
   meanHops: number
   readonly faults: Record<FaultName, number>
+  /** How often `suspend` was drawn, if it ever was. */
+  suspensions?: number
   /** The nodes' counters of these names, summed. */
   readonly recoveries: Record<(typeof recoveryNames)[number], number>
   readonly failures: { readonly seed: number; readonly nodes: number; readonly violations: readonly Violation[] }[]
+  /** With `topics`: the seeds whose nodes went on working at rest. */
+  readonly restless?: { readonly seed: number; readonly nodes: number; readonly violations: readonly WorkViolation[] }[]
 }
 
 /** For each seed: builds a mesh by the real protocol, runs clients on it through faults, heals it, and checks it. */
@@ -77,6 +81,7 @@ export async function runSeeds(options: SeededRunsOptions): Promise<SeededRunsRe
     faults: zeroes(faultNames),
     recoveries: zeroes(recoveryNames),
     failures: [],
+    ...(options.topics !== undefined && { restless: [] }),
   }
   const lanes = trace ? 1 : Math.max(1, Math.min(workers, lastSeed - firstSeed + 1))
   const threads =
@@ -93,28 +98,39 @@ export async function runSeeds(options: SeededRunsOptions): Promise<SeededRunsRe
   } finally {
     await threads?.destroy()
   }
-  result.failures.sort((a, b) => a.seed - b.seed)
+  for (const seeds of [result.failures, result.restless]) seeds?.sort((a, b) => a.seed - b.seed)
   result.meanHops = routes === 0 ? 0 : hops / routes
   return result
 }
 
-function* seedsOf({ nodes, firstSeed, lastSeed, faults }: SeededRunsOptions): Generator<Seed> {
+function* seedsOf({ nodes, firstSeed, lastSeed, faults, topics, cpu, links }: SeededRunsOptions): Generator<Seed> {
   const [fewest, most] = typeof nodes === 'number' ? [nodes, nodes] : nodes
   for (let seed = firstSeed; seed <= lastSeed; seed++) {
-    yield { seed, faults, nodes: Math.floor(fewest * ((most + 1) / fewest) ** new Random(seed, 4).next()) }
+    yield {
+      seed,
+      faults,
+      topics,
+      cpu,
+      links,
+      nodes: Math.floor(fewest * ((most + 1) / fewest) ** new Random(seed, 4).next()),
+    }
   }
 }
 
 function tally(result: SeededRunsResult, { seed, nodes }: Seed, outcome: SeedOutcome): void {
-  const { violations, converged } = outcome
+  const { violations, restlessness, converged } = outcome
   result.runs++
   for (const name of ['acknowledged', 'delivered', 'late'] as const) result[name] += outcome[name]
   for (const { kind } of violations)
     if (kind === 'lost' || kind === 'duplicated' || kind === 'reordered') result[kind]++
-  for (const name of outcome.faults) result.faults[name]++
+  for (const name of outcome.faults) {
+    if (name === 'suspend') result.suspensions = (result.suspensions ?? 0) + 1
+    else result.faults[name]++
+  }
   for (const counters of outcome.counters) for (const name of recoveryNames) result.recoveries[name] += counters[name]
   result.converged &&= converged
   if (violations.length > 0) result.failures.push({ seed, nodes, violations })
+  if (restlessness.length > 0) result.restless?.push({ seed, nodes, violations: restlessness })
 }
 
 function zeroes<Name extends string>(names: readonly Name[]): Record<Name, number> {

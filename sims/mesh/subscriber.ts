@@ -1,6 +1,7 @@
 import type { NodeId } from '../../overlay/member.js'
 import type { Delivery, Gap, Gateway, HistoryWindow, Reader } from '../../src/broker/gateway.js'
 import type { SubscriberRecord } from '../checkers/record.js'
+import type { Process } from '../world/process.js'
 import type { World } from './world.js'
 
 const decoder = new TextDecoder()
@@ -22,6 +23,7 @@ export class SimulatedSubscriber {
   constructor(
     private readonly world: World,
     node: NodeId,
+    private readonly process: Process | undefined,
     gateway: Gateway,
     filter: string,
     window: HistoryWindow,
@@ -87,6 +89,7 @@ export class SimulatedSubscriber {
   }
 
   #take(messages: readonly Delivery[]): boolean {
+    this.process?.count('messages', messages.length)
     for (const message of messages) {
       this.messages.push(message)
       const id = idOf(message)

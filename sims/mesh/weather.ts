@@ -1,30 +1,31 @@
 import { second } from '../../overlay/runtime.js'
 import type { Random } from '../random.js'
-import { type FaultName, faultNames, faults } from './faults.js'
+import { type AnyFaultName, faults } from './faults.js'
 import type { SimulatedMesh } from './mesh.js'
 
 /** Promise 1 covers these only when every message has had time to get its second copy. */
-const destructive: readonly FaultName[] = ['lostDisk', 'flippedBits', 'churn']
+const destructive: readonly AnyFaultName[] = ['lostDisk', 'flippedBits', 'churn']
 /** Each takes one replica of some topics away. */
-const outages: readonly FaultName[] = ['kill', 'powerCut', 'fullDisk', 'failedSync', ...destructive]
+const outages: readonly AnyFaultName[] = ['kill', 'powerCut', 'fullDisk', 'failedSync', ...destructive]
 /** Each may put both out of reach, or leave a gateway running that is taken for dead. */
-const splitting: readonly FaultName[] = [
+const splitting: readonly AnyFaultName[] = [
   'killSeveral',
   'blackout',
   'pause',
+  'suspend',
   'partition',
   'oneWayPartition',
   'flappingPartition',
   'severedPair',
 ]
 /** Few seeds have switches, so these are drawn twice as often there. */
-const ofSwitches: readonly FaultName[] = ['lostDatagrams', 'controllerDown']
+const ofSwitches: readonly AnyFaultName[] = ['lostDatagrams', 'controllerDown']
 /** Enough to notice an outage, and to copy what it has left single. */
 const recopyMs = 8 * second
 
 /** The faults of one seeded run. A mild one has a single outage at a time and no splits, so that nothing may repeat in it. */
 export class Weather {
-  readonly suffered: FaultName[] = []
+  readonly suffered: AnyFaultName[] = []
   readonly episodes: { readonly fromMs: number; untilMs: number }[] = []
   /** When some topic's replicas may first have been out of some gateway's reach. */
   splitMs = Infinity
@@ -34,19 +35,20 @@ export class Weather {
     private readonly mesh: SimulatedMesh,
     private readonly random: Random,
     private readonly isMild: boolean,
+    private readonly faultNames: readonly AnyFaultName[],
   ) {}
 
   /** Puts the mesh through one or two faults at once, and ends them. */
   async episode(): Promise<void> {
     const { mesh, random } = this
     const possible = [
-      ...faultNames.filter(
+      ...this.faultNames.filter(
         (name) => !ofSwitches.includes(name) && (name !== 'keyRotation' || mesh.grantees !== undefined),
       ),
       ...(mesh.world.multicast ? [...ofSwitches, ...ofSwitches] : []),
     ]
     const choice = this.isMild ? possible.filter((name) => !splitting.includes(name)) : possible
-    const drawn: FaultName[] = []
+    const drawn: AnyFaultName[] = []
     const endings: (() => void)[] = []
     const episode = { fromMs: mesh.nowMs, untilMs: Infinity }
     this.episodes.push(episode)
@@ -70,7 +72,7 @@ export class Weather {
   }
 
   /** Returns whether the fault may begin now. */
-  async #makeWayFor(name: FaultName, drawn: readonly FaultName[]): Promise<boolean> {
+  async #makeWayFor(name: AnyFaultName, drawn: readonly AnyFaultName[]): Promise<boolean> {
     const { mesh } = this
     const isOutage = outages.includes(name)
     if (this.isMild && isOutage) {

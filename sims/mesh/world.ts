@@ -3,6 +3,7 @@ import type { Lattice } from '../../overlay/plane.js'
 import { minute } from '../../overlay/runtime.js'
 import type { MulticastSettings } from '../../src/broker/multicast/settings.js'
 import type { BrokerSettings, Level } from '../../src/broker/settings.js'
+import type { MetersRecord } from '../checkers/meters-are-read.js'
 import type { MqttRecord } from '../checkers/mqtt-record.js'
 import type { LinkRecord, Publication, SubscriberRecord } from '../checkers/record.js'
 import type { Fabric } from '../world/fabric.js'
@@ -22,11 +23,14 @@ export interface World {
   readonly lattice: Lattice
   readonly level: Level
   readonly settings: BrokerSettings
+  /** The share of a core that each node has, if its work takes time. */
+  readonly cpu: number | undefined
   readonly publications: Publication[]
   readonly subscribers: SubscriberRecord[]
   readonly links: LinkRecord[]
   connections: number
   mqtt?: () => MqttRecord
+  meters?: () => MetersRecord
   wallMs(node: NodeId): number
   trace(node: NodeId, text: string, fields?: object): void
   /** A fault has begun or ended. */

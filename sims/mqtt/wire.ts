@@ -30,7 +30,8 @@ export class Wire {
     )
     const socket = {
       write: (bytes: Buffer) => {
-        timeline.at(timeline.nowMs + latencyMs, () => reader.parse(bytes))
+        process.count('messages')
+        timeline.at(process.doneMs + latencyMs, () => reader.parse(bytes))
         return true
       },
       pause: () => undefined,
@@ -46,7 +47,11 @@ export class Wire {
 
   send(packet: Packet): void {
     const bytes = generate(packet, { protocolVersion: this.version })
-    if (this.#isOpen) this.#atGateway(() => this.#connection.received(bytes))
+    if (!this.#isOpen) return
+    this.#atGateway(() => {
+      this.process.count('messages')
+      this.#connection.received(bytes)
+    })
   }
 
   /** With `isSilent`, the gateway is left to find out by its keep-alive. */
@@ -57,7 +62,7 @@ export class Wire {
 
   /** From the gateway's side. */
   reset(): void {
-    this.timeline.at(this.timeline.nowMs + latencyMs, () => {
+    this.timeline.at(this.process.doneMs + latencyMs, () => {
       if (!this.#isOpen) return
       this.#isOpen = false
       this.events.closed()

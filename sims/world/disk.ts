@@ -35,24 +35,27 @@ export class Disk {
   constructor(private readonly timeline: Timeline) {}
 
   mount(process: Process): Store {
-    const later = <Result>(delayMs: number, work: () => Result): Promise<Result> =>
+    const later = <Result>(kind: 'reads' | 'commits', work: () => Result): Promise<Result> =>
       new Promise<() => Result>((resolve) => {
-        process.after(delayMs, () => {
-          this.timeline.owesTurn()
-          resolve(work)
-        })
+        process.count(kind)
+        this.timeline.at(process.doneMs + (kind === 'reads' ? readMs : this.syncMs), () =>
+          process.run(() => {
+            this.timeline.owesTurn()
+            resolve(work)
+          }),
+        )
       }).then((run) => run())
     return {
       load: () =>
-        later(readMs, () => ({
+        later('reads', () => ({
           ledger: this.ledger,
           tracks: [...this.tracks.values()],
           delegations: [...this.delegations.values()],
         })),
-      read: (track, from, enoughBytes) => later(readMs, () => this.read(track, from, enoughBytes)),
+      read: (track, from, enoughBytes) => later('reads', () => this.read(track, from, enoughBytes)),
       commit: (commit) => {
         this.#unsynced = commit
-        return later(this.syncMs, () => {
+        return later('commits', () => {
           this.#unsynced = undefined
           if (this.failure === 'full') throw new Error('no space left on device')
           this.#apply(commit)

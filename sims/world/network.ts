@@ -4,7 +4,9 @@ import { latticeSide, squaredDistance } from '../../overlay/plane.js'
 import { second } from '../../overlay/runtime.js'
 import type { LinkEvents, Transport } from '../../overlay/transport.js'
 import type { BrokerMessage } from '../../src/broker/messages.js'
+import { encodePacket } from '../../src/network/codec.js'
 import type { Random } from '../random.js'
+import { type LinkOptions, Pipe } from './pipe.js'
 import type { Process } from './process.js'
 import type { Timeline } from './timeline.js'
 
@@ -23,6 +25,7 @@ interface Wire {
   readonly to: Host
   readonly latencyMs: number
   back?: Wire
+  pipe?: Pipe | undefined
   lastArrivalMs: number
   heldBack?: (() => void)[]
 }
@@ -39,12 +42,18 @@ export class Network {
   jitterMs = 0
   /** Added to every packet from and to these nodes. */
   readonly delaysMs = new Map<NodeId, number>()
+  /** Is told when a node closes a link. */
+  hungUp: ((from: NodeId, to: NodeId) => void) | undefined
+  /** While above 0, packets are sized even on links without limits. Encoding them all would slow every run. */
+  measurements = 0
   #isCut: (from: NodeId, to: NodeId) => boolean = () => false
   readonly #blocked = new Set<Wire>()
 
   constructor(
     readonly timeline: Timeline,
     readonly random: Random,
+    /** Without these, a link takes any number of bytes at once. */
+    readonly limits?: LinkOptions,
   ) {}
 
   isCut(from: NodeId, to: NodeId): boolean {
@@ -107,6 +116,10 @@ export class Host implements Transport<BrokerMessage> {
     return this.#wires.size
   }
 
+  get queuedBytes(): number {
+    return [...this.#wires.values()].reduce((sum, { pipe }) => sum + (pipe?.queuedBytes ?? 0), 0)
+  }
+
   attach(events: LinkEvents<BrokerMessage>): void {
     this.#events = events
     this.network.hosts.set(this.member.id, this)
@@ -136,16 +149,22 @@ export class Host implements Transport<BrokerMessage> {
     if (wire === undefined) return
     const { id } = this.member
     const arriving = this.network.tap(packet, id, to)
-    this.network.carry(wire, () => {
+    const bytes = wire.pipe || this.network.measurements > 0 ? encodePacket(packet).length : 0
+    this.#count(bytes)
+    const arrive = (): void => {
       const peer = wire.to
       if (peer.#wires.get(id) !== wire.back) return
+      peer.#count(bytes)
       if (arriving.message.type === 'neighbours' && !arriving.tunnel) peer.#noteCompany(id, arriving.message.hasCell)
       peer.#events?.heard(id)
       peer.#events?.received(id, arriving)
-    })
+    }
+    if (wire.pipe === undefined) this.network.carry(wire, arrive)
+    else if (!wire.pipe.send(bytes, arrive)) this.process.after(0, () => this.#overflowed(to, wire))
   }
 
-  isCongested(): boolean {
+  isCongested(to: NodeId): boolean {
+    if (this.#wires.get(to)?.pipe?.isCongested) return true
     return this.network.congestion > 0 && this.network.random.next() < this.network.congestion
   }
 
@@ -155,6 +174,8 @@ export class Host implements Transport<BrokerMessage> {
     if (wire === undefined) return
     this.#wires.delete(id)
     this.#noteCompany(id, false)
+    wire.pipe?.close()
+    this.network.hungUp?.(this.member.id, id)
     this.network.carry(wire, () => wire.to.#drop(this.member.id, wire.back))
   }
 
@@ -162,6 +183,30 @@ export class Host implements Transport<BrokerMessage> {
   closeAll(): void {
     this.#refusesDials = true
     for (const id of this.#wires.keys()) this.hangUp(id)
+  }
+
+  #count(bytes: number): void {
+    this.process.count('packets')
+    this.process.count('bytes', bytes)
+  }
+
+  #overflowed(id: NodeId, wire: Wire): void {
+    if (this.#wires.get(id) !== wire) return
+    this.hangUp(id)
+    this.#events?.closed(id)
+  }
+
+  #pipeFor(wire: Wire): Pipe | undefined {
+    const { network } = this
+    const { from, to } = wire
+    if (network.limits === undefined) return undefined
+    return new Pipe(network.timeline, network.limits, {
+      sender: from.process,
+      carry: (read) => network.carry(wire, read),
+      trickled: () => {
+        if (to.#wires.get(from.member.id) === wire.back) to.#events?.heard(from.member.id)
+      },
+    })
   }
 
   #connect(peer: Host, latencyMs: number): void {
@@ -172,6 +217,7 @@ export class Host implements Transport<BrokerMessage> {
     peer.#drop(this.member.id, peer.#wires.get(this.member.id))
     for (const wire of [out, back]) {
       wire.from.#noteCompany(wire.to.member.id, !wire.to.member.leaf)
+      wire.pipe = this.#pipeFor(wire)
       wire.from.#dials.delete(wire.to.member.id)
       wire.from.#wires.set(wire.to.member.id, wire)
     }
@@ -180,6 +226,7 @@ export class Host implements Transport<BrokerMessage> {
 
   #drop(id: NodeId, wire: Wire | undefined): void {
     if (wire === undefined || this.#wires.get(id) !== wire) return
+    wire.pipe?.close()
     this.#wires.delete(id)
     this.#noteCompany(id, false)
     this.#events?.closed(id)
