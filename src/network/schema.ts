@@ -17,6 +17,13 @@ type Fields = Record<string, unknown>
 type Convert = (value: unknown) => unknown
 type Direction = 'encode' | 'decode'
 
+/** protobufjs's builder of functions, for which it has no types. It takes lines as `printf` does, and at last their scope. */
+interface Code {
+  (line: string, ...values: unknown[]): Code
+  (scope: Fields): Convert
+}
+const codegen = protobuf.util.codegen as (parameters: string[], name: string) => Code
+
 /**
  * The messages of a proto2 file. Fields keep their names, enums are strings, and a message that is one `oneof type`
  * is a union whose `type` names the alternative.
@@ -44,23 +51,19 @@ function typeConverter(type: protobuf.Type, direction: Direction): Convert {
   return type.oneofsArray[0]?.name === 'type' ? unionConverter(type, direction) : recordConverter(type, direction)
 }
 
+/** Compiled, as protobufjs's own encoders are. One loop for all types would look up every field by its name, which costs more than the encoding. */
 function recordConverter(type: protobuf.Type, direction: Direction): Convert {
-  const fields = type.fieldsArray.map((field) => {
-    const { name, repeated, required } = field
-    return { name, repeated, required, convert: fieldConverter(field, direction) }
-  })
-  return (value) => {
-    const source = value as Fields
-    const result: Fields = {}
-    for (const { name, repeated, required, convert } of fields) {
-      // A decoded message inherits a default for each field that was absent.
-      const item = Object.hasOwn(source, name) ? source[name] : undefined
-      if (repeated) result[name] = ((item ?? []) as unknown[]).map(convert)
-      else if (item !== undefined) result[name] = convert(item)
-      else if (required) throw new TypeError(`${type.name}.${name} is missing`)
-    }
-    return result
+  const code = codegen(['source'], `${type.name}$${direction}`)('const result = {}')('let item')
+  for (const [at, { name, repeated, required }] of type.fieldsArray.entries()) {
+    // A decoded message inherits a default for each field that was absent.
+    code('item = Object.hasOwn(source, %j) ? source[%j] : undefined', name, name)
+    if (repeated) code('result[%j] = (item ?? []).map(converters[%i])', name, at)
+    else code('if (item !== undefined) result[%j] = converters[%i](item)', name, at)
+    if (required) code('else throw new TypeError(%j)', `${type.name}.${name} is missing`)
   }
+  return code('return result')({
+    converters: type.fieldsArray.map((field) => fieldConverter(field, direction)),
+  })
 }
 
 function unionConverter(type: protobuf.Type, direction: Direction): Convert {
