@@ -40,7 +40,7 @@ interface Check extends Attempt {
 const usersPerAddress = 10
 const nothing = new Uint8Array()
 
-/** Checks passwords one at a time, because scrypt shares its few threads with the store. */
+/** Checks passwords one at a time, because each check takes 16 MiB and a core. */
 export class Logins {
   /** By user: the digest of the password that has proved right for this hash. */
   readonly #proven = new Map<string, { readonly hash: Uint8Array; readonly digest: string }>()

@@ -1,11 +1,13 @@
-import { createHash, pbkdf2, randomBytes, scrypt, timingSafeEqual } from 'node:crypto'
+import { createHash, pbkdf2, randomBytes, timingSafeEqual } from 'node:crypto'
 import { promisify } from 'node:util'
 import type { InnerHash, PasswordHash } from '../broker/policy/entries.js'
+import { ScryptThread } from './scrypt-thread.js'
 
 /** 16 MiB and some tens of milliseconds. A gateway has to check all its devices after a restart. */
 const cost = 14
 const hashBytes = 32
 const sha512Bytes = 64
+const thread = new ScryptThread()
 
 export async function hashPassword(password: Uint8Array): Promise<PasswordHash> {
   const salt = randomBytes(16)
@@ -25,10 +27,7 @@ export async function isPassword(password: Uint8Array, stored: PasswordHash | un
 }
 
 function slowHash(secret: Uint8Array, salt: Uint8Array, logN: number): Promise<Buffer> {
-  const options = { N: 2 ** logN, r: 8, p: 1, maxmem: 2 ** (logN + 11) }
-  return new Promise((resolve, reject) =>
-    scrypt(secret, salt, hashBytes, options, (error, hash) => (error ? reject(error) : resolve(hash))),
-  )
+  return thread.hash(secret, salt, hashBytes, { N: 2 ** logN, r: 8, p: 1, maxmem: 2 ** (logN + 11) })
 }
 
 async function fastHash(password: Uint8Array, { salt, iterations }: InnerHash): Promise<Buffer> {
