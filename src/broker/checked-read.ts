@@ -15,12 +15,13 @@ export async function readChecked(
   track: TrackName,
   from: number,
   enoughBytes: number,
+  last?: number,
 ): Promise<CheckedRead> {
   const isSound = ({ run }: StoredRun): boolean =>
     run.topic === track.topic && run.origin === track.origin && isIntact(run)
   // A damaged run cannot say where it ends, so the read goes on to the next sound one.
   for (let limit = enoughBytes; ;) {
-    const read = await store.read(track, from, limit)
+    const read = await store.read(track, from, limit, limit === enoughBytes ? last : undefined)
     const bytes = read.reduce((sum, { run }) => sum + bytesOf(run), 0)
     const runs = read.filter(isSound)
     const isAtEnd = read.length === 0 || bytes < limit

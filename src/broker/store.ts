@@ -17,9 +17,10 @@ export interface Store {
   commit(commit: Commit): Promise<void>
   /**
    * The track's runs in order, from the first one that ends at or after `from`. It stops at the end of the track, or
-   * with the run that brings their `bytesOf` to `enoughBytes`. A record that is damaged may be left out.
+   * with the run that brings their `bytesOf` to `enoughBytes`. A record that is damaged may be left out. `last` is where the track
+   * ends, if the caller knows.
    */
-  read(track: TrackName, from: number, enoughBytes: number): Promise<StoredRun[]>
+  read(track: TrackName, from: number, enoughBytes: number, last?: number): Promise<StoredRun[]>
 }
 
 /** Applied in the order of its fields. */

@@ -5,6 +5,7 @@ import type { Commit, Store, StoredRun, TrackName } from '../broker/store.js'
 import { isLocked, reasonOf, StoreLockedError } from './errors.js'
 import { Keeper } from './keeper.js'
 import { allDelegationKeys, allTrackKeys, delegationKey, onlyLedgerKey, runKey, trackKey } from './keys.js'
+import { Lookups } from './lookups.js'
 import { readRuns } from './read-runs.js'
 import { delegationRecords, type Entry, ledgers, remove, storedRuns, trackRecords } from './records.js'
 import { spaceAt } from './room.js'
@@ -42,12 +43,15 @@ class LevelStore implements OpenStore {
   fullness = 0
   readonly #spaceCheck = setInterval(() => void this.checkSpace(), spaceCheckMs).unref()
   readonly #inFlight = new Set<Promise<unknown>>()
+  readonly #lookups: Lookups
   #closed: Promise<void> | undefined
 
   constructor(
     private readonly folder: string,
     private readonly keeper: Keeper,
-  ) {}
+  ) {
+    this.#lookups = new Lookups(keeper)
+  }
 
   load(): ReturnType<Store['load']> {
     return this.#attempt('load', 'Check its disk.', () =>
@@ -84,10 +88,12 @@ class LevelStore implements OpenStore {
   }
 
   /** A failure is never passed off as the end of the track, since the broker gives up whatever a read does not find. */
-  read(track: TrackName, from: number, enoughBytes: number): Promise<StoredRun[]> {
-    return this.#attempt('read', 'Check its disk.', () =>
-      this.keeper.use((db) => readRuns(db, track, from, enoughBytes)),
-    )
+  read(track: TrackName, from: number, enoughBytes: number, last?: number): Promise<StoredRun[]> {
+    return this.#attempt('read', 'Check its disk.', async () => {
+      const only =
+        from === last ? await this.#lookups.get({ topic: track.topic, origin: track.origin, last }) : undefined
+      return only ? [only] : this.keeper.use((db) => readRuns(db, track, from, enoughBytes))
+    })
   }
 
   /** It must not hold the database, which may have to reopen. If that happens, the snapshot fails. */
