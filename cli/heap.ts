@@ -1,16 +1,36 @@
-import { getHeapStatistics, setFlagsFromString } from 'node:v8'
-import { mebibyte, second } from '../overlay/runtime.js'
+import { PerformanceObserver } from 'node:perf_hooks'
+import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from 'node:v8'
+import { mebibyte } from '../overlay/runtime.js'
+import { besideHeapBytes } from '../src/daemon/memory.js'
 
-const smallHeapBytes = 96 * mebibyte
+/** Left alone, V8 lets the heap grow to four times what is alive before it collects. */
+const growthPercent = { least: 10, most: 100 }
+/** A larger heap than this always grows by the least. */
+const leanBytes = 256 * mebibyte
+/** Of the budget. The young generation doubles for as long as it is smaller. */
+const youngShare = 1 / 20
 
-/** Runs the start of a daemon, and fits V8's heap to a gateway from then on. */
-export async function withLeanHeap<Started>(start: () => Promise<Started>): Promise<Started> {
-  // Left alone, V8 lets the heap grow to four times what is alive before it collects. A small one may double, which spares many collections.
-  const fit = (): void =>
-    setFlagsFromString(`--heap-growing-percent=${getHeapStatistics().used_heap_size < smallHeapBytes ? 100 : 10}`)
-  setInterval(fit, second).unref()
+/** Runs the start of a daemon, and from then on fits V8's heap to the memory that the daemon may use. */
+export async function withLeanHeap<Started extends { readonly memoryBytes: number }>(
+  start: () => Promise<Started>,
+): Promise<Started> {
   // The garbage of starting would leave an idle node with 24 MB of young generation. That may grow once there is work.
-  setFlagsFromString('--heap-growing-percent=10')
-  setFlagsFromString('--semi-space-growth-factor=1')
-  return start().finally(() => setFlagsFromString('--semi-space-growth-factor=2'))
+  setGrowth(growthPercent.least, false)
+  const started = await start()
+  const fit = (): void => {
+    const { memoryBytes } = started
+    const youngBytes = getHeapSpaceStatistics().find(({ space_name: name }) => name === 'new_space')?.space_size ?? 0
+    // Half of the room, since pages are not full and buffers wait for the collector too.
+    const usedBytes = getHeapStatistics().used_heap_size
+    const roomBytes = Math.min(memoryBytes - besideHeapBytes, leanBytes) - usedBytes
+    setGrowth((50 * roomBytes) / usedBytes, youngBytes < youngShare * memoryBytes)
+  }
+  new PerformanceObserver(fit).observe({ entryTypes: ['gc'] })
+  return started
+}
+
+function setGrowth(percent: number, mayYoungGrow: boolean): void {
+  const { least, most } = growthPercent
+  setFlagsFromString(`--heap-growing-percent=${Math.round(Math.max(least, Math.min(most, percent)))}`)
+  setFlagsFromString(`--semi-space-growth-factor=${mayYoungGrow ? 2 : 1}`)
 }

@@ -10,16 +10,32 @@ export function entry<Key, Value>(
 }
 
 /** Consecutive slices, each ending with the item that brings its weight to `size`. */
-export function pages<Item>(items: Iterable<Item>, size: number, weigh: (item: Item) => number = () => 1): Item[][] {
-  const all: Item[][] = []
-  let room = 0
+export function pages<Item>(items: Iterable<Item>, size: number, weigh?: (item: Item) => number): Item[][] {
+  return [...paging(items, size, weigh)]
+}
+
+/** As `pages`, but it takes no item before the page is asked for. */
+export function* paging<Item>(
+  items: Iterable<Item>,
+  size: number,
+  weigh: (item: Item) => number = () => 1,
+): Generator<Item[]> {
+  let [page, room] = [Array<Item>(), size]
   for (const item of items) {
-    if (room <= 0) {
-      all.push([])
-      room = size
-    }
-    all.at(-1)?.push(item)
-    room -= weigh(item)
+    page.push(item)
+    if ((room -= weigh(item)) > 0) continue
+    yield page
+    ;[page, room] = [[], size]
   }
-  return all
+  if (page.length > 0) yield page
+}
+
+/** It takes no more of the items than it returns. */
+export function firstOf<Item>(items: Iterable<Item>, count: number): Item[] {
+  const [page = []] = paging(items, count)
+  return page
+}
+
+export function* chain<Item>(...parts: Iterable<Item>[]): Generator<Item> {
+  for (const part of parts) yield* part
 }

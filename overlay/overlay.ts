@@ -35,7 +35,8 @@ export interface OverlayOptions<Message> {
 /** The layer above. */
 export interface OverlayUser<Message> {
   received(message: Message, from: Coordinate): void
-  answer(question: Message): readonly Message[]
+  /** A long answer is taken a few messages a turn, and no faster than its link carries them. */
+  answer(question: Message): Iterable<Message>
   /** The closest nodes of some coordinates may have changed. `arrived` are neighbours that may have missed anything. */
   viewChanged(arrived: readonly Member[]): void
   /** Whether a congested link may drop this, because it is large and will be asked for again. */
@@ -102,6 +103,7 @@ export class Overlay<Message extends { readonly type: string }> {
       neighbours: () => [...this.neighbours, ...this.lodgers],
       send,
       answer: (question) => user.answer(question),
+      isCongested: (target) => this.#isCongestedTowards(target),
     })
   }
 
@@ -309,6 +311,11 @@ export class Overlay<Message extends { readonly type: string }> {
 
   #send(to: NodeId, packet: Packet<Message>): void {
     if (!this.#transport.isCongested(to) || !this.#isBulky(packet)) this.#links.send(to, packet)
+  }
+
+  #isCongestedTowards(target: Coordinate): boolean {
+    const next = this.lodgerAt(target) ?? this.#router.nextHop(target)
+    return next !== undefined && this.#transport.isCongested(next.id)
   }
 
   #isBulky({ message }: Packet<Message>): boolean {

@@ -1,7 +1,7 @@
 import { isCloser, type Member, type NodeId } from './member.js'
 import type { Packet, Route } from './packets.js'
 import { type Coordinate, keyOf, sameCoordinate } from './plane.js'
-import { Alarm, type Clock } from './runtime.js'
+import { Alarm, type Clock, sliceMs } from './runtime.js'
 
 export type RoutedPacket<Message> = Packet<Message> & { readonly route: Route }
 
@@ -41,7 +41,15 @@ export class Router<Message> {
     this.#loopBack = new Alarm(clock, () => {
       const packets = this.#ownPackets
       this.#ownPackets = []
-      for (const packet of packets) ports.arrived(packet)
+      const endMs = clock.nowMs() + sliceMs
+      let handled = 0
+      for (const packet of packets) {
+        ports.arrived(packet)
+        if (++handled < packets.length && clock.nowMs() >= endMs) break
+      }
+      if (handled === packets.length) return
+      this.#ownPackets = packets.slice(handled).concat(this.#ownPackets)
+      this.#loopBack.within(0)
     })
   }
 

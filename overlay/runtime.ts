@@ -26,6 +26,9 @@ export const minute = 60 * second
 export const hour = 60 * minute
 export const day = 24 * hour
 
+/** The packets from one source are handled for no longer than this in one turn, so that a flood holds up no heartbeat, timer or client. */
+export const sliceMs = 10
+
 export const kibibyte = 1024
 export const mebibyte = 1024 * kibibyte
 export const gibibyte = 1024 * mebibyte

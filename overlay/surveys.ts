@@ -2,11 +2,17 @@ import type { Member, NodeId } from './member.js'
 import type { Answered, Echo, Packet, Wave } from './packets.js'
 import { type Coordinate, keyOf } from './plane.js'
 import type { Router } from './router.js'
-import { type Cancel, type Runtime, second } from './runtime.js'
+import { type Cancel, minute, type Runtime, second } from './runtime.js'
 
+/** A survey ends as incomplete once nothing has been heard of it for this long. */
 const surveyMs = 5 * second
+/** A node passes on the echoes of those that are still answering for this long. */
+const longestSurveyMs = 5 * minute
+const answersPerTurn = 2
+const congestedPauseMs = 20
 /** Further questions are ignored until older ones lapse, so their surveys end as incomplete. */
 const maxWaves = 65_536
+const maxOverdue = 1024
 const wholeMesh = 2 ** 30
 
 /** Every node, or the owner of a coordinate and the nodes within `hops` of it. */
@@ -21,12 +27,13 @@ export interface SurveyEvents<Message> {
 export interface SurveyPorts<Message> {
   neighbours(): readonly Member[]
   send(to: NodeId, packet: Packet<Message>): void
-  answer(question: Message): readonly Message[]
+  answer(question: Message): Iterable<Message>
+  isCongested(towards: Coordinate): boolean
 }
 
 interface Asking<Message> {
   readonly events: SurveyEvents<Message>
-  readonly cancelTimeout: Cancel
+  cancelTimeout: Cancel
   received: number
   expected: number
 }
@@ -35,7 +42,7 @@ interface Passing {
   readonly wave: Wave
   readonly parent: NodeId | undefined
   readonly awaited: Set<NodeId>
-  readonly lapsesMs: number
+  readonly begunMs: number
   answers: number
 }
 
@@ -46,6 +53,8 @@ interface Passing {
 export class Surveys<Message> {
   readonly #asking = new Map<number, Asking<Message>>()
   readonly #passing = new Map<string, Passing>()
+  /** Those that have lapsed while some node beyond was still answering. */
+  readonly #overdue = new Map<string, Passing>()
 
   constructor(
     private readonly self: Member,
@@ -56,8 +65,7 @@ export class Surveys<Message> {
 
   ask(audience: Audience, question: Message, events: SurveyEvents<Message>): void {
     const survey = Math.floor(this.runtime.random() * 2 ** 48)
-    const cancelTimeout = this.runtime.clock.after(surveyMs, () => this.#end(survey, false))
-    this.#asking.set(survey, { events, cancelTimeout, received: 0, expected: Infinity })
+    this.#asking.set(survey, { events, cancelTimeout: this.#timeOut(survey), received: 0, expected: Infinity })
     const { around, hops } = audience === 'mesh' ? { around: this.self.at, hops: wholeMesh } : audience
     this.router.toOwner(around, { message: question, wave: { asker: this.self.at, survey, reach: hops } })
   }
@@ -66,29 +74,24 @@ export class Surveys<Message> {
   questionArrived(question: Message, wave: Wave, parent?: NodeId): void {
     if (this.#passing.has(nameOf(wave))) return this.#echo(wave, parent, 0)
     if (this.#passing.size >= maxWaves) return
-    const answers = this.ports.answer(question)
-    for (const message of answers) this.router.toNodes([wave.asker], { message, wave })
-
-    const awaited = new Set(wave.reach > 0 ? this.ports.neighbours().map(({ id }) => id) : [])
-    if (parent !== undefined) awaited.delete(parent)
-    if (wave.reach > 0) {
-      const lapsesMs = this.runtime.clock.nowMs() + 2 * surveyMs
-      this.#passing.set(nameOf(wave), { wave, parent, awaited, lapsesMs, answers: answers.length })
-    }
-    for (const id of awaited) this.ports.send(id, { message: question, wave: { ...wave, reach: wave.reach - 1 } })
-    if (awaited.size === 0) this.#echo(wave, parent, answers.length)
+    const others = wave.reach > 0 ? this.ports.neighbours().filter(({ id }) => id !== parent) : []
+    const awaited = new Set([this.self, ...others].map(({ id }) => id))
+    const passing = { wave, parent, awaited, begunMs: this.runtime.clock.nowMs(), answers: 0 }
+    if (wave.reach > 0) this.#passing.set(nameOf(wave), passing)
+    this.#answer(passing, this.ports.answer(question)[Symbol.iterator]())
+    for (const { id } of others) this.ports.send(id, { message: question, wave: { ...wave, reach: wave.reach - 1 } })
   }
 
   echoArrived(echo: Echo, from: NodeId): void {
-    const passing = this.#passing.get(nameOf(echo))
-    if (!passing?.awaited.delete(from)) return
-    passing.answers += echo.answers
-    if (passing.awaited.size === 0) this.#echo(passing.wave, passing.parent, passing.answers)
+    const passing = this.#passing.get(nameOf(echo)) ?? this.#overdue.get(nameOf(echo))
+    if (passing?.awaited.has(from)) this.#finished(passing, from, echo.answers)
   }
 
   answerArrived(answer: Message, { survey }: Wave): void {
     const asking = this.#asking.get(survey)
     if (asking === undefined) return
+    asking.cancelTimeout()
+    asking.cancelTimeout = this.#timeOut(survey)
     asking.events.answered(answer)
     if (++asking.received >= asking.expected) this.#end(survey, true)
   }
@@ -102,10 +105,39 @@ export class Surveys<Message> {
 
   tick(): void {
     const nowMs = this.runtime.clock.nowMs()
-    for (const [name, { lapsesMs }] of this.#passing) {
-      if (lapsesMs > nowMs) break
+    for (const [name, passing] of this.#passing) {
+      if (nowMs - passing.begunMs < 2 * surveyMs) break
       this.#passing.delete(name)
+      if (passing.awaited.size > 0 && this.#overdue.size < maxOverdue) this.#overdue.set(name, passing)
     }
+    for (const [name, { begunMs }] of this.#overdue) {
+      if (nowMs - begunMs < longestSurveyMs) break
+      this.#overdue.delete(name)
+    }
+  }
+
+  #answer(passing: Passing, answers: Iterator<Message, unknown>, sent = 0): void {
+    const { clock } = this.runtime
+    const { wave, begunMs } = passing
+    if (clock.nowMs() - begunMs > longestSurveyMs) return
+    if (sent > 0 && this.ports.isCongested(wave.asker))
+      return void clock.after(congestedPauseMs, () => this.#answer(passing, answers, sent))
+    for (let count = sent; count < sent + answersPerTurn; count++) {
+      const next = answers.next()
+      if (next.done) return this.#finished(passing, this.self.id, count)
+      this.router.toNodes([wave.asker], { message: next.value, wave })
+    }
+    clock.after(0, () => this.#answer(passing, answers, sent + answersPerTurn))
+  }
+
+  #finished(passing: Passing, node: NodeId, answers: number): void {
+    passing.awaited.delete(node)
+    passing.answers += answers
+    if (passing.awaited.size === 0) this.#echo(passing.wave, passing.parent, passing.answers)
+  }
+
+  #timeOut(survey: number): Cancel {
+    return this.runtime.clock.after(surveyMs, () => this.#end(survey, false))
   }
 
   #echo({ asker, survey }: Wave, parent: NodeId | undefined, answers: number): void {

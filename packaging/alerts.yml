@@ -56,13 +56,22 @@ groups:
           summary: '{{ $labels.instance }} is near retention.node_size'
           description: 'Publishes are refused from 90% on. Raise the setting, shorten the retention, or add nodes.'
 
+      - alert: SedaxMemoryNearlyFull
+        expr: sedax_memory_used_ratio > 0.7
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ $labels.instance }} is near limits.memory'
+          description: 'New topics are refused from 80% on. Raise the setting, or add nodes.'
+
       - alert: SedaxPublishesRefused
         expr: increase(sedax_messages_refused_total[5m]) > 0
         labels:
           severity: critical
         annotations:
           summary: '{{ $labels.instance }} refuses publishes'
-          description: 'The replicas of their topics are full. See sedax status.'
+          description: 'The replicas of their topics are full, or out of memory. See sedax status and their logs.'
 
       - alert: SedaxOverCapacityAfterFailure
         expr: sedax_load{level="3"} > ignoring (level) sedax_capacity

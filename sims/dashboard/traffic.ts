@@ -70,7 +70,11 @@ export class Traffic {
     return entry(this.#publishers, broker, () => {
       const ignore = (): void => undefined
       for (const topic of this.#readers.get(gateway) ?? []) {
-        broker.subscribe(topic, {}, { started: ignore, deliver: () => true, missed: ignore, ended: ignore })
+        broker.subscribe(
+          topic,
+          {},
+          { started: ignore, deliver: () => true, missed: ignore, ended: ignore, failed: ignore },
+        )
       }
       return broker.publisher()
     })

@@ -147,7 +147,9 @@ export class SimulatedNode {
   /** Publishes without waiting. Returns false, and publishes nothing, while the gateway takes no input. */
   send(topic: string, payload: string | Uint8Array): boolean {
     const boot = this.#boot
-    if (boot === undefined || !this.isServing || this.broker.isFull) return false
+    if (boot === undefined || !this.isServing) return false
+    // With no socket to wait in, a burst goes past the gateway's window, up to its limit of bytes.
+    if (boot.socket ? this.broker.isFull : this.broker.isOutboxFull) return false
     const publish = (): void => {
       this.#mostUnacknowledgedBytes = Math.max(this.#mostUnacknowledgedBytes, boot.unacknowledgedBytes)
       this.#publish(topic, payload)

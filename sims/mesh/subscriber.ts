@@ -15,6 +15,8 @@ export function idOf({ properties }: Delivery): number {
 export class SimulatedSubscriber {
   readonly messages: Delivery[] = []
   hasEnded = false
+  /** Why its gateway has ended it, if it has. */
+  failure: Error | undefined
   readonly #record: SubscriberRecord
   readonly #reader: Reader
   #bytesWhilePaused: number | undefined
@@ -49,6 +51,10 @@ export class SimulatedSubscriber {
         this.hasEnded = true
         if (window.untilMs === 'now') record.completeUpToMs = askedMs
         else record.closedMs = timeline.nowMs
+      },
+      failed: (error) => {
+        this.failure = error
+        record.closedMs = timeline.nowMs
       },
     })
     // The checkers know what a subscriber is owed only if it wants all.

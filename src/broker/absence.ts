@@ -92,15 +92,20 @@ export class Absence {
     if (absentMs <= 0) return
     this.#unconfirmed = { atMs, durationMs: durationMs - absentMs }
     const beforeMs = Math.min(atMs, shelf.uptimeMs + absentMs - retentionMs)
-    const records = [...shelf.topics.values()]
-      .flatMap(({ tracks }) => Array.from(tracks.values(), ({ record }) => record))
-      .filter(({ held }) => held.length > 0)
+    let [oldestMs, newestMs] = [Infinity, -Infinity]
+    for (const { tracks } of shelf.topics.values()) {
+      for (const { record } of tracks) {
+        if (record.held.length === 0) continue
+        oldestMs = Math.min(oldestMs, record.oldestMs)
+        newestMs = Math.max(newestMs, record.newestMs)
+      }
+    }
     // Only by ageing do absences add up. But it ages all alike, so nothing may have come in since.
-    const isAllOlder = shelf.unsyncedBytes === 0 && records.every(({ newestMs }) => newestMs < atMs)
+    const isAllOlder = shelf.unsyncedBytes === 0 && newestMs < atMs
     if (isAllOlder && absentMs >= noticeableShare * retentionMs) shelf.age(absentMs)
     // The markers of what was cleared meanwhile may be gone, so none of its values can be trusted.
     if (absentMs > longestAbsenceMs) shelf.staleBeforeMs = atMs
-    else if (!records.some(({ oldestMs }) => oldestMs < beforeMs)) return
+    else if (oldestMs >= beforeMs) return
     context.log.info({ absentMs }, 'some messages have expired while the node was switched off')
     shelf.overdueBeforeMs = Math.max(shelf.overdueBeforeMs, beforeMs)
     this.overdue()

@@ -1,20 +1,10 @@
 import { entry } from '../../overlay/collections.js'
 import type { Delegation } from './delegation/delegation.js'
-import { highest, type Ranges } from './ranges.js'
+import { highest } from './ranges.js'
 import { bytesOf, lastOf } from './run.js'
 import type { Commit, Ledger, StoredRun, TrackRecord } from './store.js'
 import { isVoid, type Removal, withRemoval, withRun } from './track-record.js'
-
-export interface Track {
-  /** As it stands on disk. */
-  record: TrackRecord
-  /** The record's settled ranges, as they will be once everything that waits is committed. */
-  accepted: Ranges
-  /** Goes into the record with its next change. */
-  heardFloor?: number
-  /** Everything up to here is past the mesh's retention. Only a store still has it, and it is not offered to replicas. */
-  aged?: number
-}
+import type { Track } from './tracks.js'
 
 interface Changes {
   readonly added: StoredRun[]

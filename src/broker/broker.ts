@@ -6,6 +6,7 @@ import { type Counters, newCounters } from './counters.js'
 import { FanOut } from './fan-out/fan-out.js'
 import type { Following, Gateway, HistoryWindow, Publisher, Reader, Sink } from './gateway.js'
 import type { Location, MeshStatus, MoveStatus, TopicStatus, Whereabouts } from './inspection.js'
+import { Memory } from './memory.js'
 import { MeshClock } from './mesh-clock.js'
 import type { BrokerMessage, Report } from './messages.js'
 import type { MulticastPlugin } from './multicast/multicast.js'
@@ -58,6 +59,7 @@ export class Broker implements Gateway {
   readonly policy: Policy
   readonly seals: Seals
   readonly meshClock: MeshClock
+  readonly memory: Memory
 
   readonly #parts: Parts
   readonly #ready: Promise<void>
@@ -111,7 +113,7 @@ export class Broker implements Gateway {
         log.warn({ peer }, "a node has spoken of a member that the mesh's authority has not signed")
       },
     }))
-    const placement = new Placement(overlay, lattice, level, (name) => shelf.topics.get(name)?.delegation)
+    const placement = new Placement(overlay, lattice, level, shelf.topics)
     const meshClock = (this.meshClock = new MeshClock(clock, shelf.calendar()?.meshMs ?? 0))
     const namespace = new Namespace(policy, meshClock)
     const context = {
@@ -121,6 +123,7 @@ export class Broker implements Gateway {
       overlay,
       fanOut: new FanOut(overlay, settings.cluster, options.multicast?.address),
       placement,
+      memory: (this.memory = new Memory(runtime, settings)),
       meshClock,
       policy,
       seals,
@@ -152,6 +155,11 @@ export class Broker implements Gateway {
 
   get isFull(): boolean {
     return this.#parts.outbox.isFull
+  }
+
+  /** Whether it holds `outboxBytes`. It mostly `isFull` long before that, to keep queues short. */
+  get isOutboxFull(): boolean {
+    return this.#parts.outbox.isAtLimit
   }
 
   /** Whether it has had the mesh's policy. Until then it knows of no user and no seal, and must serve no client. */

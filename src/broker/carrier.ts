@@ -60,7 +60,7 @@ export class Carrier {
     for (const filter of context.settings.carry) {
       announce(context, interestOf(context, { filter, boot, version, recall: version, withdrawn: false }))
     }
-    this.#unoffered = [...this.shelf.topics.keys()].filter(this.carries)
+    this.#unoffered = Array.from(this.shelf.topics.values(), ({ name }) => name).filter(this.carries)
     this.#dueMs = context.clock.nowMs() + this.#pauseMs
     this.#pauseMs = Math.min(roundMs, 2 * this.#pauseMs)
   }

@@ -2,6 +2,7 @@ import type { Overlay } from '../../overlay/overlay.js'
 import type { Runtime } from '../../overlay/runtime.js'
 import type { Counters } from './counters.js'
 import type { FanOut } from './fan-out/fan-out.js'
+import type { Memory } from './memory.js'
 import type { MeshClock } from './mesh-clock.js'
 import type { BrokerMessage } from './messages.js'
 import type { Namespace } from './namespace/namespace.js'
@@ -19,6 +20,7 @@ export interface Context extends Runtime {
   readonly overlay: Overlay<BrokerMessage>
   readonly fanOut: FanOut
   readonly placement: Placement
+  readonly memory: Memory
   readonly meshClock: MeshClock
   readonly policy: Policy
   readonly seals: Seals

@@ -72,6 +72,19 @@ export class Cursor {
     this.#advance(1)
   }
 
+  /** Takes up where an earlier cursor of the same subscription has stopped. */
+  resumeAfter(last: number, hasBegun: boolean): this {
+    this.#next = last + 1
+    this.#known = last
+    this.#hasBegun = hasBegun
+    return this
+  }
+
+  /** Whether `resumeAfter` would make its equal. */
+  standsAt(last: number): boolean {
+    return this.#next === last + 1 && this.#known <= last && this.#skipped.length === 0 && !this.#isPastUntil
+  }
+
   hasPassed(sequence: number): boolean {
     return sequence < this.#next
   }

@@ -1,5 +1,7 @@
-import { pages } from '../../overlay/collections.js'
+import { paging } from '../../overlay/collections.js'
+import type { Topic } from './catalogue.js'
 import type { Context } from './context.js'
+import { isSameAtPartner } from './digests.js'
 import type { Audience } from './fan-out/audience.js'
 import { PushRates } from './fan-out/rates.js'
 import { type Twig, twigsOf } from './fan-out/twigs.js'
@@ -8,7 +10,8 @@ import type { InterestTable } from './interest-table.js'
 import { type Holdings, type Interest, pageBytes, type Subscribe, type Summary, weightOf } from './messages.js'
 import type { Multicast } from './multicast/multicast.js'
 import { bytesOf, type Copy } from './run.js'
-import type { Shelf, Topic } from './shelf.js'
+import type { Shelf } from './shelf.js'
+import { inSlices, visiting } from './slices.js'
 import { isWildcard, matches } from './topics.js'
 
 /**
@@ -44,7 +47,8 @@ export class Feeds {
     const audience = this.audienceOf(copy.run.topic)
     if (audience.all.length > 0) {
       this.rates.count(copy.run.topic, bytesOf(copy.run))
-      this.context.fanOut.send(this.multicast?.push(copy, audience) ?? audience.all, { type: 'push', copy })
+      const recipients = this.multicast?.push(copy, audience) ?? audience.all
+      this.context.fanOut.send(this.heads.withoutSilent(recipients), { type: 'push', copy })
     }
     this.pushed(copy)
   }
@@ -54,26 +58,19 @@ export class Feeds {
     return twigsOf(this.context.fanOut, all, subscribers, (each) => this.multicast?.serves(topic, each) ?? false)
   }
 
-  /** Every holder answers, since a new primary may not have its copy yet. */
-  answer({ interest, forHistory }: Subscribe): Holdings[] {
-    this.interests.learn(interest)
+  /** Other holders answer too, since a new primary may not have its copy yet. */
+  *answer({ interest, forHistory }: Subscribe): Generator<Holdings> {
+    this.interests.learn(interest, true)
     const { overlay, stock } = this.context
-    // A reader of history is told of all that is known to have expired.
-    const summaries = this.#reaching(interest.filter)
-      .map(({ name }) => (forHistory ? this.shelf.wholeSummaryOf(name, Infinity) : this.#summaryOf(name)))
-      .filter(({ tracks }) => tracks.length > 0)
-    const [holder, isStore] = [
-      overlay.self.at,
-      stock.keeps(interest.filter) || summaries.some(({ topic }) => stock.keeps(topic)),
-    ]
-    const all = pages(summaries, pageBytes, weightOf)
+    const holder = overlay.self.at
+    let isEmpty = true
+    for (const summaries of paging(this.#summariesFor(interest.filter, forHistory), pageBytes, weightOf)) {
+      const isStore = stock.keeps(interest.filter) || summaries.some(({ topic }) => stock.keeps(topic))
+      isEmpty = false
+      yield { type: 'holdings', summaries, holder, isStore }
+    }
     // A store answers even with nothing, so that it is not taken for gone.
-    return (isStore && all.length === 0 ? [[]] : all).map((page) => ({
-      type: 'holdings',
-      summaries: page,
-      holder,
-      isStore,
-    }))
+    if (isEmpty && stock.keeps(interest.filter)) yield { type: 'holdings', summaries: [], holder, isStore: true }
   }
 
   topicGrew(name: string): void {
@@ -83,9 +80,11 @@ export class Feeds {
 
   /** The interest may have been on its way, or across a partition, while messages were published. */
   interestGained({ filter, gateway }: Interest): void {
-    for (const { name } of this.#reaching(filter)) {
-      if (this.context.placement.of(name).isPrimary) this.heads.changed(name, [gateway])
+    const { clock, placement } = this.context
+    const tell = ({ name }: Topic): void => {
+      if (placement.of(name).isPrimary) this.heads.changed(name, [gateway])
     }
+    inSlices(clock, visiting(this.#reaching(filter), tell))
   }
 
   /** So may a link, by which a wildcard wants a topic. */
@@ -98,12 +97,9 @@ export class Feeds {
   }
 
   /** The last pushes of a primary that has failed may have gone down with it. */
-  viewChanged(): void {
-    for (const topic of this.shelf.topics.values()) {
-      if (topic.tracks.size === 0 || !this.context.placement.of(topic.name).isPrimary) this.#led.delete(topic)
-      else if (!this.#led.has(topic)) this.#announce(topic)
-    }
-    this.heads.hurry()
+  review(topic: Topic): void {
+    if (topic.tracks.size === 0 || !this.context.placement.of(topic.name).isPrimary) this.#led.delete(topic)
+    else if (!this.#led.has(topic)) this.#announce(topic)
   }
 
   #announce(topic: Topic): void {
@@ -116,13 +112,25 @@ export class Feeds {
     return this.shelf.wholeSummaryOf(topic, 2 * this.context.settings.retentionMs)
   }
 
+  *#summariesFor(filter: string, forHistory = false): Generator<Summary> {
+    const isBulk = isWildcard(filter) && !forHistory
+    for (const topic of this.#reaching(filter)) {
+      const { name } = topic
+      if (isBulk && isSameAtPartner(topic) && !this.context.placement.of(name).isPrimary) continue
+      // A reader of history is told of all that is known to have expired.
+      const summary = forHistory ? this.shelf.wholeSummaryOf(name, Infinity) : this.#summaryOf(name)
+      if (summary.tracks.length > 0) yield summary
+    }
+  }
+
   /** The topics that the filter matches, or a name below them. */
-  #reaching(filter: string): Topic[] {
+  *#reaching(filter: string): Generator<Topic> {
     const { topics } = this.shelf
     const sources = this.context.namespace.sourcesOf(filter)
     const candidates = isWildcard(filter)
-      ? [...topics.values()]
+      ? topics.values()
       : [...new Set([filter, ...sources])].flatMap((name) => topics.get(name) ?? [])
-    return candidates.filter(({ name, tracks }) => tracks.size > 0 && (sources.has(name) || matches(filter, name)))
+    for (const topic of candidates)
+      if (topic.tracks.size > 0 && (sources.has(topic.name) || matches(filter, topic.name))) yield topic
   }
 }

@@ -1,3 +1,4 @@
+import type { LimitError } from '../../overlay/errors.js'
 import type { Cancel } from '../../overlay/runtime.js'
 import type { Login } from './policy/permit.js'
 import type { Policy } from './policy/policy.js'
@@ -12,6 +13,7 @@ import type { Once } from './witnessing.js'
 export interface Gateway {
   readonly policy: Policy
   readonly seals: Seals
+  readonly memory: { readonly budgetBytes: number }
   /** One for each connection. Its messages on a topic are delivered in the order given. */
   publisher(): Publisher
   /**
@@ -93,6 +95,8 @@ export interface Sink {
   missed(gap: Gap): void
   /** The last event of a subscription with `untilMs`. */
   ended(): void
+  /** The last event of one that the gateway has had to end, for want of memory. */
+  failed(error: LimitError): void
 }
 
 export interface Reader {

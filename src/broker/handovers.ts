@@ -1,15 +1,17 @@
 import { type Coordinate, squaredDistance } from '../../overlay/plane.js'
 import { Alarm, second } from '../../overlay/runtime.js'
+import { isHeld, type Topic } from './catalogue.js'
 import { type Context, serials } from './context.js'
 import { isEntry } from './delegation/delegation.js'
 import type { Covered, Summary } from './messages.js'
 import { Receipts } from './receipts.js'
 import type { Retention } from './retention.js'
-import { isHeld, type Shelf, type Topic } from './shelf.js'
+import type { Shelf } from './shelf.js'
 
 /** Further topics wait their turn. */
 const maxHandovers = 1024
-const offerAgainMs = second
+/** An offer is repeated after as long as it has gone unanswered, within these bounds. */
+const offerAgainMs = { least: second, most: 8 * second }
 const soonMs = 20
 /** One that has not ended by then makes way for those that wait, and is taken up again in its turn. */
 const turnMs = 5 * second
@@ -31,7 +33,8 @@ export class Handovers {
   readonly #confirmed = new WeakSet<Topic>()
   readonly #nextReceipt: () => number
   readonly #review: Alarm
-  #round: Iterator<Topic, undefined> | undefined
+  /** Those that may be due, in the order of their turns. */
+  readonly #waiting = new Set<string>()
 
   constructor(
     private readonly context: Context,
@@ -60,10 +63,13 @@ export class Handovers {
     if (topic === undefined) return
     this.#confirmed.delete(topic)
     this.#underWay.delete(name)
+    this.#waiting.add(name)
   }
 
   topicChanged(topic: string): void {
-    if (this.isDue(topic)) this.#review.within(soonMs)
+    if (!this.isDue(topic)) return
+    this.#waiting.add(topic)
+    this.#review.within(soonMs)
   }
 
   review(): void {
@@ -75,15 +81,17 @@ export class Handovers {
         ? clock.nowMs() - handover.begunMs > turnMs
         : this.shelf.topics.get(name)?.revision !== handover.revision
       const isOutdated = hasChanged || !this.#stands(handover)
-      if ((isOutdated || handover.begunMs < dueMs) && !handover.isReleasing) this.#underWay.delete(name)
+      if ((isOutdated || handover.begunMs < dueMs) && !handover.isReleasing) this.#end(name)
     }
-    for (let looks = this.shelf.topics.size; looks >= 0 && this.#underWay.size < maxHandovers; looks--) {
-      const topic = (this.#round ??= this.shelf.topics.values()).next().value
-      if (topic === undefined) this.#round = undefined
-      else if (!this.#underWay.has(topic.name) && this.isDue(topic.name)) this.#begin(topic)
+    for (const name of this.#waiting) {
+      if (this.#underWay.size >= maxHandovers) break
+      this.#waiting.delete(name)
+      const topic = this.shelf.topics.get(name)
+      if (topic !== undefined && !this.#underWay.has(name) && this.isDue(name)) this.#begin(topic)
     }
     for (const [name, handover] of this.#underWay) {
-      if (handover.isReleasing || clock.nowMs() - handover.offeredMs < offerAgainMs) continue
+      const waitMs = Math.min(offerAgainMs.most, Math.max(offerAgainMs.least, handover.offeredMs - handover.begunMs))
+      if (handover.isReleasing || clock.nowMs() - handover.offeredMs < waitMs) continue
       handover.offeredMs = clock.nowMs()
       const { summary, receipt } = handover
       const holder = overlay.self.at
@@ -109,7 +117,14 @@ export class Handovers {
     const kept = this.context.stock.keeps(topic) ? this.shelf.topics.get(topic) : undefined
     if (kept === undefined) return void this.#release(handover)
     if (this.#stands(handover)) this.#confirmed.add(kept)
-    this.#underWay.delete(topic)
+    this.#end(topic)
+    this.#review.within(soonMs)
+  }
+
+  /** If anything is left to hand over, it has another turn. */
+  #end(name: string): void {
+    this.#underWay.delete(name)
+    this.#waiting.add(name)
   }
 
   #begin({ name, revision }: Topic): void {
@@ -135,7 +150,7 @@ export class Handovers {
     if (!isEntry(topic))
       await this.retention.release(handover.summary, () => this.#stands(handover) && !this.context.stock.keeps(topic))
     else if (this.#stands(handover)) await this.shelf.dropEntry(topic)
-    this.#underWay.delete(topic)
+    this.#end(topic)
     this.#review.within(soonMs)
   }
 }

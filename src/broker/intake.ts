@@ -90,7 +90,11 @@ export class Intake {
     if (shelf.isBusy || !isSound(run, this.context)) return false
     const accepted = shelf.accepted(run)
     room.warnIfNearlyFull(run.topic, gateway)
-    if (!room.canTake(run.topic, bytesOf(run)) && !covers(accepted, run.first, lastOf(run))) return false
+    if (!room.canTake(run, bytesOf(run)) && !covers(accepted, run.first, lastOf(run))) {
+      // Or its gateway would go on taking what is never acknowledged, until it has no room for any other topic.
+      this.context.overlay.sendToNode(gateway, { type: 'full', topic: run.topic })
+      return false
+    }
     if (covers(accepted, acknowledged + 1, run.first - 1)) return true
     this.context.overlay.sendToNode(gateway, { type: 'rewind', topic: run.topic, origin: run.origin, round })
     return false

@@ -13,7 +13,7 @@ import { bytesOf } from './run.js'
 import type { Shelf } from './shelf.js'
 
 /** Offers for further topics are ignored. They are made again. */
-const maxTopicsCopying = 65_536
+const maxTopicsCopying = 16_384
 /** Bandwidth that went unused in this much time, as while a pull was under way, may be made up for. */
 const creditMs = 20
 
@@ -75,12 +75,12 @@ export class Offers {
     const { topic } = copying.summary
     entry(this.#copying, topic, () => new Map<string, Copying>()).set(nameOf(copying), copying)
     const need: Need = {
-      isBackground: true,
+      lane: 'background',
       holder,
       request: () => {
         if (this.#copying.get(topic)?.get(nameOf(copying)) !== copying) return undefined
         const isWanted =
-          (this.#placeOf(copying).isReplica || this.collects(topic)) && this.#canTake(topic, this.#refusedBytes)
+          (this.#placeOf(copying).isReplica || this.collects(topic)) && this.#canTake({ topic }, this.#refusedBytes)
         const wanted = isWanted ? this.lacking(copying.summary) : []
         if (wanted.length > 0) return { topic, wanted, source: holder }
         this.#stop(copying)
@@ -113,7 +113,7 @@ export class Offers {
     let bytes = 0
     this.#refusedBytes = 0
     for (const copy of copies) {
-      if (!this.#canTake(summary.topic, bytesOf(copy.run))) {
+      if (!this.#canTake(copy.run, bytesOf(copy.run))) {
         this.#refusedBytes = bytesOf(copy.run)
         break
       }
@@ -134,9 +134,9 @@ export class Offers {
   }
 
   /** While overdue runs are being removed, an old copy would be taken for one of them. */
-  #canTake(topic: string, bytes: number): boolean {
+  #canTake(track: Parameters<Room['canTake']>[0], bytes: number): boolean {
     const { isFailing, overdueBeforeMs, staleBeforeMs } = this.shelf
-    return !isFailing && Math.max(overdueBeforeMs, staleBeforeMs) === -Infinity && this.room.canTake(topic, bytes)
+    return !isFailing && Math.max(overdueBeforeMs, staleBeforeMs) === -Infinity && this.room.canTake(track, bytes)
   }
 
   #stop(copying: Copying): void {

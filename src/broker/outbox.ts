@@ -9,9 +9,10 @@ import type { FullTopics } from './full-topics.js'
 import type { Content, Publisher } from './gateway.js'
 import type { Rewind, Stored } from './messages.js'
 import { OutgoingTrack, type Parcel } from './outgoing-track.js'
-import { Patience } from './patience.js'
 import type { OpenKey, Unsigned } from './policy/sealed-body.js'
 import { checkProperties } from './properties.js'
+import { isRecord } from './records/names.js'
+import { Resends } from './resends.js'
 import { bytesOf, type Origin } from './run.js'
 import { messageBytesLimit } from './settings.js'
 import type { TrackName } from './store.js'
@@ -19,9 +20,10 @@ import { checkTopic } from './topics.js'
 import { lifeOf } from './values.js'
 import type { Dispatch, Once } from './witnessing.js'
 
-const maxTracks = 131_072
-const shortestTimeoutMs = 250
-const overdueCheckMs = 50
+/** Of the heap, beside its topic's name. */
+const trackHeapBytes = 260
+/** The tracks may take this share of the memory for state. Then the quietest are forgotten. */
+const tracksShare = 1 / 4
 
 interface Turn {
   endedMs?: number
@@ -46,13 +48,15 @@ export class Outbox {
   readonly #waiting = new Map<string, Set<OutgoingTrack>>()
   readonly #awaitingRoom = new Set<() => void>()
   readonly #awaitingEmpty: (() => void)[] = []
-  readonly #patience = new Patience(shortestTimeoutMs)
+  readonly #resends: Resends
   readonly #endOfTurn: Alarm
-  readonly #overdueCheck: Alarm
   #origin: Origin
   /** Its messages share this, which spares reading the clock for each. */
   #turn: Turn = {}
   #bytes = 0
+  /** Those that count against the window. Sessions are paced by their admission, and a crowd of them must not shut publishers out. */
+  #runs = 0
+  #heapBytes = 0
   #connections = 0
 
   constructor(
@@ -67,13 +71,14 @@ export class Outbox {
       this.#turn = {}
       for (const [track, draft] of this.#drafts) this.#send(track, draft)
     })
-    this.#overdueCheck = new Alarm(context.clock, () => {
-      for (const tracks of this.#waiting.values()) for (const track of tracks) track.probeIfOverdue()
-      if (this.#waiting.size > 0) this.#overdueCheck.within(overdueCheckMs)
-    })
+    this.#resends = new Resends(context, { runsUnderWay: () => this.#runs, opened: () => this.#offerRoom() })
   }
 
   get isFull(): boolean {
+    return this.isAtLimit || this.#runs + this.#drafts.size >= this.#resends.window.size
+  }
+
+  get isAtLimit(): boolean {
     return this.#bytes >= this.context.settings.outboxBytes
   }
 
@@ -97,7 +102,7 @@ export class Outbox {
         const { policy, overlay } = this.context
         // It can never meet the mesh again, so whatever it acknowledged would be lost.
         if (policy.isRevoked(overlay.self.id)) throw new DeniedError('This gateway has been revoked. Use another.')
-        if (!once?.isPromised) this.fullTopics.check(topic)
+        if (!once?.isPromised) this.fullTopics.check(topic, !this.#tracks.has(topic))
         const track = this.#tracks.get(topic) ?? this.#startTrack(topic)
         const after =
           last.track !== track && last.track?.origin === track.origin
@@ -117,7 +122,7 @@ export class Outbox {
 
   /** A new track of a record. Each parcel goes at once, as a run. */
   journal(topic: string): (parcel: Parcel) => void {
-    const track = new OutgoingTrack(topic, this.newOrigin(), this.context, this.#patience)
+    const track = new OutgoingTrack(topic, this.newOrigin(), this.context, this.#resends)
     return (parcel) => this.#await(track, bytesOf(track.send(parcel)))
   }
 
@@ -133,7 +138,7 @@ export class Outbox {
   takeOver(dispatch: Dispatch, acknowledged: () => void): void {
     const { topic, origin, first } = dispatch.run
     for (const track of this.#awaiting(dispatch.run)) if (track.alsoAcknowledge(first, acknowledged)) return
-    const track = new OutgoingTrack(topic, origin, this.context, this.#patience)
+    const track = new OutgoingTrack(topic, origin, this.context, this.#resends)
     track.takeOver(dispatch, acknowledged)
     this.context.counters.takenOverRuns++
     this.#await(track, bytesOf(dispatch.run))
@@ -141,16 +146,20 @@ export class Outbox {
 
   storedArrived(stored: Stored, replica: Coordinate): void {
     for (const track of this.#awaiting(stored)) this.#stored(track, stored, replica)
-    for (const resume of this.#awaitingRoom) {
-      if (this.isFull) break
-      this.#awaitingRoom.delete(resume)
-      resume()
-    }
+    this.#offerRoom()
     if (this.#bytes === 0) for (const resolve of this.#awaitingEmpty.splice(0)) resolve()
   }
 
   rewindArrived(rewind: Rewind): void {
     for (const track of this.#awaiting(rewind)) track.rewind(rewind)
+  }
+
+  #offerRoom(): void {
+    for (const resume of this.#awaitingRoom) {
+      if (this.isFull) break
+      this.#awaitingRoom.delete(resume)
+      resume()
+    }
   }
 
   #msSince({ endedMs }: Turn): number {
@@ -163,8 +172,9 @@ export class Outbox {
 
   #await(track: OutgoingTrack, bytes: number): void {
     this.#bytes += bytes
+    if (!isRecord(track.topic)) this.#runs++
     entry(this.#waiting, track.topic, () => new Set<OutgoingTrack>()).add(track)
-    this.#overdueCheck.within(overdueCheckMs)
+    this.#resends.waits(track)
   }
 
   #stored(track: OutgoingTrack, stored: Stored, replica: Coordinate): void {
@@ -174,6 +184,7 @@ export class Outbox {
     if (!track.isWaiting && waiting?.delete(track) && waiting.size === 0) this.#waiting.delete(track.topic)
     for (const { run, copies, acknowledgements, takenMs } of safe) {
       this.#bytes -= bytesOf(run)
+      if (!isRecord(track.topic)) this.#runs--
       if (this.#tracks.get(track.topic) === track) {
         const ageMs = clock.nowMs() - takenMs
         // The origin never learns the stamp, and readers need none.
@@ -228,8 +239,9 @@ export class Outbox {
 
   #startTrack(topic: string): OutgoingTrack {
     checkTopic(topic)
-    if (this.#tracks.size > 0 && this.#tracks.size % maxTracks === 0) this.#forgetQuietTracks()
-    const track = new OutgoingTrack(topic, this.#origin, this.context, this.#patience)
+    if (this.#heapBytes >= tracksShare * this.context.memory.stateBytes) this.#forgetQuietTracks()
+    this.#charge(topic, 1)
+    const track = new OutgoingTrack(topic, this.#origin, this.context, this.#resends)
     this.#tracks.set(topic, track)
     return track
   }
@@ -238,8 +250,17 @@ export class Outbox {
   #forgetQuietTracks(): void {
     const quiet = [...this.#tracks.values()].filter((track) => !track.isWaiting && !this.#drafts.has(track))
     quiet.sort((a, b) => a.lastTakenMs - b.lastTakenMs)
-    for (const { topic } of quiet.slice(0, this.#tracks.size / 2)) this.#tracks.delete(topic)
+    for (const { topic } of quiet.slice(0, this.#tracks.size / 2)) {
+      this.#tracks.delete(topic)
+      this.#charge(topic, -1)
+    }
     this.#origin = this.newOrigin()
+  }
+
+  #charge(topic: string, tracks: 1 | -1): void {
+    const bytes = tracks * (trackHeapBytes + topic.length)
+    this.#heapBytes += bytes
+    this.context.memory.charge('topics', bytes)
   }
 }
 

@@ -2,16 +2,14 @@ import type { Coordinate } from '../../overlay/plane.js'
 import { second } from '../../overlay/runtime.js'
 import type { Context } from './context.js'
 import type { Rewind, Stored } from './messages.js'
-import type { Patience } from './patience.js'
 import type { OpenKey } from './policy/sealed-body.js'
 import { Receipts } from './receipts.js'
 import { isRecord } from './records/names.js'
+import type { Resends } from './resends.js'
 import { lastOf, type Origin, type Run, runBytesLimit, withChecksum } from './run.js'
 import type { Nomination } from './values.js'
 import { type Dispatch, type Once, Witnessing } from './witnessing.js'
 
-/** Backing off further would add to the pause after a frozen replica has been found out. */
-const longestBackoffMs = second
 /** How long the primary's wish for small runs holds. */
 const smallRunsMs = 10 * second
 
@@ -29,6 +27,7 @@ export interface Unacknowledged extends Dispatch {
   readonly onces: readonly Once[]
   readonly takenMs: number
   firstRound: number
+  firstSentMs: number
   readonly receipts: Receipts
   copies: 0 | 1 | 2
 }
@@ -43,25 +42,31 @@ export class OutgoingTrack {
   lastTakenMs = -Infinity
   /** The sequence of the next run's first message. */
   next = 1
-  /** Those that have been sent, by first sequence and in order. */
-  readonly #unacknowledged = new Map<number, Unacknowledged>()
+  /** Since its oldest run was last sent, or became the oldest. */
+  waitingSinceMs = 0
+  /** How often that has been sent in vain. */
+  probes = 0
+  /** Those that have been sent, by first sequence and in order. A quiet track has no table, since there are very many. */
+  #unacknowledged: Map<number, Unacknowledged> | undefined
   #witnessing: Witnessing<Unacknowledged> | undefined
   #asked: { readonly runBytes: number; readonly atMs: number } | undefined
   #acknowledged = 0
   #timeMs = 0
   #round = 0
-  #probes = 0
-  #waitingSinceMs = 0
 
   constructor(
     readonly topic: string,
     readonly origin: Origin,
     private readonly context: Context,
-    private readonly patience: Patience,
+    private readonly resends: Resends,
   ) {}
 
   get isWaiting(): boolean {
-    return this.#unacknowledged.size > 0 || this.#witnessing?.isWithholding === true
+    return this.#unacknowledged !== undefined || this.isWithholding
+  }
+
+  get isWithholding(): boolean {
+    return this.#witnessing?.isWithholding === true
   }
 
   /** The size at which a run ends. */
@@ -82,7 +87,7 @@ export class OutgoingTrack {
     const item = this.#itemOf({ run, value }, acknowledgements, onces)
     if (onces.length > 0) {
       this.#witnessing ??= new Witnessing({
-        isIdle: () => this.#unacknowledged.size === 0,
+        isIdle: () => this.#unacknowledged === undefined,
         send: (witnessed) => this.#admit(witnessed),
       })
     }
@@ -99,31 +104,35 @@ export class OutgoingTrack {
 
   /** Returns false unless the run that starts at `first` is being sent. */
   alsoAcknowledge(first: number, acknowledged: () => void): boolean {
-    return this.#unacknowledged.get(first)?.acknowledgements.push(acknowledged) !== undefined
+    return this.#unacknowledged?.get(first)?.acknowledgements.push(acknowledged) !== undefined
   }
 
   /** Returns the runs that this makes safe, along with all that came before them. */
   stored({ first, round, partner, runBytes }: Stored, replica: Coordinate): Unacknowledged[] {
     const { clock, level, settings } = this.context
     if (runBytes !== undefined) this.#asked = { runBytes, atMs: clock.nowMs() }
-    const sent = this.#unacknowledged.get(first)
+    const sent = this.#unacknowledged?.get(first)
     if (!sent?.receipts.add(replica, partner)) return []
     // Clients can still connect to a lone gateway that withholds acknowledgements.
     if (partner === undefined && level > 1 && settings.minimumCopies > 1 && !isRecord(this.topic)) return []
     sent.copies = partner === undefined ? 1 : 2
-    if (round === sent.firstRound) this.patience.observe(clock.nowMs() - sent.takenMs)
+    const wasFirstTry = round === sent.firstRound
+    const sentMs = wasFirstTry || round < this.#round ? sent.firstSentMs : this.waitingSinceMs
+    this.resends.answered(this, replica, sentMs, wasFirstTry)
 
     const safe: Unacknowledged[] = []
     for (let oldest = this.#oldest(); oldest !== undefined && oldest.copies > 0; oldest = this.#oldest()) {
-      this.#unacknowledged.delete(oldest.run.first)
+      this.#unacknowledged?.delete(oldest.run.first)
       this.#acknowledged = lastOf(oldest.run)
       safe.push(oldest)
     }
     if (safe.length === 0) return safe
-    if (this.#probes > 0 && round > sent.firstRound) this.#resendAll()
-    this.#probes = 0
-    this.#waitingSinceMs = clock.nowMs()
+    if (this.#unacknowledged?.size === 0) this.#unacknowledged = undefined
+    if (this.probes > 0 && round > sent.firstRound) this.#resendAll()
+    this.probes = 0
     this.#witnessing?.advance()
+    if (!this.isWithholding) this.#witnessing = undefined
+    this.#waitAnew()
     return safe
   }
 
@@ -132,40 +141,57 @@ export class OutgoingTrack {
     if (round === this.#round) this.#resendAll()
   }
 
-  probeIfOverdue(): void {
-    const { timeoutMs } = this.patience
-    const waitMs = Math.max(timeoutMs, Math.min(longestBackoffMs, timeoutMs * 2 ** this.#probes))
-    const nowMs = this.context.clock.nowMs()
+  probe(): void {
     const oldest = this.#oldest()
-    this.#witnessing?.askIfOverdue(nowMs)
-    if (oldest === undefined || nowMs - this.#waitingSinceMs < waitMs) return
+    this.#waitAnew()
+    if (oldest === undefined) return
     this.#round++
-    this.#probes++
-    this.#waitingSinceMs = nowMs
+    this.probes++
     this.#transmit(oldest)
+  }
+
+  askWitnessIfOverdue(nowMs: number): void {
+    this.#witnessing?.askIfOverdue(nowMs)
+  }
+
+  #waitAnew(): void {
+    this.waitingSinceMs = this.context.clock.nowMs()
+    this.resends.movedOn(this)
   }
 
   #itemOf({ run, value }: Dispatch, acknowledgements: (() => void)[], onces: readonly Once[]): Unacknowledged {
     const takenMs = this.context.clock.nowMs()
-    return { run, value, acknowledgements, onces, takenMs, firstRound: 0, receipts: new Receipts(), copies: 0 }
+    return {
+      run,
+      value,
+      acknowledgements,
+      onces,
+      takenMs,
+      firstRound: 0,
+      firstSentMs: takenMs,
+      receipts: new Receipts(),
+      copies: 0,
+    }
   }
 
   #admit(item: Unacknowledged): void {
-    if (this.#unacknowledged.size === 0) this.#waitingSinceMs = this.context.clock.nowMs()
+    const isFirst = this.#unacknowledged === undefined
     item.firstRound = this.#round
-    this.#unacknowledged.set(item.run.first, item)
+    item.firstSentMs = this.context.clock.nowMs()
+    ;(this.#unacknowledged ??= new Map()).set(item.run.first, item)
+    if (isFirst) this.#waitAnew()
     this.#transmit(item)
   }
 
   #oldest(): Unacknowledged | undefined {
-    return this.#unacknowledged.get(this.#acknowledged + 1)
+    return this.#unacknowledged?.get(this.#acknowledged + 1)
   }
 
   #resendAll(): void {
     this.#round++
-    this.#probes = 0
-    this.#waitingSinceMs = this.context.clock.nowMs()
-    for (const sent of this.#unacknowledged.values()) this.#transmit(sent)
+    this.probes = 0
+    this.#waitAnew()
+    for (const sent of this.#unacknowledged?.values() ?? []) this.#transmit(sent)
   }
 
   #transmit({ run, value, takenMs, firstRound }: Unacknowledged): void {

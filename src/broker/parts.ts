@@ -1,10 +1,13 @@
-import type { Member } from '../../overlay/member.js'
+import { chain } from '../../overlay/collections.js'
+import type { Member, NodeId } from '../../overlay/member.js'
 import { type Coordinate, sameCoordinate } from '../../overlay/plane.js'
+import type { Cancel } from '../../overlay/runtime.js'
 import { Absence } from './absence.js'
 import { Balancing } from './balancing/balancing.js'
 import { Meter } from './balancing/meter.js'
 import { Caches } from './caches.js'
 import { Carrier } from './carrier.js'
+import type { Topic } from './catalogue.js'
 import type { Context } from './context.js'
 import { topicOf } from './delegation/delegation.js'
 import { Directory } from './delegation/directory.js'
@@ -18,6 +21,8 @@ import { Handovers } from './handovers.js'
 import { Inspection } from './inspection.js'
 import { Intake } from './intake.js'
 import { InterestTable } from './interest-table.js'
+import { recallsAfterFailure } from './interests.js'
+import { Charge } from './memory.js'
 import type { BrokerMessage } from './messages.js'
 import type { MulticastPlugin } from './multicast/multicast.js'
 import { Rendezvous } from './namespace/rendezvous.js'
@@ -37,10 +42,11 @@ import { Tenures } from './records/tenures.js'
 import { Reporter } from './reporter.js'
 import { Retention } from './retention.js'
 import { Room } from './room.js'
-import { type Origin, originOf } from './run.js'
+import { bootOrderOf, type Origin, originOf } from './run.js'
 import { Scrub } from './scrub.js'
 import { Sharing } from './sharing/sharing.js'
 import type { Shelf } from './shelf.js'
+import { inSlices, visiting } from './slices.js'
 import { Steering } from './steering.js'
 import { Steward } from './stores/steward.js'
 import { Stocker } from './stores/stocker.js'
@@ -92,15 +98,21 @@ export class Parts {
   readonly #absence: Absence
   readonly #scrub: Scrub
   readonly #tenancy: Tenancy
+  /** The walk over all topics that follows a change of view or of the rules, while it is under way. */
+  #review: { readonly arrived: Set<NodeId>; hasViewChanged: boolean; cancel?: Cancel } | undefined
+  #stockRevision = 0
+  readonly #shelfCharge: Charge
 
   constructor(
     private readonly context: Context,
-    shelf: Shelf,
+    private readonly shelf: Shelf,
     { isInformed, multicast }: { readonly isInformed: boolean; readonly multicast?: MulticastPlugin | undefined },
   ) {
     const { overlay, placement, random, settings, counters, log } = context
     const newOrigin = (): Origin => originOf(overlay.self.at, shelf.boots, random)
     const recount = (topic: string): void => this.balancing.recount(topic)
+    this.#shelfCharge = new Charge(context.memory, 'topics')
+    this.#shelfCharge.set(shelf.heapBytes)
     const meter = new Meter(context, shelf)
     const room = (this.#room = new Room(context, shelf))
     const tenancy = (this.#tenancy = new Tenancy(context, shelf))
@@ -119,7 +131,7 @@ export class Parts {
     this.subscriptions = new Subscriptions(context, puller, directory, newOrigin())
     this.#discovery = new Discovery(context, () => this.subscriptions.filters())
 
-    this.tenures = new Tenures(context, this.outbox, puller, newOrigin())
+    this.tenures = new Tenures(context, { outbox: this.outbox, puller, fullTopics: this.#fullTopics }, newOrigin())
     this.sharing = new Sharing(context, this.tenures, this.subscriptions, newOrigin())
     this.#claims = new ClaimTable(context, shelf)
     this.#rollCall = new RollCall(context)
@@ -155,10 +167,13 @@ export class Parts {
     const moves = (this.#moves = new Moves(context, shelf, directory, meter, recount))
     const guests = (this.#guests = new Guests(context, directory, offers, room, {
       holdsTo: (terms, at) => this.balancing.holdsTo(terms, at),
-      changed: recount,
+      changed: (topic) => {
+        recount(topic)
+        handovers.topicChanged(topic)
+      },
     }))
     const keeps = (topic: string): boolean => guests.get(topic) !== undefined || carries(topic)
-    const handovers = (this.#handovers = new Handovers(context, shelf, this.#retention, keeps))
+    const handovers: Handovers = (this.#handovers = new Handovers(context, shelf, this.#retention, keeps))
     this.balancing = new Balancing(context, { shelf, meter, moves, guests, offers, room })
     this.seating = new Seating(context)
     this.#usher = new Usher(context, this.seating)
@@ -168,6 +183,7 @@ export class Parts {
       room,
       shelf,
       meter,
+      balancing: this.balancing,
       moves,
       handovers,
       digests: this.#digests,
@@ -179,11 +195,15 @@ export class Parts {
     this.herald = new Herald(context, this.inspection, isInformed)
     this.steering = new Steering(context, shelf, this.inspection, tenancy, handovers)
 
-    this.#interests.gained = (interest) => {
-      for (const part of [this.#feeds, this.#rendezvous]) part.interestGained(interest)
+    this.#interests.gained = (interest, isAnswered) => {
+      if (!isAnswered || !recallsAfterFailure(interest)) this.#feeds.interestGained(interest)
+      this.#rendezvous.interestGained(interest)
     }
+    this.#interests.isStillWanted = (interest) =>
+      bootOrderOf(interest.boot) === shelf.boots && !this.subscriptions.hasWithdrawn(interest)
     shelf.delegationOf = (name) => placement.of(topicOf(name)).delegation
     shelf.events = {
+      changed: (topic) => this.#topicChanged(topic),
       grew: (topic, isFirst) => this.#topicGrew(topic, isFirst),
       damaged: ({ topic, origin }, ranges) => {
         counters.damaged += sizeOf(ranges)
@@ -195,6 +215,7 @@ export class Parts {
       },
       recovered: () => counters.diskRecoveries++,
     }
+    this.#reviewTopics()
   }
 
   received(message: BrokerMessage, from: Coordinate): void {
@@ -210,7 +231,7 @@ export class Parts {
       case 'rewind':
         return this.outbox.rewindArrived(message)
       case 'full':
-        return this.#fullTopics.fullArrived(message.topic)
+        return this.#fullTopics.fullArrived(message.topic, from)
       case 'vacancy':
         return this.#room.vacancyArrived(message)
 
@@ -251,7 +272,7 @@ export class Parts {
         return this.#supplier.pullArrived(message)
       case 'pulled':
         this.#wayside.pulledArrived(message)
-        return this.#puller.pulledArrived(message)
+        return this.#puller.pulledArrived(message, from)
       case 'discover':
         return this.#caches.discoverArrived(message, from)
       case 'cached':
@@ -263,6 +284,7 @@ export class Parts {
       case 'differs':
         return this.#digests.differsArrived(message, from)
       case 'offer':
+        this.#digests.offerArrived(message)
         return this.#offers.offerArrived(message, from)
       case 'covered':
         for (const asker of [this.#digests, this.#handovers, this.#moves]) asker.coveredArrived(message, from)
@@ -320,10 +342,10 @@ export class Parts {
     return message.type === 'pull' && this.#wayside.takes(message, target)
   }
 
-  answer(question: BrokerMessage): BrokerMessage[] {
+  answer(question: BrokerMessage): Iterable<BrokerMessage> {
     switch (question.type) {
       case 'subscribe':
-        return [...this.#directory.signpost(question.interest.filter), ...this.#feeds.answer(question)]
+        return chain<BrokerMessage>(this.#directory.signpost(question.interest.filter), this.#feeds.answer(question))
       case 'locate':
         return [...this.#directory.signpost(question.topic), this.reporter.located(question)]
       case 'stake':
@@ -359,21 +381,22 @@ export class Parts {
     this.#stocker.doubt()
     this.#rendezvous.viewChanged()
     this.#interests.viewChanged(arrived)
-    for (const part of [this.subscriptions, this.#feeds, this.#directory, this.#discovery, this.#carrier, this.tenures])
+    for (const part of [this.subscriptions, this.#discovery, this.#carrier, this.tenures, this.#digests])
       part.viewChanged()
-    this.#digests.doubt(arrived)
+    this.#reviewTopics(arrived)
+    this.#feeds.heads.retry()
     this.balancing.adaptToView(arrived)
-    this.repair()
   }
 
   policyChanged(): void {
     this.context.overlay.expelRevoked()
     for (const part of [this.subscriptions, this.tenures, this.#feeds, this.context.stock]) part.policyChanged()
     this.#rendezvous.review()
+    this.#reviewTopics()
   }
 
   repair(): void {
-    this.#digests.compare()
+    if (this.#review === undefined) this.#digests.compare()
     this.#handovers.review()
   }
 
@@ -383,16 +406,44 @@ export class Parts {
     for (const part of [this.#caches, this.#wayside, this.#discovery, this.#carrier, this.#absence]) part.tick()
     for (const part of [this.tenures, this.#claims, this.#keeper, this.sharing, this.herald]) part.tick()
     for (const part of [this.#rendezvous, this.#traffic, this.seating, this.#feeds.rates]) part.tick()
-    for (const part of [this.context.stock, this.context.adverts, this.#stocker]) part.tick()
+    if (this.#stockRevision !== this.context.stock.revision) this.#reviewTopics()
+    for (const part of [this.context.adverts, this.#stocker]) part.tick()
     if (!this.balancing.isPaused) for (const part of [this.#usher, this.#splitter, this.steward]) part.tick()
   }
 
+  /** `arrived` is given after a change of view. A review that is under way begins again. */
+  #reviewTopics(arrived?: readonly Member[]): void {
+    this.#review?.cancel?.()
+    const review = (this.#review ??= { arrived: new Set(), hasViewChanged: false })
+    review.hasViewChanged ||= arrived !== undefined
+    for (const { id } of arrived ?? []) review.arrived.add(id)
+    this.#stockRevision = this.context.stock.revision
+    const visit = (topic: Topic): void => {
+      this.#digests.review(topic, review.arrived)
+      if (review.hasViewChanged) for (const part of [this.#feeds, this.#directory]) part.review(topic)
+      this.#topicPlaced(topic)
+    }
+    review.cancel = inSlices(this.context.clock, visiting(this.shelf.topics.values(), visit), () => {
+      this.#review = undefined
+      if (review.hasViewChanged) this.repair()
+    })
+  }
+
+  #topicChanged(topic: Topic): void {
+    this.#shelfCharge.set(this.shelf.heapBytes)
+    for (const part of [this.#digests, this.#retention]) part.topicChanged(topic)
+    this.#topicPlaced(topic)
+  }
+
+  /** For the parts that depend both on what is held of a topic and on where it belongs. */
+  #topicPlaced(topic: Topic): void {
+    this.context.stock.recount(topic.name)
+    this.#directory.topicChanged(topic)
+    for (const part of [this.balancing, this.#handovers, this.#keeper]) part.topicChanged(topic.name)
+  }
+
   #topicGrew(topic: string, isFirst: boolean): void {
-    this.context.stock.recount(topic)
     this.#feeds.topicGrew(topic)
-    this.#digests.topicGrew(topic)
-    this.#keeper.topicGrew(topic)
-    this.#handovers.topicChanged(topic)
     if (!isFirst || !this.context.placement.of(topic).isPrimary) return
     this.#directory.confirm(topic)
     this.balancing.topicCreated(topic)
@@ -404,6 +455,7 @@ export class Parts {
     this.balancing.recount(topic)
     this.#rendezvous.review()
     this.#feeds.topicGrew(topic)
-    this.#handovers.topicChanged(topic)
+    const held = this.shelf.topics.get(topic)
+    if (held !== undefined) this.#topicChanged(held)
   }
 }

@@ -54,8 +54,9 @@ export class Progress {
   }
 
   pass(track: TrackName, ranges: Ranges, isStillOwed: boolean): void {
-    const { done = [], skipped = [] } = this.of(track) ?? {}
-    this.notes.set(this.#keyOf(track), {
+    const key = this.#keyOf(track)
+    const { done = [], skipped = [] } = (this.notes.get(key) as Position | undefined) ?? {}
+    this.notes.set(key, {
       done: union(done, ranges),
       skipped: isStillOwed ? union(skipped, without(ranges, done)).slice(-maxSkippedRanges) : without(skipped, ranges),
       movedMs: this.meshClock.nowMs,
@@ -69,6 +70,7 @@ export class Progress {
   }
 
   #keyOf({ topic, origin }: TrackName): string {
-    return `${this.#prefix}${topic}\0${origin}`
+    // Joined, since a concatenation would keep all its parts alive.
+    return [this.#prefix + topic, origin].join('\0')
   }
 }

@@ -1,13 +1,22 @@
+import { entry } from '../../overlay/collections.js'
 import { type Coordinate, keyOf } from '../../overlay/plane.js'
 import { Alarm, type Cancel, second } from '../../overlay/runtime.js'
+import { CongestionWindow } from './congestion-window.js'
 import { type Context, isSound, serials } from './context.js'
 import type { Pull, Pulled, Wanted } from './messages.js'
 import { longestTimeoutMs, Patience } from './patience.js'
 import { firstSliceBytes, nextSliceBytes } from './reading.js'
+import { bytesOf } from './run.js'
 import type { Wayside } from './wayside.js'
 
-/** Pulls in flight in each lane. Copying between replicas has a lane of its own, so no reader queues behind it. */
-const window = 8
+/** Each lane has a window of its own, so that no session waits behind a historian, and no reader behind copying between replicas. */
+const lanes = ['sessions', 'live', 'catchUp', 'background'] as const
+export type Lane = (typeof lanes)[number]
+/** A lane's window, in pulls of the full size. */
+const windowPulls = { least: 1, most: 8 }
+/** What a pull counts for beside its answer, as a share of the full size. It costs both ends about the same whatever it brings. */
+const overheadShare = 1 / 16
+const queueingMs = 500
 const shortestTimeoutMs = 500
 /** One source may be this many times slower than the rest. */
 const mostStretch = 8
@@ -29,7 +38,7 @@ export interface Request {
 
 /** Somebody who lacks ranges of a topic: a reader or a replica. */
 export interface Need {
-  readonly isBackground: boolean
+  readonly lane: Lane
   /** If all its pulls go to one node. */
   readonly holder?: Coordinate
   /** Undefined if nothing is wanted now. An answer that takes longer than `timeoutMs` is never passed on. */
@@ -42,14 +51,23 @@ export interface Need {
 interface InFlight {
   readonly need: Need
   readonly topic: string
+  readonly queue: LaneQueue
+  readonly expectedBytes: number
   readonly sentMs: number
   readonly cancelTimeout: Cancel
 }
 
+interface LaneQueue {
+  readonly needs: Set<Need>
+  readonly window: CongestionWindow
+  bytesInFlight: number
+  /** Of recent answers. It rises at once, and falls slowly. */
+  answerBytes: number
+}
+
 /** The one repair mechanism: it pulls for each need in turn, within a window, until the need wants nothing more. */
 export class Puller {
-  readonly #queues = { readers: new Set<Need>(), background: new Set<Need>() }
-  readonly #slotsUsed = { readers: 0, background: 0 }
+  readonly #queues = new Map<Lane, LaneQueue>()
   /** The needs that are being asked, in flight or pausing. Each has one pull at a time. */
   readonly #engaged = new Set<Need>()
   readonly #failures = new WeakMap<Need, number>()
@@ -67,36 +85,52 @@ export class Puller {
   ) {
     this.#nextId = serials(context)
     this.#pump = new Alarm(context.clock, () => {
-      this.#serve('readers')
-      this.#serve('background')
+      for (const lane of lanes) if (this.#queues.has(lane)) this.#serve(this.#queueOf(lane))
     })
   }
 
   want(need: Need): void {
     if (this.#engaged.has(need)) return
-    this.#queues[laneOf(need)].add(need)
+    this.#queueOf(need.lane).needs.add(need)
     this.#pump.within(0)
   }
 
-  pulledArrived(answer: Pulled): void {
-    const topic = this.#inFlight.get(answer.id)?.topic
-    const need = this.#land(answer.id)
-    if (need === undefined) return
-    const { settings, counters } = this.context
-    const copies = answer.copies.filter(({ run }) => run.topic === topic && isSound(run, this.context))
-    if (need.isBackground) this.#sliceBytes.set(need, nextSliceBytes(copies, settings.windowBytes))
-    else for (const { run } of copies) counters.pulled += run.count
-    need.received({ ...answer, copies }, (fruitful) => this.#release(need, fruitful))
+  /** It no longer wants anything, and gives up its place in the queue. */
+  withdraw(need: Need): void {
+    for (const { needs } of this.#queues.values()) needs.delete(need)
   }
 
-  #serve(lane: Lane): void {
-    for (const need of this.#queues[lane]) {
-      if (this.#slotsUsed[lane] >= window) return
-      this.#queues[lane].delete(need)
+  pulledArrived(answer: Pulled, from: Coordinate): void {
+    const flight = this.#land(answer.id, from)
+    if (flight === undefined) return
+    const { need, topic, queue } = flight
+    const { settings, counters } = this.context
+    const copies = answer.copies.filter(({ run }) => run.topic === topic && isSound(run, this.context))
+    const bytes = copies.reduce((sum, { run }) => sum + bytesOf(run), 0)
+    queue.answerBytes = Math.max(bytes, 0.9 * queue.answerBytes)
+    if (need.lane === 'background') this.#sliceBytes.set(need, nextSliceBytes(copies, settings.windowBytes))
+    else for (const { run } of copies) counters.pulled += run.count
+    need.received({ ...answer, copies }, (fruitful) => this.#release(flight, fruitful))
+  }
+
+  #queueOf(lane: Lane): LaneQueue {
+    return entry(this.#queues, lane, () => {
+      const { windowBytes } = this.context.settings
+      const fullBytes = (1 + overheadShare) * windowBytes
+      const [least, most] = [windowPulls.least * fullBytes, windowPulls.most * fullBytes]
+      const window = new CongestionWindow(this.context.clock, { least, first: most, most, queueingMs })
+      return { needs: new Set<Need>(), window, bytesInFlight: 0, answerBytes: windowBytes }
+    })
+  }
+
+  #serve(queue: LaneQueue): void {
+    for (const need of queue.needs) {
+      if (queue.bytesInFlight >= queue.window.size) return
+      this.withdraw(need)
       this.#engaged.add(need)
       const timeoutMs = Math.min(longestTimeoutMs, this.#patience.timeoutMs * this.#stretchOf(need))
       const request = need.request(timeoutMs)
-      if (request !== undefined) this.#send(need, request, timeoutMs)
+      if (request !== undefined) this.#send(need, queue, request, timeoutMs)
       else {
         this.#engaged.delete(need)
         this.#failures.delete(need)
@@ -105,17 +139,19 @@ export class Puller {
     }
   }
 
-  #send(need: Need, { topic, wanted, source, where }: Request, timeoutMs: number): void {
+  #send(need: Need, queue: LaneQueue, { topic, wanted, source, where }: Request, timeoutMs: number): void {
     const { overlay, placement, clock, settings } = this.context
     const id = this.#nextId()
     const cancelTimeout = clock.after(timeoutMs, () => {
       this.#land(id)
       need.timedOut()
-      this.#release(need, false)
+      this.#release(flight, false)
     })
-    this.#inFlight.set(id, { need, topic, sentMs: clock.nowMs(), cancelTimeout })
-    this.#slotsUsed[laneOf(need)]++
-    const forReader = !need.isBackground
+    const expectedBytes = Math.ceil(queue.answerBytes + overheadShare * settings.windowBytes)
+    const flight: InFlight = { need, topic, queue, expectedBytes, sentMs: clock.nowMs(), cancelTimeout }
+    this.#inFlight.set(id, flight)
+    queue.bytesInFlight += expectedBytes
+    const forReader = need.lane !== 'background'
     const enoughBytes = Math.min(
       settings.windowBytes,
       forReader ? Infinity : (this.#sliceBytes.get(need) ?? firstSliceBytes),
@@ -123,46 +159,42 @@ export class Puller {
     const pull: Pull = { type: 'pull', id, asker: overlay.self.at, topic, wanted, enoughBytes, forReader, where }
     if (typeof source === 'number') {
       const { at, delegation } = placement.of(topic)
-      const ranked = { ...pull, rank: source, delegation }
+      const ranked = { rank: source, delegation, ...pull }
       if (!this.wayside.takes(ranked, at)) overlay.sendToOwner(at, ranked)
-    } else if (forReader) overlay.sendToOwner(source, { ...pull, holder: source })
+    } else if (forReader) overlay.sendToOwner(source, { holder: source, ...pull })
     else overlay.sendToNode(source, pull)
   }
 
   /** A timeout counts as a slow answer, or a link that is always slower than the timeout would never teach us. */
-  #land(id: number): Need | undefined {
+  #land(id: number, from?: Coordinate): InFlight | undefined {
     const flight = this.#inFlight.get(id)
     if (flight === undefined) return undefined
     this.#inFlight.delete(id)
     flight.cancelTimeout()
-    const { need, sentMs } = flight
+    const { need, sentMs, queue, expectedBytes } = flight
     const elapsedMs = this.context.clock.nowMs() - sentMs
     const stretch = Math.max(1, Math.min(mostStretch, (2 * elapsedMs) / this.#patience.timeoutMs))
     if (this.#stretch.ofHolder.size >= maxSlowHolders) this.#stretch.ofHolder.clear()
     if (need.holder === undefined) this.#stretch.ofNeed.set(need, stretch)
     else this.#stretch.ofHolder.set(keyOf(need.holder), stretch)
     this.#patience.observe(elapsedMs)
-    return need
+    if (from === undefined) queue.window.grow(-expectedBytes / 2)
+    else queue.window.observe({ elapsedMs, route: keyOf(from), amount: expectedBytes, underWay: queue.bytesInFlight })
+    return flight
   }
 
   #stretchOf(need: Need): number {
     return (need.holder ? this.#stretch.ofHolder.get(keyOf(need.holder)) : this.#stretch.ofNeed.get(need)) ?? 1
   }
 
-  #release(need: Need, fruitful: boolean): void {
+  #release({ need, queue, expectedBytes }: InFlight, fruitful: boolean): void {
     const failures = fruitful ? 0 : (this.#failures.get(need) ?? 0) + 1
     this.#failures.set(need, failures)
-    this.#slotsUsed[laneOf(need)]--
+    queue.bytesInFlight -= expectedBytes
     this.#pump.within(0)
     this.context.clock.after(pausesMs[failures] ?? second, () => {
       this.#engaged.delete(need)
       this.want(need)
     })
   }
-}
-
-type Lane = 'readers' | 'background'
-
-function laneOf(need: Need): Lane {
-  return need.isBackground ? 'background' : 'readers'
 }

@@ -12,6 +12,7 @@ export function span(first: number, last: number): Ranges {
 }
 
 export function union(a: Ranges, b: Ranges): Ranges {
+  if (b.length === 0) return a
   // Nearly always, a track grows at its end.
   const [only, next] = [a[0], b[0]]
   if (a.length + b.length === 2 && only && next?.first === only.last + 1)
@@ -22,10 +23,12 @@ export function union(a: Ranges, b: Ranges): Ranges {
     if (top === undefined || range.first > top.last + 1) merged.push(range)
     else if (range.last > top.last) merged[merged.length - 1] = { first: top.first, last: range.last }
   }
-  return merged
+  // A copy has none of the spare room that `push` leaves, and ranges are kept by the million.
+  return merged.slice()
 }
 
 export function without(a: Ranges, b: Ranges): Ranges {
+  if (a.length === 0 || b.length === 0) return a
   const rest: Range[] = []
   for (const range of a) {
     let first = range.first

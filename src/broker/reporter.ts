@@ -1,6 +1,8 @@
+import TinyQueue from 'tinyqueue'
 import { pages } from '../../overlay/collections.js'
+import type { Balancing } from './balancing/balancing.js'
 import type { Meter } from './balancing/meter.js'
-import { OwnShares } from './balancing/own-shares.js'
+import type { Topic } from './catalogue.js'
 import type { Context } from './context.js'
 import { entryOf } from './delegation/delegation.js'
 import type { Moves } from './delegation/moves.js'
@@ -19,12 +21,13 @@ import {
 } from './messages.js'
 import type { Traffic } from './namespace/traffic.js'
 import type { Room } from './room.js'
-import type { Shelf, Topic } from './shelf.js'
+import type { Shelf } from './shelf.js'
 import type { Tenancy } from './tenancy.js'
 
 export interface ReporterParts {
   readonly shelf: Shelf
   readonly meter: Meter
+  readonly balancing: Balancing
   readonly moves: Moves
   readonly handovers: Handovers
   readonly digests: Digests
@@ -42,12 +45,8 @@ export class Reporter {
   ) {}
 
   report(): Report {
-    const { overlay, placement, counters, settings, policy, stock, clock } = this.context
+    const { overlay, counters, settings, policy, stock, clock } = this.context
     const { shelf, meter, digests, tenancy, room } = this.parts
-    const led = this.#led()
-    const shares = new OwnShares()
-    for (const { name } of led) shares.set(name, placement.of(name).nodes, meter.loadOf(name))
-    shares.setStock(overlay.self, meter.stockLoad)
     return {
       type: 'report',
       member: overlay.self,
@@ -56,7 +55,7 @@ export class Reporter {
       hasCell: overlay.hasCell,
       drained: tenancy.isDrained,
       diskFailing: shelf.isFailing,
-      topics: [...shelf.topics.values()].filter(({ bytes }) => bytes > 0).length,
+      topics: shelf.topicsWithMessages,
       bytes: shelf.bytes,
       capacity: meter.knownCapacity,
       metric: settings.metric,
@@ -65,8 +64,8 @@ export class Reporter {
       namespaceLoad: this.parts.traffic.load,
       storeFilters: stock.filters,
       storeBytes: stock.bytes,
-      shares: shares.list(),
-      shortfall: led.filter((topic) => digests.lacksCopy(topic)).length,
+      shares: this.parts.balancing.shares,
+      shortfall: digests.shortfall,
       lost: overlay.lost.map(({ id, name }) => ({ id, name })),
       fullness: room.fullness,
       diskFullness: shelf.diskFullness,
@@ -89,12 +88,11 @@ export class Reporter {
   }
 
   listings({ limit }: List): Listing[] {
-    const topics = this.#led().map(({ name: topic, bytes }) => {
+    const heaviest = this.#heaviest(limit).map(({ topic: { name: topic, bytes }, load }) => {
       const { at, nodes, delegation } = this.context.placement.of(topic)
       const pinned = delegation?.pinned ?? false
-      return { topic, load: this.parts.meter.loadOf(topic), bytes, at, pinned, nodes: nodes.map(({ id }) => id) }
+      return { topic, load, bytes, at, pinned, nodes: nodes.map(({ id }) => id) }
     })
-    const heaviest = topics.sort((a, b) => b.load - a.load).slice(0, limit)
     return pages(heaviest, pageBytes, ({ topic }) => topic.length + 200).map((page) => ({
       type: 'listing',
       topics: page,
@@ -106,8 +104,17 @@ export class Reporter {
     return all.map((moves) => ({ type: 'recollection', moves }))
   }
 
-  #led(): Topic[] {
-    const { placement } = this.context
-    return [...this.parts.shelf.topics.values()].filter(({ name, bytes }) => bytes > 0 && placement.of(name).isPrimary)
+  /** Of the topics that this node leads, the heaviest first. */
+  #heaviest(limit: number): { topic: Topic; load: number }[] {
+    const { shelf, meter } = this.parts
+    const kept = new TinyQueue<{ topic: Topic; load: number }>([], (a, b) => a.load - b.load)
+    for (const topic of shelf.topics.values()) {
+      if (topic.bytes === 0 || !this.context.placement.of(topic.name).isPrimary) continue
+      const load = meter.loadOf(topic.name)
+      if (kept.length === limit && load <= (kept.peek()?.load ?? Infinity)) continue
+      kept.push({ topic, load })
+      if (kept.length > limit) kept.pop()
+    }
+    return kept.data.toSorted((a, b) => b.load - a.load)
   }
 }

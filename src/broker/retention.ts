@@ -1,21 +1,22 @@
 import { entry, pages } from '../../overlay/collections.js'
 import { messageOf } from '../../overlay/errors.js'
 import { mebibyte, minute, second } from '../../overlay/runtime.js'
+import type { Topic } from './catalogue.js'
 import type { Context } from './context.js'
+import { Deadlines } from './deadlines.js'
 import type { Summary } from './messages.js'
 import { covers, highest, sizeOf, span, without } from './ranges.js'
 import { firstSliceBytes, lastOld, nextSliceBytes, readOldest } from './reading.js'
 import { bytesOf, lastOf, type Origin } from './run.js'
 import { longestAbsenceMs } from './settings.js'
-import type { Shelf, Topic } from './shelf.js'
+import type { Shelf } from './shelf.js'
+import { inSlices, visiting } from './slices.js'
 import type { StoredRun, TrackName, TrackRecord } from './store.js'
 import { isState, isVoid, rangesOf, type Removal } from './track-record.js'
 import { isValueTrack, valueIn } from './values.js'
 
 /** A record's journal that no value points to may still be on its way to getting one. */
 const strayJournalMs = minute
-/** Beyond this, the tracks that have been quiet longest are given up. */
-const maxTracks = 1_048_576
 const stepBytes = mebibyte
 const concurrentTracks = 64
 /** A store looks for what has aged this often, as a share of the mesh's retention. */
@@ -26,9 +27,14 @@ const markingShare = 0.01
  * over. Values and records are state, which goes only once it is cleared.
  */
 export class Retention {
+  /** When each topic next has something to lose, by the node's uptime. */
+  readonly #deadlines = new Deadlines<Topic>()
+  /** Those whose deadlines are out of date. */
+  #changed = new Set<Topic>()
+  /** The settings that the deadlines were worked out for. */
+  #terms = ''
   #isSweeping = false
   #savedMs: number
-  #markedMs = -Infinity
   #loggedMs = -Infinity
   #logged = 0
 
@@ -37,6 +43,10 @@ export class Retention {
     private readonly shelf: Shelf,
   ) {
     this.#savedMs = shelf.uptimeMs
+  }
+
+  topicChanged(topic: Topic): void {
+    this.#changed.add(topic)
   }
 
   tick(): void {
@@ -58,41 +68,27 @@ export class Retention {
 
   async #sweep(): Promise<void> {
     const { shelf, context } = this
-    const { stock } = context
-    const { retentionMs, topicBytes } = context.settings
+    const { stock, settings } = context
     const { overdueBeforeMs, staleBeforeMs } = shelf
-    const cutoffMs = Math.max(shelf.uptimeMs - retentionMs, overdueBeforeMs)
-    const cutoffOf = ({ topic }: TrackName): number =>
-      stock.keeps(topic) ? cutoffMs - (stock.retentionMs - retentionMs) : cutoffMs
-    const all = [...shelf.topics.values()].flatMap(recordsOf)
-    const records = all.filter((record) => !isState(record))
-
-    const spent = all.filter((record) => isState(record) && (record.newestMs < staleBeforeMs || this.#isSpent(record)))
-    await this.#inGroups(spent, (record) => this.#forget(record))
-    if (shelf.staleBeforeMs === staleBeforeMs) shelf.staleBeforeMs = -Infinity
-
-    const aged = records.filter(({ held, oldestMs }) => held.length > 0 && oldestMs < cutoffMs)
-    const expired = aged.filter((record) => record.oldestMs < cutoffOf(record))
-    await this.#inGroups(expired, (record) => this.#trim(record, 'expired', ({ bornMs }) => bornMs < cutoffOf(record)))
-    if (overdueBeforeMs > -Infinity || shelf.uptimeMs - this.#markedMs > markingShare * retentionMs) {
-      this.#markedMs = shelf.uptimeMs
-      await this.#inGroups(
-        aged.filter(({ topic }) => stock.keeps(topic)),
-        (record) => this.#markAged(record, cutoffMs),
-      )
+    const isAfterAbsence = Math.max(overdueBeforeMs, staleBeforeMs) > -Infinity
+    const terms = [settings.retentionMs, settings.topicBytes, stock.retentionMs, stock.revision].join()
+    const outdated = isAfterAbsence || terms !== this.#terms ? shelf.topics.values() : this.#changed
+    this.#terms = terms
+    this.#changed = new Set()
+    const schedule = (topic: Topic): void => {
+      const dueMs = isAfterAbsence ? 0 : this.#dueMsOf(topic)
+      // Not later, or a store would never get to look at a topic that keeps changing.
+      if (dueMs < Infinity) this.#deadlines.hasten(topic, dueMs)
+      else this.#deadlines.delete(topic)
     }
+    await new Promise<void>((done) => inSlices(context.clock, visiting(outdated, schedule), done))
+
+    await this.#inGroups(this.#deadlines.takeDue(isAfterAbsence ? Infinity : shelf.uptimeMs), (topic) =>
+      this.#expire(topic).finally(() => this.#changed.add(topic)),
+    )
+    if (shelf.staleBeforeMs === staleBeforeMs) shelf.staleBeforeMs = -Infinity
     if (shelf.overdueBeforeMs === overdueBeforeMs) shelf.overdueBeforeMs = -Infinity
-
-    const oversized = [...shelf.topics.values()].filter(({ name, bytes }) => bytes > topicBytes && !stock.keeps(name))
-    await this.#inGroups(oversized, (topic) => this.#shrink(topic, topicBytes))
     if (!stock.isEmpty) await this.#inGroups([stock], () => this.#shrinkStock())
-
-    const excess = records.length - maxTracks
-    const obsolete =
-      excess > 0
-        ? records.sort((a, b) => a.newestMs - b.newestMs).slice(0, excess)
-        : records.filter((record) => record.held.length === 0 && record.newestMs < cutoffOf(record) - longestAbsenceMs)
-    await this.#inGroups(obsolete, (record) => this.#forget(record))
 
     this.#logExpired()
     // Ages are measured in uptime, so an idle node must still write it down.
@@ -101,16 +97,53 @@ export class Retention {
     await shelf.save()
   }
 
-  #isSpent({ topic, origin, newestMs }: TrackRecord): boolean {
-    const ageMs = this.shelf.uptimeMs - newestMs
-    if (ageMs < strayJournalMs) return false
-    if (isValueTrack(origin))
-      return (
-        ageMs > longestAbsenceMs && ageMs > longestAbsenceMs + (valueIn(origin, 0).lifeSeconds ?? Infinity) * second
-      )
-    const names = [...(this.shelf.topics.get(topic)?.tracks.keys() ?? [])]
-    const values = names.filter(isValueTrack).map((name) => valueIn(name, 0))
-    return !values.some((value) => value.origin === origin && value.lifeSeconds !== 0)
+  #dueMsOf(topic: Topic): number {
+    const { settings, stock } = this.context
+    const isStock = stock.keeps(topic.name)
+    let dueMs = Infinity
+    for (const { record, aged = 0 } of topic.tracks) {
+      if (isVoid(record)) continue
+      if (isState(record) || record.held.length === 0) dueMs = Math.min(dueMs, this.#spentMsOf(topic, record))
+      else if (!isStock)
+        dueMs = Math.min(dueMs, topic.bytes > settings.topicBytes ? 0 : record.oldestMs + settings.retentionMs)
+      else {
+        const lookMs = aged === 0 ? 0 : this.shelf.uptimeMs + markingShare * settings.retentionMs
+        const ageingMs =
+          aged < highest(record.held) ? Math.max(record.oldestMs + settings.retentionMs, lookMs) : Infinity
+        dueMs = Math.min(dueMs, ageingMs, record.oldestMs + stock.retentionMs)
+      }
+    }
+    return dueMs
+  }
+
+  async #expire(topic: Topic): Promise<void> {
+    const { shelf, context } = this
+    const { stock, settings } = context
+    const isStock = stock.keeps(topic.name)
+    const agedMs = Math.max(shelf.uptimeMs - settings.retentionMs, shelf.overdueBeforeMs)
+    const expiredMs = isStock ? agedMs - (stock.retentionMs - settings.retentionMs) : agedMs
+    await this.#inGroups(recordsOf(topic), async (record) => {
+      if (isState(record) || record.held.length === 0) {
+        const isStale = isState(record) && record.newestMs < shelf.staleBeforeMs
+        if (isStale || this.#spentMsOf(topic, record) <= shelf.uptimeMs) await this.#forget(record)
+        return
+      }
+      if (record.oldestMs < expiredMs) await this.#trim(record, 'expired', ({ bornMs }) => bornMs < expiredMs)
+      if (isStock && record.oldestMs < agedMs) await this.#markAged(record, agedMs)
+    })
+    if (!isStock) await this.#shrink(topic, settings.topicBytes)
+  }
+
+  /** When the node has no more use for a piece of state, or for the floor of a track that has expired whole. */
+  #spentMsOf({ name, tracks }: Topic, record: TrackRecord): number {
+    const { stock, settings } = this.context
+    const { origin, newestMs } = record
+    if (!isState(record)) return newestMs + (stock.keeps(name) ? stock : settings).retentionMs + longestAbsenceMs
+    if (isValueTrack(origin)) return newestMs + longestAbsenceMs + (valueIn(origin, 0).lifeSeconds ?? Infinity) * second
+    const names = tracks.opened.map((track) => track.record.origin)
+    const values = names.filter(isValueTrack).map((track) => valueIn(track, 0))
+    const isInUse = values.some((value) => value.origin === origin && value.lifeSeconds !== 0)
+    return isInUse ? Infinity : newestMs + strayJournalMs
   }
 
   #forget(record: TrackRecord): Promise<void> {
@@ -126,17 +159,10 @@ export class Retention {
   /** The topic with the oldest message gives way first, a step at a time. It makes some room, so that the stock can go on growing. */
   async #shrinkStock(): Promise<void> {
     const { stock, settings } = this.context
-    const oldestOf = (topic: Topic): number =>
-      recordsOf(topic).reduce(
-        (least, record) => (record.held.length > 0 && !isState(record) ? Math.min(least, record.oldestMs) : least),
-        Infinity,
-      )
     const allowance = (stock.bytes > 0.98 * settings.storeBytes ? 0.95 : 1) * settings.storeBytes
     for (let before = Infinity; stock.bytes > allowance && stock.bytes < before;) {
       before = stock.bytes
-      const [topic] = stock.topics
-        .filter(({ name }) => stock.bytesOf(name) > 0)
-        .sort((a, b) => oldestOf(a) - oldestOf(b))
+      const topic = stock.oldest?.topic
       if (topic === undefined) return
       await this.#shrink(topic, topic.bytes - Math.min(stock.bytesOf(topic.name), stock.bytes - allowance, stepBytes))
       stock.recount(topic.name)
@@ -203,5 +229,5 @@ export class Retention {
 
 /** Leaves out a track whose first run is still on its way to the disk. Its empty record would look long expired. */
 function recordsOf(topic: Topic): TrackRecord[] {
-  return [...topic.tracks.values()].map(({ record }) => record).filter((record) => !isVoid(record))
+  return Array.from(topic.tracks, ({ record }) => record).filter((record) => !isVoid(record))
 }

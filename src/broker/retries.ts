@@ -1,4 +1,4 @@
-import { type Clock, minute, second } from '../../overlay/runtime.js'
+import { Alarm, type Clock, minute, second } from '../../overlay/runtime.js'
 import type { TopicReader } from './topic-reader.js'
 
 const firstPauseMs = 5 * second
@@ -10,24 +10,27 @@ const firstPauseMs = 5 * second
 export class Retries {
   readonly #readers = new Set<TopicReader>()
   #pauseMs = firstPauseMs
-  #dueMs = Infinity
+  readonly #retry: Alarm
 
-  constructor(private readonly clock: Clock) {}
+  constructor(clock: Clock) {
+    this.#retry = new Alarm(clock, () => {
+      for (const reader of this.#readers) if (!reader.retry()) this.#readers.delete(reader)
+      this.#pauseMs = Math.min(minute, 2 * this.#pauseMs)
+      if (this.#readers.size > 0) this.#retry.within(this.#pauseMs)
+    })
+  }
 
   add(reader: TopicReader): void {
     this.#readers.add(reader)
     this.#pauseMs = firstPauseMs
-    this.#dueMs = Math.min(this.#dueMs, this.clock.nowMs() + firstPauseMs)
+    this.#retry.within(firstPauseMs)
   }
 
   delete(reader: TopicReader): void {
     this.#readers.delete(reader)
   }
 
-  tick(): void {
-    if (this.clock.nowMs() < this.#dueMs) return
-    for (const reader of this.#readers) if (!reader.retry()) this.#readers.delete(reader)
-    this.#pauseMs = Math.min(minute, 2 * this.#pauseMs)
-    this.#dueMs = this.#readers.size === 0 ? Infinity : this.clock.nowMs() + this.#pauseMs
+  close(): void {
+    this.#retry.cancel()
   }
 }

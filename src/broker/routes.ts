@@ -42,7 +42,22 @@ export class Routes {
   }
 
   get wantsValues(): boolean {
-    return this.#all.some(({ filter }) => filter.wantsValues)
+    return this.valuesSerial > 0
+  }
+
+  /** Of the gateway's watermarks: when the first of its filters was added, */
+  get firstSerial(): number {
+    return this.#all.reduce((first, { filter }) => Math.min(first, filter.serial), Infinity)
+  }
+
+  /** when values were last asked for, */
+  get valuesSerial(): number {
+    return this.#all.reduce((last, { filter }) => Math.max(last, filter.valuesSerial), 0)
+  }
+
+  /** and the later of the two. */
+  get lastSerial(): number {
+    return Math.max(this.firstSerial, this.valuesSerial)
   }
 
   /** Older runs are not for this subscription. A link that is younger than its filter brings no history with it. */
@@ -69,7 +84,11 @@ export class Routes {
 
   /** Finds them all anew. */
   renew(filters: Iterable<SubscribedFilter>): this {
-    this.#all = [...filters].flatMap((filter) => this.#routeTo(filter) ?? [])
+    this.#all = []
+    for (const filter of filters) {
+      const route = this.#routeTo(filter)
+      if (route !== undefined) this.#all.push(route)
+    }
     return this
   }
 

@@ -7,6 +7,8 @@ import { rangesOf } from './track-record.js'
 
 /** The paper's reliability timeout (Detti et al., table 2). */
 const stayMs = 5 * minute
+/** Of the heap, for the tables of each topic that has runs here. */
+const topicBytes = 480
 
 interface Kept {
   readonly run: Run
@@ -17,7 +19,7 @@ interface Kept {
 
 /** What a run takes of a cache: its bytes, and about what its objects weigh. */
 function cacheCostOf(run: Run): number {
-  return bytesOf(run) + 320
+  return bytesOf(run) + 480
 }
 
 /** Recent runs in memory, for readers only. The first to come is the first to go. */
@@ -36,6 +38,7 @@ export class RunCache {
   /** The run must be sound. */
   add({ run, stamp, ageMs }: Copy): void {
     if (cacheCostOf(run) > this.limitBytes) return
+    if (!this.#topics.has(run.topic)) this.#bytes += topicBytes
     const track = entry(
       entry(this.#topics, run.topic, () => new Map<Origin, Kept[]>()),
       run.origin,
@@ -93,7 +96,7 @@ export class RunCache {
       if (track[0] === kept) track.shift()
       else track.splice(seek(track, first), 1)
       if (track.length === 0) tracks?.delete(origin)
-      if (tracks?.size === 0) this.#topics.delete(topic)
+      if (tracks?.size === 0 && this.#topics.delete(topic)) this.#bytes -= topicBytes
       this.#queue.delete(kept)
       this.#bytes -= cacheCostOf(kept.run)
     }

@@ -48,7 +48,8 @@ export function bytesOf(run: Run): number {
 }
 
 export function withChecksum(run: Omit<Run, 'checksum'>): Run {
-  return { ...run, checksum: checksumOf(run) }
+  // Not a spread with a further field, which gives every run a hidden class of its own in Node 20.
+  return Object.assign({}, run, { checksum: checksumOf(run) })
 }
 
 export function isIntact(run: Run): boolean {
@@ -79,6 +80,10 @@ export function seek(runs: readonly { readonly run: Run }[], sequence: number): 
  */
 export function originOf(at: Coordinate, bootOrder: number, random: () => number): Origin {
   return `${stemOf(at)}.${bootOrder}.${Math.floor(random() * 2 ** 48).toString(36)}`
+}
+
+export function bootOrderOf(origin: Origin): number {
+  return Number(origin.split('.')[1])
 }
 
 /** What all origins of one gateway begin with. */

@@ -8,8 +8,8 @@ import type { Shelf } from './shelf.js'
 import type { TrackRecord } from './store.js'
 
 const bytesPerSecond = mebibyte
-/** What a read counts for at least. */
-const seekBytes = 4 * kibibyte
+/** What a read counts for at least. It keeps a pass over many small tracks to about a hundredth of a core. */
+const seekBytes = 32 * kibibyte
 const stepBytes = 256 * kibibyte
 /** Damage is most likely after a stop, so the first pass comes soon. */
 const firstPassMs = 2 * second
@@ -38,8 +38,8 @@ export class Scrub {
   }
 
   async #pass(): Promise<void> {
-    for (const { name: topic, tracks } of [...this.shelf.topics.values()]) {
-      for (const { record } of [...tracks.values()]) {
+    for (const { name: topic, tracks } of this.shelf.topics.values()) {
+      for (const { record } of [...tracks]) {
         await this.#check(record).catch((error: unknown) =>
           this.context.log.error({ topic, cause: messageOf(error) }, 'cannot read from the store'),
         )

@@ -15,6 +15,8 @@ export interface BrokerSettings {
   readonly topicBytes: number
   /** The most that the node stores. Near it, the node sheds topics, and then has publishes refused. */
   readonly nodeBytes: number
+  /** What the node may use. Near it, the node refuses new topics, and then new sessions and subscriptions. */
+  readonly memoryBytes?: number
   /** With 2, a lone gateway withholds acknowledgements instead of giving them for its one copy. */
   readonly minimumCopies: 1 | 2
   /** How long a subscription waits for a message that no node in reach holds, before it goes on without. */

@@ -1,37 +1,27 @@
-import { entry } from '../../overlay/collections.js'
 import { messageOf } from '../../overlay/errors.js'
 import { Alarm, mebibyte, pause, type Runtime, second } from '../../overlay/runtime.js'
 import type { PauseSwitch } from './balancing/messages.js'
-import { Batch, type Track } from './batch.js'
+import { Batch } from './batch.js'
+import { Catalogue, type Topic } from './catalogue.js'
 import { readChecked } from './checked-read.js'
 import { type Delegation, isEntry } from './delegation/delegation.js'
 import type { Summary } from './messages.js'
 import { covers, highest, intersection, type Ranges, span, union, without } from './ranges.js'
 import { bytesOf, type Copy, lastOf, type Origin } from './run.js'
 import type { Assignment, Calendar, Commit, Ledger, Store, StoredRun, TrackName, TrackRecord } from './store.js'
-import { emptyRecord, floorOf, isState, isVoid, type Removal, settledRanges } from './track-record.js'
+import { floorOf, isState, isVoid, type Removal, settledRanges } from './track-record.js'
+import type { Track } from './tracks.js'
 import { isValueTrack, type Value, valueIn } from './values.js'
 
 /** With this much waiting for the disk, publishes are dropped. Their origins hold them, and resend. */
 const maxUnsyncedBytes = 32 * mebibyte
 const retryMs = second
-
-export interface Topic {
-  readonly name: string
-  readonly tracks: Map<Origin, Track>
-  bytes: number
-  /** Rises whenever what is on disk changes. */
-  revision: number
-  /** As it stands on disk. */
-  delegation?: Delegation | undefined
-}
-
-/** Whether there is anything to replicate: messages, or an entry of the delegate list. */
-export function isHeld({ name, bytes, delegation }: Topic): boolean {
-  return bytes > 0 || (delegation !== undefined && isEntry(name))
-}
+/** What all parts of the broker keep on the heap for a topic, beside its name and its tracks. */
+const topicHeapBytes = 620
 
 export interface ShelfEvents {
+  /** What is on disk of the topic has changed in any way. If nothing is left, it is no longer in the catalogue. */
+  changed(topic: Topic): void
   /** More of a topic has reached the disk. `isFirst` says that there was none of it before. */
   grew(topic: string, isFirst: boolean): void
   damaged(track: TrackName, ranges: Ranges): void
@@ -44,10 +34,11 @@ export interface ShelfEvents {
  * groups. Whatever arrives during one sync goes into the next, and nothing waits in order to be grouped.
  */
 export class Shelf {
-  readonly topics = new Map<string, Topic>()
+  readonly topics: Catalogue
   bytes = 0
-  /** Rises whenever any topic's does. */
-  revision = 0
+  heapBytes = 0
+  /** How many topics have messages here. */
+  topicsWithMessages = 0
   /** These two go to the disk with the next commit. */
   pause: PauseSwitch | undefined
   assignment: Assignment | undefined
@@ -59,7 +50,12 @@ export class Shelf {
   staleBeforeMs = -Infinity
   /** The birth of the first run that the node has taken in as the only copy, since it last had company. */
   aloneSinceMs: number | undefined
-  events: ShelfEvents = { grew: () => undefined, damaged: () => undefined, recovered: () => undefined }
+  events: ShelfEvents = {
+    changed: () => undefined,
+    grew: () => undefined,
+    damaged: () => undefined,
+    recovered: () => undefined,
+  }
   /** Goes to the disk with each commit. Until it is replaced, it gives what the last boot left. */
   calendar: () => Calendar | undefined
   /** The newest that the node knows. It is stored with a topic's runs, so that they are never without their place. */
@@ -79,10 +75,10 @@ export class Shelf {
     const shelf = new Shelf(store, runtime, ledger)
     for (const record of tracks) {
       const track = shelf.#track(record)
-      track.accepted = settledRanges(record)
-      shelf.#install(track, record)
+      shelf.#install(track, { ...record, topic: track.record.topic })
     }
-    for (const { name, delegation } of delegations) shelf.#topic(name).delegation = delegation
+    for (const { name, delegation } of delegations) shelf.topics.open(name).delegation = delegation
+    for (const { name } of shelf.topics.values()) shelf.#revise(name)
     return shelf
   }
 
@@ -91,6 +87,7 @@ export class Shelf {
     private readonly runtime: Runtime,
     ledger: Ledger,
   ) {
+    this.topics = new Catalogue(runtime)
     this.boots = ledger.boots + 1
     this.#stamp = ledger.stamp
     this.pause = ledger.pause
@@ -132,7 +129,7 @@ export class Shelf {
     return ++this.#stamp
   }
 
-  find({ topic, origin }: TrackName): Track | undefined {
+  find({ topic, origin }: TrackName): Readonly<Track> | undefined {
     return this.topics.get(topic)?.tracks.get(origin)
   }
 
@@ -145,30 +142,44 @@ export class Shelf {
 
   /** As it will be once everything that waits is committed. */
   valueOf(topic: string, line: string | undefined): Value | undefined {
-    for (const [name, { accepted }] of this.topics.get(topic)?.tracks ?? []) {
+    for (const { record, accepted } of this.topics.get(topic)?.tracks.opened ?? []) {
+      const name = record.origin
       const value = isValueTrack(name) && accepted.length > 0 ? valueIn(name, highest(accepted)) : undefined
       if (value !== undefined && value.line === line) return value
     }
     return undefined
   }
 
-  /** For replicas, which have no use for what has aged. */
-  summaryOf(topic: string): Summary {
-    const { tracks, ...rest } = this.wholeSummaryOf(topic)
+  /** For replicas, which have no use for what has aged. `with floors`, it also has the tracks of which nothing else is left. */
+  summaryOf(topic: string, extent: 'held' | 'with floors' = 'held'): Summary {
+    const { tracks, delegation } = this.wholeSummaryOf(topic, extent === 'held' ? 0 : Infinity)
     const young = tracks.map((track) => {
       const aged = this.find({ topic, origin: track.origin })?.aged
       return aged
         ? { ...track, ranges: without(track.ranges, span(1, aged)), floor: Math.max(track.floor, aged) }
         : track
     })
-    return { ...rest, tracks: young.filter(({ ranges }) => ranges.length > 0) }
+    return { topic, tracks: young.filter(({ ranges }) => ranges.length > 0 || extent === 'with floors'), delegation }
   }
 
   markAged(name: TrackName, last: number): void {
     const track = this.find(name)
     if (track === undefined || last <= (track.aged ?? 0)) return
-    track.aged = last
-    this.#revise(name.topic)
+    this.#track(name).aged = last
+    this.events.changed(this.#revise(name.topic))
+  }
+
+  /** Returns whether that is news. */
+  notePartnerFloor({ tracks }: Topic, origin: Origin, floor: number): boolean {
+    const track = floor > 0 ? tracks.get(origin) : undefined
+    if (track === undefined || floor <= Math.max(track.record.floor, track.partnerFloor ?? 0)) return false
+    tracks.open(origin).partnerFloor = floor
+    return true
+  }
+
+  forgetPartnerFloors({ tracks }: Topic): void {
+    for (const { record, partnerFloor } of tracks.opened)
+      if (partnerFloor !== undefined) tracks.open(record.origin).partnerFloor = undefined
   }
 
   get diskFullness(): number {
@@ -177,7 +188,7 @@ export class Shelf {
 
   /** For readers and stores. Tracks that have expired whole are left out, unless their last run was born within `expiredWithinMs`. */
   wholeSummaryOf(topic: string, expiredWithinMs = 0): Summary {
-    const records = Array.from(this.topics.get(topic)?.tracks.values() ?? [], ({ record }) => record)
+    const records = Array.from(this.topics.get(topic)?.tracks ?? [], ({ record }) => record)
     const { uptimeMs } = this
     const tracks = records
       .filter((record) =>
@@ -212,13 +223,13 @@ export class Shelf {
 
   hearOfFloor(name: TrackName, floor: number): void {
     const track = this.find(name)
-    if (track !== undefined && floor > floorOf(track.record)) track.heardFloor = floor
+    if (track !== undefined && floor > floorOf(track.record)) this.#track(name).heardFloor = floor
   }
 
   /** Only intact runs. What it finds damaged or missing is struck off, so that repair fetches it like any other lack. */
   async read(name: TrackName, from: number, enoughBytes: number): Promise<StoredRun[]> {
     const expected = this.find(name)?.record.held ?? []
-    const { runs, absent } = await readChecked(this.store, name, from, enoughBytes)
+    const { runs, absent } = await readChecked(this.store, name, from, enoughBytes, highest(expected))
     const track = this.find(name)
     let ranges = intersection(intersection(expected, absent), track?.record.held ?? [])
     if (track === undefined || ranges.length === 0) return runs
@@ -289,12 +300,13 @@ export class Shelf {
     const { boots, uptimeMs, pause, assignment } = this
     const ledger = { boots, uptimeMs, stamp: this.#stamp, pause, assignment, calendar: this.calendar() }
     await this.#write(batch, batch.commit(ledger, [...records.values()]))
-    for (const [name, delegation] of batch.delegations) this.#topic(name).delegation = delegation
+    for (const [name, delegation] of batch.delegations) this.topics.open(name).delegation = delegation
     for (const [track, record] of records) this.#install(track, record)
-    for (const name of batch.delegations.keys()) this.#revise(name)
+    const changed = Array.from(new Set([...names, ...batch.delegations.keys()]), (name) => this.#revise(name))
     this.#syncing = undefined
     // The disk starts on the next group before the waiters take their time.
     void this.#commit()
+    for (const topic of changed) this.events.changed(topic)
     for (const [{ record }, { added }] of batch.changes)
       if (added.length > 0) this.events.grew(record.topic, wasEmpty.delete(record.topic))
     for (const waiter of batch.waiters) waiter(true)
@@ -306,7 +318,7 @@ export class Shelf {
     if (isEntry(name)) return
     const topic = this.topics.get(name)
     let remains = false
-    for (const track of topic?.tracks.values() ?? []) if ((remains = !isVoid(records.get(track) ?? track.record))) break
+    for (const track of topic?.tracks ?? []) if ((remains = !isVoid(records.get(track) ?? track.record))) break
     const delegation = remains ? this.delegationOf(name) : undefined
     if (delegation === topic?.delegation) delegations.delete(name)
     else delegations.set(name, delegation)
@@ -336,28 +348,32 @@ export class Shelf {
     this.events.recovered()
   }
 
-  #track(name: TrackName): Track {
-    return entry(this.#topic(name.topic).tracks, name.origin, () => ({ record: emptyRecord(name), accepted: [] }))
-  }
-
-  #topic(name: string): Topic {
-    return entry(this.topics, name, () => ({ name, tracks: new Map<Origin, Track>(), bytes: 0, revision: 0 }))
+  #track({ topic, origin }: TrackName): Track {
+    return this.topics.open(topic).tracks.open(origin)
   }
 
   #install(track: Track, record: TrackRecord): void {
-    const topic = this.#topic(record.topic)
-    topic.bytes += record.bytes - track.record.bytes
-    this.bytes += record.bytes - track.record.bytes
+    const topic = this.topics.open(record.topic)
+    const growth = record.bytes - track.record.bytes
+    this.topicsWithMessages += Number(topic.bytes + growth > 0) - Number(topic.bytes > 0)
+    topic.bytes += growth
+    this.bytes += growth
     if (record.floor > track.record.floor) track.accepted = union(track.accepted, span(1, record.floor))
     track.record = record
-    if (isVoid(record) && !this.#open.changes.has(track)) topic.tracks.delete(record.origin)
-    this.#revise(topic.name)
+    if (this.#open.changes.has(track)) return
+    track.accepted = settledRanges(record)
+    if (isVoid(record)) topic.tracks.delete(track)
+    else topic.tracks.close(track)
   }
 
-  #revise(name: string): void {
-    const topic = this.#topic(name)
+  #revise(name: string): Topic {
+    const topic = this.topics.open(name)
+    const isGone = topic.tracks.size === 0 && topic.delegation === undefined
+    const heapBytes = isGone ? 0 : topicHeapBytes + name.length + topic.tracks.heapBytes
+    this.heapBytes += heapBytes - topic.heapBytes
+    topic.heapBytes = heapBytes
     topic.revision++
-    this.revision++
-    if (topic.tracks.size === 0 && topic.delegation === undefined) this.topics.delete(name)
+    if (isGone) this.topics.delete(name)
+    return topic
   }
 }

@@ -3,10 +3,11 @@ import type { NodeId } from '../../overlay/member.js'
 import { type Coordinate, sameCoordinate } from '../../overlay/plane.js'
 import { minute, pause } from '../../overlay/runtime.js'
 import { likeliest } from '../../overlay/spelling.js'
+import { isHeld } from './catalogue.js'
 import type { Context } from './context.js'
 import type { Handovers } from './handovers.js'
 import type { Inspection, Location } from './inspection.js'
-import { isHeld, type Shelf } from './shelf.js'
+import type { Shelf } from './shelf.js'
 import type { Tenancy } from './tenancy.js'
 import { checkTopic } from './topics.js'
 
@@ -58,7 +59,7 @@ export class Steering {
 
   /** Resolves once this node holds nothing but its stock. It goes on serving its clients, and gets its cell back when it restarts. */
   async drain(): Promise<void> {
-    const { overlay, stock, log } = this.context
+    const { overlay, log } = this.context
     await this.#checkSuccessors()
     log.info({}, 'draining')
     this.tenancy.setDrained(true)
@@ -69,14 +70,7 @@ export class Steering {
     })
     await this.#until(() => {
       if (!this.tenancy.isDrained) throw new SedaxError('The drain was undone before it had finished.')
-      return (
-        overlay.isSettled &&
-        !overlay.ownsCell &&
-        this.shelf.unsyncedBytes === 0 &&
-        ![...this.shelf.topics.values()].some(
-          (topic) => isHeld(topic) && (!stock.keeps(topic.name) || this.handovers.isDue(topic.name)),
-        )
-      )
+      return overlay.isSettled && !overlay.ownsCell && this.shelf.unsyncedBytes === 0 && !this.#holdsAnything()
     })
     log.info({}, 'drained')
   }
@@ -85,6 +79,12 @@ export class Steering {
     const { overlay } = this.context
     this.tenancy.setDrained(false)
     await this.#until(() => overlay.isSettled)
+  }
+
+  #holdsAnything(): boolean {
+    for (const topic of this.shelf.topics.values())
+      if (isHeld(topic) && (!this.context.stock.keeps(topic.name) || this.handovers.isDue(topic.name))) return true
+    return false
   }
 
   async #checkSuccessors(): Promise<void> {

@@ -1,4 +1,4 @@
-import { Alarm, second } from '../../overlay/runtime.js'
+import { type Cancel, second } from '../../overlay/runtime.js'
 import type { Context } from './context.js'
 import type { Start } from './gateway.js'
 
@@ -13,26 +13,32 @@ const clockSkewMs = 5 * second
 export class SubscribedFilter {
   hasStarted = false
   isSurveyed = false
-  wantsValues = false
+  /** Of the gateway's watermarks, when values were last asked for. */
+  valuesSerial = 0
   readonly #addedMs: number
   readonly #sinceMs: number | undefined
-  readonly #starts: Start[] = []
-  readonly #startAnyway: Alarm
+  /** Only while it starts, since a gateway has very many filters. */
+  #starting: { readonly starts: Start[]; readonly cancel: Cancel } | undefined
 
   constructor(
     private readonly context: Context,
     readonly text: string,
     { sinceMs }: Start,
-    private readonly started: () => void,
+    /** Of the gateway's watermarks, when it was added. */
+    readonly serial: number,
+    private readonly topics: { wake(): void },
   ) {
     this.#sinceMs = sinceMs
     this.#addedMs = context.clock.nowMs()
-    this.#startAnyway = new Alarm(context.clock, () => this.start())
   }
 
   /** An earlier subscription had it, so there may be a backlog. */
   get isResumed(): boolean {
     return this.#sinceMs !== undefined
+  }
+
+  get awaitsValues(): boolean {
+    return this.valuesSerial > 0 && !this.isSurveyed
   }
 
   /** Runs older than this were published before the filter was first added. */
@@ -43,22 +49,25 @@ export class SubscribedFilter {
   }
 
   /** A survey is about to begin. */
-  await(start: Start): void {
+  await(start: Start, serial: number): void {
     this.isSurveyed = false
-    this.wantsValues ||= start.withValues
-    this.#starts.push(start)
-    this.#startAnyway.within(startWaitMs)
+    if (start.withValues) this.valuesSerial = serial
+    this.#starting ??= { starts: [], cancel: this.context.clock.after(startWaitMs, () => this.start()) }
+    this.#starting.starts.push(start)
   }
 
   start(): void {
-    this.#startAnyway.cancel()
+    const { starts = [], cancel } = this.#starting ?? {}
+    cancel?.()
+    this.#starting = undefined
     this.hasStarted = true
-    this.started()
-    for (const start of this.#starts.splice(0)) start.started?.()
+    this.topics.wake()
+    for (const start of starts) start.started?.()
   }
 
   close(): void {
-    this.#startAnyway.cancel()
-    this.#starts.length = 0
+    this.#starting?.cancel()
+    this.#starting = undefined
+    this.valuesSerial = 0
   }
 }

@@ -1,9 +1,9 @@
 import { entry } from '../../overlay/collections.js'
-import { LimitError } from '../../overlay/errors.js'
 import type { Coordinate } from '../../overlay/plane.js'
-import { Alarm } from '../../overlay/runtime.js'
+import { Alarm, type Cancel } from '../../overlay/runtime.js'
 import type { SurveyEvents } from '../../overlay/surveys.js'
 import { type Context, isSound } from './context.js'
+import { Deadlines } from './deadlines.js'
 import type { Directory } from './delegation/directory.js'
 import { followTrail } from './delegation/trail.js'
 import { FilterIndex } from './filter-index.js'
@@ -11,15 +11,24 @@ import type { Following, HistoryWindow, Reader, Sink } from './gateway.js'
 import { LastMessages, type Window } from './history/last-messages.js'
 import { checkWindow } from './history/window.js'
 import { announce, interestOf, renewalMsOf } from './interests.js'
-import type { BrokerMessage, Cached, Heads, Interest, Push } from './messages.js'
+import type { BrokerMessage, Cached, Heads, Holdings, Interest, Push, TrackSummary } from './messages.js'
+import type { News, Surveyed } from './news.js'
 import type { Progress } from './progress.js'
 import type { Puller } from './puller.js'
-import type { Origin } from './run.js'
+import { span } from './ranges.js'
+import { lastOf, type Origin } from './run.js'
+import { inSlices, visiting } from './slices.js'
 import { askStores } from './stores/ask-stores.js'
-import { Subscription } from './subscription.js'
+import { Subscription, type SubscriptionPorts } from './subscription.js'
 import { checkFollowable, isWildcard } from './topics.js'
+import { isValueTrack } from './values.js'
+import { isMemorable, noWatermark, Watermarks } from './watermarks.js'
 
-const maxSubscriptions = 262_144
+/** Of the heap, beside the filter's text: what a client's gateway keeps for each filter, and for each level of a wildcard. */
+const weights = { filter: 2000, level: 1300 }
+/** Each is a few packets, and a client may add thousands of filters at once. */
+const surveysAtOnce = 128
+const renewalsPerTick = 512
 /** Subscriptions to a filter that is being surveyed share the next survey, but wait for it no longer than this. */
 const surveyQueueMs = 500
 
@@ -27,10 +36,9 @@ const surveyQueueMs = 500
 interface Group {
   readonly filter: string
   readonly members: Set<Subscription>
-  readonly awaitingSurvey: Set<Subscription>
-  readonly nextSurvey: Alarm
+  /** Those that wait for the next survey, and the end of their patience with one that is under way. */
+  waiting?: { readonly askers: Set<Subscription>; cancel?: Cancel } | undefined
   surveysUnderWay: number
-  renewedMs: number
   recall: number
 }
 
@@ -39,17 +47,38 @@ export class Subscriptions {
   readonly #groups = new Map<string, Group>()
   readonly #index = new FilterIndex<Subscription>()
   /** For topics of the namespace. It is emptied when a filter or a link changes. */
-  readonly #reached = new Map<string, Set<Subscription>>()
+  readonly #reached = new Map<string, Subscription[]>()
   #revision = 0
-  #count = 0
+  readonly #watermarks: Watermarks
+  readonly #renewals = new Deadlines<Group>()
+  readonly #dueForSurvey = new Set<Group>()
+  readonly #nextSurveys: Alarm
+  readonly #ports: SubscriptionPorts
+  #surveysUnderWay = 0
+  #cancelTidying: Cancel | undefined
   #version = 0
 
   constructor(
     private readonly context: Context,
-    private readonly puller: Puller,
+    puller: Puller,
     private readonly directory: Directory,
     private readonly boot: Origin,
-  ) {}
+  ) {
+    this.#watermarks = new Watermarks(context)
+    this.#nextSurveys = new Alarm(context.clock, () => {
+      for (const group of this.#dueForSurvey) {
+        if (this.#surveysUnderWay >= surveysAtOnce) return
+        this.#survey(group)
+      }
+    })
+    this.#ports = {
+      puller,
+      watermarks: this.#watermarks,
+      added: (subscription, filter, recall) => this.#add(filter, subscription, recall),
+      removed: (subscription, filter) => this.#remove(filter, subscription),
+      survey: (subscription, filter) => this.#awaitSurvey(filter, subscription),
+    }
+  }
 
   subscribe(filter: string, window: HistoryWindow, sink: Sink): Reader {
     const subscription = this.follow(window, sink)
@@ -65,36 +94,34 @@ export class Subscriptions {
   }
 
   #open(window: Window, sink: Omit<Sink, 'started'>, progress?: Progress): Following {
-    const subscription: Subscription = new Subscription(this.context, window, sink, progress, {
-      puller: this.puller,
-      added: (filter, recall) => this.#add(filter, subscription, recall),
-      removed: (filter) => this.#remove(filter, subscription),
-      survey: (filter) => {
-        const group = this.#groups.get(filter)
-        group?.awaitingSurvey.add(subscription)
-        group?.nextSurvey.within(group.surveysUnderWay === 0 ? 0 : surveyQueueMs)
-      },
-    })
-    return subscription
+    return new Subscription(this.context, window, sink, progress, this.#ports)
   }
 
   pushArrived({ copy }: Push): void {
-    if (!isSound(copy.run, this.context)) return
-    for (const subscription of this.#matching(copy.run.topic)) subscription.pushArrived(copy)
+    const { run, ageMs } = copy
+    if (!isSound(run, this.context)) return
+    const track = { origin: run.origin, ranges: span(run.first, lastOf(run)), floor: 0, ageMs }
+    this.#tell(run.topic, [track], { kind: 'pushed', copy })
   }
 
   headsArrived({ serial, summaries }: Heads, primary: Coordinate): void {
     for (const summary of summaries) {
       this.directory.learn(summary.topic, summary.delegation)
-      for (const subscription of this.#matching(summary.topic)) subscription.headsArrived(summary)
+      const tracks = this.#memorable(summary.tracks)
+      this.#tell(summary.topic, tracks, { kind: 'heard', tracks })
     }
     this.context.overlay.sendToNode(primary, { type: 'noted', serial })
   }
 
-  cachedArrived({ summaries }: Cached, holder: Coordinate): void {
+  cachedArrived({ summaries }: Cached, cache: Coordinate): void {
     for (const summary of summaries) {
-      for (const subscription of this.#matching(summary.topic)) subscription.headsArrived(summary, holder)
+      const tracks = summary.tracks.filter(({ origin }) => !isValueTrack(origin))
+      this.#tell(summary.topic, tracks, { kind: 'heard', tracks, cache })
     }
+  }
+
+  hasWithdrawn({ boot, filter }: Interest): boolean {
+    return boot === this.boot && !this.#groups.has(filter)
   }
 
   /** With the names above them. */
@@ -109,7 +136,7 @@ export class Subscriptions {
    */
   viewChanged(): void {
     const { hasCell } = this.context.overlay
-    for (const group of this.#groups.values()) if (!hasCell || !isWildcard(group.filter)) group.renewedMs = -Infinity
+    for (const group of this.#groups.values()) if (!hasCell || !isWildcard(group.filter)) this.#renewals.set(group, 0)
   }
 
   policyChanged(): void {
@@ -120,56 +147,78 @@ export class Subscriptions {
     this.#revision = namespace.revision
     this.#reached.clear()
     // The heads of a topic that reaches a filter now may have come before its link did.
-    for (const group of groups.filter(({ filter }) => namespace.sourcesOf(filter).size > 0)) {
-      group.recall = ++this.#version
-      group.renewedMs = -Infinity
-    }
+    for (const group of groups) if (namespace.sourcesOf(group.filter).size > 0) this.#recall(group)
   }
 
   tick(): void {
-    const nowMs = this.context.clock.nowMs()
-    for (const group of this.#groups.values()) {
-      if (nowMs - group.renewedMs >= renewalMsOf(group.filter, this.#groups.size)) this.#announce(group)
-      for (const subscription of group.members) subscription.tick()
+    for (const group of this.#renewals.takeDue(this.context.clock.nowMs(), renewalsPerTick)) this.#announce(group)
+  }
+
+  /** Raises the topic's watermark by `tracks`, and brings all its subscriptions along. Those that `asked` get their answer instead. */
+  #tell(
+    topic: string,
+    tracks: readonly TrackSummary[],
+    news: News,
+    asked?: { by: ReadonlySet<Subscription>; answer: Surveyed },
+  ): void {
+    const subscriptions = this.#matching(topic)
+    if (subscriptions.length === 0) return
+    const before = this.#watermarks.of(topic)
+    // Links come and go, so each subscription keeps its own place in the names of the namespace.
+    const isShared = !this.context.namespace.has(topic)
+    const isNewToSome = subscriptions.some((subscription) => subscription.hasYetToMeet(before))
+    const after = isShared ? this.#watermarks.raise(topic, tracks, isNewToSome) : before
+    const isNews = !isShared || after.tracks !== before.tracks || after.value !== before.value
+    const isLarger = before === noWatermark || after.tracks.length > before.tracks.length
+    for (const subscription of subscriptions) {
+      const answer = asked?.by.has(subscription) ? asked.answer : undefined
+      const isBeyondWatermark = answer !== undefined && subscription.looksBack && answer.tracks.length > tracks.length
+      const from = isNews || isBeyondWatermark || subscription.hasYetToMeet(before) ? before : undefined
+      subscription.arrived(topic, answer ?? news, from)
+      // A filter without a wildcard has been charged for its one topic.
+      if (isLarger && !this.#groups.has(topic)) subscription.endUnlessRoom()
     }
   }
 
-  #newGroup(filter: string): Group {
-    const group: Group = {
-      filter,
-      members: new Set(),
-      awaitingSurvey: new Set(),
-      nextSurvey: new Alarm(this.context.clock, () => this.#survey(group)),
-      surveysUnderWay: 0,
-      recall: 0,
-      renewedMs: this.context.clock.nowMs(),
+  #holdingsArrived({ summaries, holder, isStore }: Holdings, by: ReadonlySet<Subscription>): void {
+    const [store, heardMs] = [isStore ? holder : undefined, this.context.clock.nowMs()]
+    for (const summary of summaries) {
+      this.directory.learn(summary.topic, summary.delegation)
+      const tracks = this.#memorable(summary.tracks)
+      const answer = { kind: 'surveyed', tracks: summary.tracks, store, heardMs } as const
+      this.#tell(summary.topic, tracks, { kind: 'heard', tracks }, { by, answer })
     }
-    return group
   }
 
-  #matching(topic: string): Iterable<Subscription> {
+  /** A watermark may forget an older track, and would then take it for news. */
+  #memorable(tracks: readonly TrackSummary[]): readonly TrackSummary[] {
+    return tracks.filter((track) => isMemorable(this.context, track))
+  }
+
+  #matching(topic: string): readonly Subscription[] {
     const { namespace } = this.context
     if (namespace.has(topic)) {
-      return entry(
-        this.#reached,
-        topic,
-        () => new Set([topic, ...namespace.below(topic).keys()].flatMap((name) => this.#index.match(name))),
-      )
+      return entry(this.#reached, topic, () => [
+        ...new Set([topic, ...namespace.below(topic).keys()].flatMap((name) => this.#index.match(name))),
+      ])
     }
     const found = this.#index.match(topic)
-    return found.length > 1 ? new Set(found) : found
+    return found.length > 1 ? [...new Set(found)] : found
   }
 
   #add(filter: string, subscription: Subscription, recall: boolean): void {
     checkFollowable(filter)
-    if (this.#count >= maxSubscriptions) {
-      throw new LimitError(`This gateway has its limit of ${maxSubscriptions} subscriptions. Use another one.`)
-    }
-    const group = entry(this.#groups, filter, () => this.#newGroup(filter))
+    this.context.memory.check('subscriptions')
+    this.context.memory.charge('subscriptions', heapBytesOf(filter))
+    const group = entry(this.#groups, filter, () => ({
+      filter,
+      members: new Set<Subscription>(),
+      surveysUnderWay: 0,
+      recall: 0,
+    }))
     group.members.add(subscription)
     this.#index.add(filter, subscription)
     this.#reached.clear()
-    this.#count++
     if (recall) group.recall = ++this.#version
   }
 
@@ -177,37 +226,63 @@ export class Subscriptions {
     const group = this.#groups.get(filter)
     if (group === undefined) return
     group.members.delete(subscription)
-    group.awaitingSurvey.delete(subscription)
+    group.waiting?.askers.delete(subscription)
     this.#index.delete(group.filter, subscription)
     this.#reached.clear()
-    this.#count--
+    this.context.memory.charge('subscriptions', -heapBytesOf(filter))
     if (group.members.size > 0) return
     this.#groups.delete(group.filter)
     this.#announce(group)
+    this.#renewals.delete(group)
+    if (!isWildcard(filter)) return this.#forgetIfUnwanted(filter)
+    this.#cancelTidying?.()
+    this.#cancelTidying = this.context.clock.after(0, () => {
+      const tidying = visiting(this.#watermarks.topics, (topic) => this.#forgetIfUnwanted(topic))
+      this.#cancelTidying = inSlices(this.context.clock, tidying)
+    })
+  }
+
+  #forgetIfUnwanted(topic: string): void {
+    if (this.#index.match(topic).length === 0) this.#watermarks.forget(topic)
+  }
+
+  #awaitSurvey(filter: string, subscription: Subscription): void {
+    const group = this.#groups.get(filter)
+    if (group === undefined) return
+    const waiting = (group.waiting ??= { askers: new Set() })
+    waiting.askers.add(subscription)
+    if (group.surveysUnderWay === 0) this.#surveySoon(group)
+    else waiting.cancel ??= this.context.clock.after(surveyQueueMs, () => this.#surveySoon(group))
+  }
+
+  #surveySoon(group: Group): void {
+    this.#dueForSurvey.add(group)
+    this.#nextSurveys.within(0)
   }
 
   #survey(group: Group): void {
-    const askers = Array.from(group.awaitingSurvey, (subscription) => ({
-      subscription,
-      isLast: subscription.isClosing,
-    }))
+    const { askers: by = new Set<Subscription>(), cancel } = group.waiting ?? {}
+    const askers = Array.from(by, (subscription) => ({ subscription, isLast: subscription.isClosing }))
+    cancel?.()
+    group.waiting = undefined
+    this.#dueForSurvey.delete(group)
     if (askers.length === 0) return
-    group.awaitingSurvey.clear()
     group.surveysUnderWay++
+    this.#surveysUnderWay++
     const { filter } = group
     const forHistory = askers.some(({ subscription }) => subscription.looksBack)
     const question = (): BrokerMessage => ({ type: 'subscribe', interest: this.#renew(group), forHistory })
     const events: SurveyEvents<BrokerMessage> = {
       answered: (answer) => {
-        if (answer.type !== 'holdings') return
-        for (const { topic, delegation } of answer.summaries) this.directory.learn(topic, delegation)
-        for (const { subscription } of askers) subscription.holdingsArrived(answer)
+        if (answer.type === 'holdings') this.#holdingsArrived(answer, by)
       },
       ended: (complete) => {
         group.surveysUnderWay--
-        if (!complete) group.renewedMs = -Infinity
+        this.#surveysUnderWay--
+        if (!complete && group.members.size > 0) this.#recall(group)
         for (const { subscription, isLast } of askers) subscription.surveyed(filter, complete, isLast)
-        if (group.awaitingSurvey.size > 0) group.nextSurvey.within(0)
+        if (group.waiting !== undefined) this.#dueForSurvey.add(group)
+        if (this.#dueForSurvey.size > 0) this.#nextSurveys.within(0)
       },
     }
     // The topics above a name may be anywhere, like those that a wildcard matches.
@@ -223,14 +298,25 @@ export class Subscriptions {
     }
   }
 
+  /** Has the primaries send the heads of all its topics. */
+  #recall(group: Group): void {
+    group.recall = ++this.#version
+    this.#renewals.set(group, 0)
+  }
+
   #announce(group: Group): void {
     announce(this.context, this.#renew(group))
   }
 
   #renew(group: Group): Interest {
     const { filter, recall, members } = group
-    group.renewedMs = this.context.clock.nowMs()
+    const renewalMs = renewalMsOf(this.context, filter, this.#groups.size)
+    if (members.size > 0) this.#renewals.set(group, this.context.clock.nowMs() + renewalMs)
     const wish = { filter, boot: this.boot, version: ++this.#version, recall, withdrawn: members.size === 0 }
-    return interestOf(this.context, { ...wish, subscribers: members.size })
+    return interestOf(this.context, { subscribers: members.size, ...wish }, renewalMs)
   }
+}
+
+function heapBytesOf(filter: string): number {
+  return weights.filter + 2 * filter.length + (isWildcard(filter) ? weights.level * filter.split('/').length : 0)
 }

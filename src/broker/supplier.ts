@@ -7,18 +7,23 @@ import { sifted } from './history/sifting.js'
 import type { Bound, Pull, Wanted } from './messages.js'
 import { covers, intersection, span, without } from './ranges.js'
 import { lastOld, readOldest } from './reading.js'
+import { isRecord } from './records/names.js'
 import type { Copy } from './run.js'
 import type { Shelf } from './shelf.js'
 import type { StoredRun } from './store.js'
 import { emptyRecord, floorOf, settledRanges } from './track-record.js'
 
 /** Further pulls are dropped, and their askers try again. */
-const maxConcurrent = 256
+const maxWaiting = 2048
+/** Those that are being read at one time, each counted for at least a sixty-fourth. */
+const maxServingBytes = 4 * mebibyte
 const maxReplyBytes = mebibyte
 
 /** Answers pulls from the disk and, for a reader, from the caches where the disk lacks something. */
 export class Supplier {
-  #serving = 0
+  /** Those of sessions go first, since a client waits for each. */
+  readonly #waiting = { records: new Set<Pull>(), topics: new Set<Pull>() }
+  #servingBytes = 0
 
   constructor(
     private readonly context: Context,
@@ -29,7 +34,7 @@ export class Supplier {
   ) {}
 
   pullArrived(pull: Pull): void {
-    const { overlay, placement, log } = this.context
+    const { overlay, placement } = this.context
     const { topic, rank, holder } = pull
     if (holder && overlay.lodgerAt(holder)) return overlay.sendToNode(holder, { ...pull, holder: undefined })
     if (rank !== undefined) {
@@ -39,8 +44,27 @@ export class Supplier {
       if (hasMoved) return overlay.sendToOwner(at, { ...pull, delegation })
       if (other !== undefined) return overlay.sendToNode(other.at, { ...pull, rank: undefined })
     }
-    if (this.#serving >= maxConcurrent) return
-    this.#serving++
+    const waiting = this.#waiting[isRecord(topic) ? 'records' : 'topics']
+    if (waiting.size < maxWaiting) waiting.add(pull)
+    this.#serveWaiting()
+  }
+
+  #serveWaiting(): void {
+    for (const waiting of [this.#waiting.records, this.#waiting.topics]) {
+      for (const pull of waiting) {
+        if (this.#servingBytes >= maxServingBytes) return
+        waiting.delete(pull)
+        this.#begin(pull)
+      }
+    }
+  }
+
+  #begin(pull: Pull): void {
+    const { overlay, log } = this.context
+    const { topic } = pull
+    const heldBytes = this.shelf.topics.get(topic)?.bytes ?? 0
+    const bytes = Math.ceil(Math.max(maxServingBytes / 64, Math.min(pull.enoughBytes, maxReplyBytes, heldBytes)))
+    this.#servingBytes += bytes
     void this.#serve(pull)
       .catch((error: unknown) => {
         log.error({ topic, cause: messageOf(error) }, 'cannot read from the store')
@@ -49,7 +73,10 @@ export class Supplier {
         const bounds = wanted.map(({ origin }) => ({ origin, ranges: [], floor: 0, tooOld: 0 }))
         overlay.sendToNode(asker, { type: 'pulled', id, copies: [], bounds, expecting: false, forReader })
       })
-      .finally(() => this.#serving--)
+      .finally(() => {
+        this.#servingBytes -= bytes
+        this.#serveWaiting()
+      })
   }
 
   async #serve({ id, asker, topic, wanted, enoughBytes, forReader, where = [] }: Pull): Promise<void> {

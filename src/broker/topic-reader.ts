@@ -1,26 +1,30 @@
-import { entry } from '../../overlay/collections.js'
 import type { Coordinate } from '../../overlay/plane.js'
 import { Cursor, type CursorHost, sourceCount } from './cursor.js'
 import type { Pulled, TrackSummary, Wanted } from './messages.js'
 import type { Position } from './progress.js'
-import type { Need, Request } from './puller.js'
+import type { Lane, Need, Request } from './puller.js'
 import { covers } from './ranges.js'
 import { type Copy, gatewayOf, type Origin } from './run.js'
 import { StoreChoice, type StoreChoiceHost } from './stores/store-choice.js'
-import { ValueCursor } from './value-cursor.js'
-import { isValueTrack } from './values.js'
+import { ValueCursor, type ValueHost } from './value-cursor.js'
+import { type AgedValue, isValueTrack, type Value } from './values.js'
+import { lastIn, valueOf, type Watermark } from './watermarks.js'
 
 const tidyEveryOrigins = 1024
 
+/** `value` is the run's last message alone, and with `stand-in` its first message takes the value's place. */
+export type DeliveredAs = 'live' | 'late' | 'value' | 'stand-in'
+
 /** What a topic's reader needs from its subscription, beyond what the cursors do. */
-export interface ReaderHost extends Omit<CursorHost, 'deliver'>, StoreChoiceHost {
+export interface ReaderHost extends CursorHost, StoreChoiceHost {
   readonly retentionMs: number
+  /** When a filter last asked for the topic's value, in the serials of watermarks. */
+  readonly valuesSerial: number
   readonly where: readonly string[] | undefined
   wants(origin: Origin): boolean
   startOf(origin: Origin): number | undefined
   positionOf(origin: Origin): Position | undefined
-  /** `value` is the run's last message alone, and with `stand-in` its first message takes the value's place. */
-  deliver(copy: Copy, as: 'live' | 'late' | 'value' | 'stand-in'): void
+  hand(copy: Copy, as: DeliveredAs): void
   /** Whether the topic reaches the subscription only by links, which may be younger than its positions. */
   isLinked(): boolean
   /** False before the subscription has started, while it is paused, and after it has closed. */
@@ -32,9 +36,9 @@ export interface ReaderHost extends Omit<CursorHost, 'deliver'>, StoreChoiceHost
 }
 
 /** One subscription's view of one topic: a cursor for each origin, fed by pushes and, where those fail, by pulls. */
-export class TopicReader implements Need {
-  readonly isBackground = false
-  heardMs = 0
+export class TopicReader implements Need, ValueHost {
+  /** Meanwhile pushes wait, so that the new messages of one origin do not overtake the old of another. */
+  isInHistory = false
   readonly #cursors = new Map<Origin, Cursor>()
   /** The first sequence of each track in the pull under way. */
   #asked: Map<Origin, number | undefined> | undefined
@@ -48,28 +52,44 @@ export class TopicReader implements Need {
   #askedStore: Coordinate | undefined
   #value: ValueCursor | undefined
   #askedValue: ValueCursor | undefined
-  readonly #cursorHost: CursorHost
 
-  /** While `isInHistory`, pushes wait, so that the new messages of one origin do not overtake the old of another. */
+  /** In a track that it has no cursor for, it stands at `basis`. */
   constructor(
     readonly topic: string,
     private readonly host: ReaderHost,
-    public isInHistory: boolean,
-  ) {
-    this.#cursorHost = { ...host, deliver: (copy, late) => this.#deliver(copy, late) }
+    private readonly basis: Watermark,
+  ) {}
+
+  get lane(): Lane {
+    return this.isInHistory || this.owesValue ? 'catchUp' : 'live'
   }
 
   get owesValue(): boolean {
     return this.#value?.wanted !== undefined
   }
 
-  /** From the next summary on, and whether or not it has been delivered before. */
-  wantValue(): void {
-    this.#value = new ValueCursor({
-      nowMs: () => this.host.nowMs(),
-      isComing: ({ origin, first, count, ageMs }) =>
-        ageMs <= this.host.maxAgeMs() && !this.cursor(origin).hasPassed(first + count - 1),
-    })
+  /** From the next summary on, and whether or not it has been delivered before, unless it is `given`. */
+  wantValue(given?: Value): void {
+    this.#value = new ValueCursor(this, given)
+  }
+
+  nowMs(): number {
+    return this.host.nowMs()
+  }
+
+  /** What lies within its basis has come already, unless a filter has asked for values since. */
+  isComing({ origin, first, count, ageMs }: AgedValue): boolean {
+    const last = first + count - 1
+    const hasCome = last <= lastIn(this.basis, origin) && this.basis.serial > this.host.valuesSerial
+    return ageMs <= this.host.maxAgeMs() && (hasCome || !this.cursor(origin).hasPassed(last))
+  }
+
+  standsAt(watermark: Watermark): boolean {
+    if (this.#value?.standsAt(valueOf(watermark)) === false) return false
+    for (const [origin, cursor] of this.#cursors) if (!cursor.standsAt(lastIn(watermark, origin))) return false
+    return watermark.tracks.every(
+      (mark, at) => mark === this.basis.tracks[at] || this.#cursors.has(mark.origin) || !this.host.wants(mark.origin),
+    )
   }
 
   /** `store` is the node that has answered, if it is one. `learn` is given each cursor with its track. */
@@ -81,7 +101,6 @@ export class TopicReader implements Need {
     if (store) this.#storeChoice.heardOf(store)
     for (const track of tracks) if (this.#reads(track.origin)) learn(this.cursor(track.origin), track)
     this.#value?.heard(tracks, true)
-    this.review()
   }
 
   passExpiredTracks(): void {
@@ -89,20 +108,14 @@ export class TopicReader implements Need {
   }
 
   cursor(origin: Origin): Cursor {
-    this.heardMs = this.host.nowMs()
-    const cursor = entry(this.#cursors, origin, () => {
-      if (this.#cursors.size % tidyEveryOrigins === tidyEveryOrigins - 1) this.#forgetExpiredOrigins()
-      const made = new Cursor(origin, this.#cursorHost, this.host.positionOf(origin))
-      if (this.host.isLinked()) made.restart()
-      made.startAt(this.host.startOf(origin) ?? 1)
-      return made
-    })
-    cursor.heardMs = this.heardMs
+    const cursor = this.#cursors.get(origin) ?? this.#newCursor(origin)
+    cursor.heardMs = this.host.nowMs()
     return cursor
   }
 
-  heard(tracks: readonly TrackSummary[], cache: Coordinate | undefined): void {
-    if (cache === undefined) this.#value?.heard(tracks, false)
+  /** `isAtStart` says that the topic had its value before the subscription began. */
+  heard(tracks: readonly TrackSummary[], cache: Coordinate | undefined, isAtStart = false): void {
+    if (cache === undefined) this.#value?.heard(tracks, isAtStart)
     for (const track of tracks) {
       if (!this.#reads(track.origin)) continue
       const cursor = this.cursor(track.origin)
@@ -110,16 +123,18 @@ export class TopicReader implements Need {
       const next = cache && cursor.wanted(0)?.ranges[0]?.first
       if (next !== undefined && covers(track.ranges, next, next)) this.#cache = cache
     }
-    this.review()
   }
 
   pushed(copy: Copy): void {
     if (!this.host.wants(copy.run.origin)) return
-    const cursor = this.cursor(copy.run.origin)
-    const mayDeliver = this.host.isFlowing() && !this.isInHistory && !this.owesValue
-    cursor.take(copy, mayDeliver)
-    if (mayDeliver) cursor.drain()
-    if (!mayDeliver || cursor.wanted(0) !== undefined) this.review()
+    this.cursor(copy.run.origin).take(copy, this.host.isFlowing() && !this.isInHistory && !this.owesValue)
+  }
+
+  /** Whether a run that a cursor lets through takes the place of the value. After a retained one, no value is owed. */
+  standsIn({ run }: Copy): boolean {
+    const standsIn = run.retain && this.#value?.isOwed === true
+    if (run.retain) this.#value = undefined
+    return standsIn
   }
 
   /** Asks again for what was out of reach. Returns whether there is any. */
@@ -134,12 +149,13 @@ export class TopicReader implements Need {
     if (!this.host.isFlowing() || this.owesValue) return this.host.behind(true)
     this.isInHistory &&= [...this.#cursors.values()].some((cursor) => !cursor.isStalled && cursor.wanted(0))
     if (!this.isInHistory) for (const cursor of this.#cursors.values()) cursor.drain()
-    this.host.behind(this.#wanted(0).length > 0)
+    this.host.behind(this.#lacksAny())
   }
 
   request(timeoutMs: number): Request | undefined {
     if (!this.host.isFlowing()) return undefined
     this.review()
+    if (!this.host.isFlowing()) return undefined
     const value = this.#value?.wanted
     this.#askedValue = value && this.#value
     this.#askedStore = undefined
@@ -185,15 +201,26 @@ export class TopicReader implements Need {
     return !isValueTrack(origin) && this.host.wants(origin)
   }
 
-  #deliver(copy: Copy, late: boolean): void {
-    const standsIn = copy.run.retain && this.#value?.isOwed === true
-    if (copy.run.retain) this.#value = undefined
-    this.host.deliver(copy, late ? 'late' : standsIn ? 'stand-in' : 'live')
+  #newCursor(origin: Origin): Cursor {
+    const { host } = this
+    if (this.#cursors.size % tidyEveryOrigins === tidyEveryOrigins - 1) this.#forgetExpiredOrigins()
+    const mark = this.basis.tracks.find((each) => each.origin === origin)
+    const cursor = new Cursor(origin, host, mark ? undefined : host.positionOf(origin))
+    this.#cursors.set(origin, cursor)
+    if (mark) return cursor.resumeAfter(mark.last, host.fromMs <= 0 && host.nowMs() - mark.bornMs <= host.maxAgeMs())
+    if (host.isLinked()) cursor.restart()
+    cursor.startAt(host.startOf(origin) ?? 1)
+    return cursor
+  }
+
+  #lacksAny(): boolean {
+    for (const cursor of this.#cursors.values()) if (cursor.wanted(0) !== undefined) return true
+    return false
   }
 
   #takeValue(answer: Pulled): boolean {
     const copy = this.#askedValue === this.#value ? this.#value?.received(answer) : undefined
-    if (copy !== undefined) this.host.deliver(copy, 'value')
+    if (copy !== undefined) this.host.hand(copy, 'value')
     return !this.owesValue
   }
 
@@ -239,7 +266,7 @@ export class TopicReader implements Need {
   /** Summaries name every origin that still has messages, so one that has long gone unnamed has none. */
   #forgetExpiredOrigins(): void {
     for (const [origin, cursor] of this.#cursors) {
-      if (this.heardMs - cursor.heardMs > this.host.retentionMs && !cursor.wanted(0)) this.#cursors.delete(origin)
+      if (this.host.nowMs() - cursor.heardMs > this.host.retentionMs && !cursor.wanted(0)) this.#cursors.delete(origin)
     }
   }
 

@@ -46,13 +46,25 @@ export function isWildcard(filter: string): boolean {
 
 export function matches(filter: string, topic: string): boolean {
   if (topic.startsWith('$') && !filter.startsWith('$')) return false
-  const wanted = filter.split('/')
-  const levels = topic.split('/')
-  for (const [depth, level] of wanted.entries()) {
-    if (level === '#') return true
-    if (depth >= levels.length || (level !== '+' && level !== levels[depth])) return false
+  // It is asked of every topic that a node holds, so it makes no strings. `at` is the start of the topic's next level.
+  let at = 0
+  for (let from = 0; from <= filter.length;) {
+    if (filter[from] === '#') return true
+    if (at > topic.length) return false
+    const [filterEnd, topicEnd] = [endOfLevel(filter, from), endOfLevel(topic, at)]
+    if (filter[from] !== '+') {
+      if (filterEnd - from !== topicEnd - at) return false
+      for (; from < filterEnd; from++, at++) if (filter.charCodeAt(from) !== topic.charCodeAt(at)) return false
+    }
+    from = filterEnd + 1
+    at = topicEnd + 1
   }
-  return wanted.length === levels.length
+  return at > topic.length
+}
+
+function endOfLevel(name: string, from: number): number {
+  const slash = name.indexOf('/', from)
+  return slash < 0 ? name.length : slash
 }
 
 /** Whether every topic that `inner` matches is matched by `outer`. */

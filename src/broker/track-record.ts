@@ -62,7 +62,7 @@ export function withRemoval(record: TrackRecord, { ranges, runs, oldestMs, cause
 
 /** What the node has no use for any more: it holds it, or has let it expire. */
 export function settledRanges({ held, floor }: TrackRecord): Ranges {
-  return union(span(1, floor), held)
+  return floor === 0 ? held : union(span(1, floor), held)
 }
 
 export function rangesOf(runs: readonly { readonly run: Run }[]): Ranges {

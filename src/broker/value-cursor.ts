@@ -19,12 +19,25 @@ export interface ValueHost {
 export class ValueCursor {
   /** Also the rank of the replica to ask next. */
   tries = 0
-  #newest: (Value & { readonly bornMs: number }) | undefined
+  #newest: AgedValue | undefined
+  #bornMs = 0
   #given: Value | undefined
   /** The topic had a value when the filter was added, and the subscriber has had none. */
   #isOwed = false
 
-  constructor(private readonly host: ValueHost) {}
+  /** `given` is a value that the subscriber has had, or has no use for. */
+  constructor(
+    private readonly host: ValueHost,
+    given: Value | undefined,
+  ) {
+    this.#given = given
+  }
+
+  /** Whether one that was made with this value as `given` would do the same. */
+  standsAt(value: Value | undefined): boolean {
+    const isKnown = value === undefined || !outranks(value, this.#newest) || !outranks(value, this.#given)
+    return isKnown && !this.#isOwed && this.wanted === undefined
+  }
 
   /** Whether a retained message that comes live stands in for the value, which it has just replaced. */
   get isOwed(): boolean {
@@ -34,7 +47,7 @@ export class ValueCursor {
   /** Live messages wait while there is something. */
   get wanted(): Wanted | undefined {
     if (this.#newest === undefined || !outranks(this.#newest, this.#given)) return undefined
-    const value = { ...this.#newest, ageMs: this.host.nowMs() - this.#newest.bornMs }
+    const value = { ...this.#newest, ageMs: this.host.nowMs() - this.#bornMs }
     // A subscriber that has had a value is told that it was cleared.
     const isVoid = hasLapsed(value) && (this.#given === undefined || value.lifeSeconds !== 0)
     if (isVoid || this.host.isComing(value)) return undefined
@@ -44,7 +57,8 @@ export class ValueCursor {
   heard(tracks: readonly TrackSummary[], isAtStart: boolean): void {
     const [value] = valuesIn(tracks)
     if (value === undefined || !outranks(value, this.#newest)) return
-    this.#newest = { ...value, bornMs: this.host.nowMs() - value.ageMs }
+    this.#newest = value
+    this.#bornMs = this.host.nowMs() - value.ageMs
     this.#isOwed ||= isAtStart && this.#given === undefined && !hasLapsed(value)
     this.tries = 0
   }

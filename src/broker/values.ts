@@ -34,21 +34,29 @@ export function isValueTrack(name: Origin): boolean {
   return name.startsWith('=')
 }
 
-export function valueIn(track: Origin, stamp: number): Value {
+export function valueIn(track: Origin, stamp: number, ageMs = 0): AgedValue {
   const [line, origin = '', first, count, life] = track.slice(1).split(' ')
   const lifeSeconds = life ? Number(life) : undefined
-  return { track, stamp, line: line || undefined, origin, first: Number(first), count: Number(count), lifeSeconds }
+  return {
+    track,
+    stamp,
+    line: line || undefined,
+    origin,
+    first: Number(first),
+    count: Number(count),
+    lifeSeconds,
+    ageMs,
+  }
 }
 
 /** The newest of each line, oldest first. */
 export function valuesIn(tracks: readonly TrackSummary[]): AgedValue[] {
-  const newest = new Map<string | undefined, AgedValue>()
-  for (const { origin, ranges, ageMs } of tracks) {
-    if (!isValueTrack(origin) || ranges.length === 0) continue
-    const value = { ...valueIn(origin, highest(ranges)), ageMs }
-    if (outranks(value, newest.get(value.line))) newest.set(value.line, value)
-  }
-  return [...newest.values()].sort((a, b) => (outranks(a, b) ? 1 : -1))
+  const values: AgedValue[] = []
+  for (const { origin, ranges, ageMs } of tracks)
+    if (isValueTrack(origin) && ranges.length > 0) values.push(valueIn(origin, highest(ranges), ageMs))
+  if (values.length < 2) return values
+  values.sort((a, b) => (outranks(a, b) ? 1 : -1))
+  return values.filter(({ line }, at) => values.findLastIndex((other) => other.line === line) === at)
 }
 
 /** Any value outranks none, and names break ties. */

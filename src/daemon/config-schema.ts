@@ -4,6 +4,7 @@ import { strategyNames } from '../../balancer/strategies.js'
 import { kibibyte, mebibyte, second } from '../../overlay/runtime.js'
 import { multicastMethods } from '../broker/multicast/messages.js'
 import { defaultMulticastSettings } from '../broker/multicast/settings.js'
+import { leastMemoryBytes } from '../broker/memory.js'
 import { defaultSettings, metrics } from '../broker/settings.js'
 import { maxLevels, maxNameBytes } from '../broker/topics.js'
 import { defaultMqttSettings } from '../mqtt/settings.js'
@@ -100,18 +101,20 @@ export const sections = {
     client_certificates: oneOf(clientCertificateModes).optional(),
   },
   limits: {
+    /** What the node may use. By default all of its control group's, or half of the machine's but at least 256MiB, as far as Node's heap may grow. Near it, new topics are refused (0x97), and then new sessions and filters. */
+    memory: sizeWithin(leastMemoryBytes, Infinity, 'of at least 192MiB').optional(),
     /** An MQTT packet. The default fits the largest message. Past it, the connection is closed (0x95) as soon as the length is read. */
     packet_size: sizeWithin(kibibyte, defaultMqttSettings.packetBytes, 'from 1KiB to 4161KiB').default(
       defaultMqttSettings.packetBytes,
     ),
-    /** Memory for the unhandled packets of all connections. Past it, the oldest of those that hold much is closed (0x89). */
-    partial_packets: sizeWithin(32 * mebibyte, Infinity, 'of at least 32MiB').default(defaultMqttSettings.partialBytes),
+    /** Memory for the unhandled packets of all connections, by default an eighth of `memory`. Large packets take turns. Past it, the oldest of those that hold much is closed (0x89). */
+    partial_packets: sizeWithin(32 * mebibyte, Infinity, 'of at least 32MiB').optional(),
     /** Bytes in a topic or filter. Past it, the connection is closed (0x90), or the filter is refused (0x8F). */
     topic_length: wholeNumber(1, maxNameBytes).default(defaultMqttSettings.nameBytes),
     /** Their levels, with the same refusals. */
     topic_depth: wholeNumber(1, maxLevels).default(defaultMqttSettings.nameLevels),
     /** Filters of a session. A further one is refused (0x97). */
-    subscriptions: wholeNumber(1, 16_384).default(defaultMqttSettings.subscriptions),
+    subscriptions: wholeNumber(1, 1_000_000).default(defaultMqttSettings.subscriptions),
     /** Connections of all MQTT listeners. Past it, one without a CONNECT gives way, or else the new one is closed. */
     connections: wholeNumber(1, 1_000_000).default(defaultMqttSettings.connections),
     /** Connections that have sent no CONNECT. Past it, the oldest is closed. */

@@ -2,13 +2,14 @@
 import { InputError } from '../../overlay/errors.js'
 import { defaultMqttSettings, type MqttSettings } from '../mqtt/settings.js'
 import type { Config } from './config-schema.js'
+import { memoryToUse } from './memory.js'
 import type { NodeSettings } from './options.js'
 import { checkSettings } from './settings-check.js'
 import type { TlsSettings } from './tls-files.js'
 
 /** What the file says, overruled by a program's `settings`. */
 export function nodeSettings(
-  { mesh, retention, storage, delivery, delay_tolerance: delayTolerance, store, balancing }: Config,
+  { mesh, limits, retention, storage, delivery, delay_tolerance: delayTolerance, store, balancing }: Config,
   overrides: Partial<NodeSettings> = {},
 ): NodeSettings {
   const checked = checkSettings(overrides)
@@ -16,6 +17,7 @@ export function nodeSettings(
     retentionMs: retention.age,
     topicBytes: retention.topic_size,
     nodeBytes: retention.node_size,
+    memoryBytes: limits.memory ?? memoryToUse(),
     scrubIntervalMs: storage.scrub_interval,
     repairBytesPerSecond: storage.repair_bandwidth,
     minimumCopies: delivery.minimum_copies === 1 ? 1 : 2,
@@ -63,7 +65,8 @@ export function mqttSettings({ mqtt, limits }: Config): MqttSettings {
     denySubscribe: mqtt.deny_subscribe,
     allowAnonymous: mqtt.allow_anonymous,
     packetBytes: limits.packet_size,
-    partialBytes: limits.partial_packets,
+    partialBytes:
+      limits.partial_packets ?? Math.max(defaultMqttSettings.partialBytes, (limits.memory ?? memoryToUse()) / 8),
     nameBytes: limits.topic_length,
     nameLevels: limits.topic_depth,
     subscriptions: limits.subscriptions,

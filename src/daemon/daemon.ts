@@ -18,6 +18,7 @@ import { type Bound, Folder, type Identity, type Memory } from './folder.js'
 import { listenHttp } from './http-listener.js'
 import { Joining } from './joining.js'
 import { type Endpoint, listen, type ListenerName, planListeners, type Plans, probe, urlOf } from './listeners.js'
+import { warnIfBeyondHeap } from './memory.js'
 import { type LockedStore, openFolder } from './locked-folder.js'
 import { filteredLog } from './log.js'
 import { isSecure, mqttListeners, transportOf, warnIfShut } from './mqtt-listeners.js'
@@ -96,6 +97,7 @@ async function run(setup: Setup, teardown: Teardown): Promise<Daemon> {
   const { id, name, charter } = identity.credentials
   let running = config
   const log = filteredLog(options.log, () => running.log.level)
+  warnIfBeyondHeap(settings.memoryBytes, log)
   const clock = new SystemClock()
   const runtime: Runtime = { clock, random: Math.random, log }
   teardown.add(() => clock.stop())

@@ -24,6 +24,7 @@ export class HistoryStream extends Readable {
       deliver: (messages) => this.push(messages.map((message) => format.message(message)).join('')),
       missed: (gap) => this.push(format.gap(gap)),
       ended: () => this.push(null),
+      failed: (error) => this.destroy(error),
     })
     if (format.header !== '') this.push(format.header)
   }

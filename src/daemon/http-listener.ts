@@ -41,6 +41,7 @@ export async function listenHttp(at: Endpoint, parts: HttpParts): Promise<AdminS
         report: broker.report(),
         load: broker.load,
         traffic: mqtt.clients.traffic,
+        memory: broker.memory,
         certificateExpiresMs: tls?.expiresMs,
       }),
   )

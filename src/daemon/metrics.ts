@@ -2,6 +2,7 @@ import { Counter, Gauge, Registry } from 'prom-client'
 import type { NodeLoad } from '../../balancer/load-model.js'
 import { second } from '../../overlay/runtime.js'
 import { type Counters, messageCounters, otherCounters } from '../broker/counters.js'
+import type { Memory } from '../broker/memory.js'
 import type { Report } from '../broker/messages.js'
 import type { Traffic } from '../mqtt/system-topics.js'
 import { Content } from '../network/http.js'
@@ -9,6 +10,7 @@ import { version } from './version.js'
 
 /** What a node knows of itself. A scrape asks no other node. */
 export interface Readings {
+  readonly memory: Memory
   readonly report: Report
   readonly load: NodeLoad
   readonly traffic: Traffic
@@ -67,6 +69,22 @@ export const metrics: readonly Metric[] = [
   ),
   metric('sedax_stored_bytes', 'What it holds.', ({ report }) => report.bytes),
   metric('sedax_store_used_ratio', 'The share of retention.node_size that is in use.', ({ report }) => report.fullness),
+  metric(
+    'sedax_memory_limit_bytes',
+    'What it may use, by limits.memory or its default.',
+    ({ memory }) => memory.budgetBytes,
+  ),
+  metric(
+    'sedax_memory_used_ratio',
+    'The share of limits.memory for topics, sessions and subscriptions that is in use. At 0.8 new topics are refused.',
+    ({ memory }) => memory.fullness,
+  ),
+  metric(
+    'sedax_memory_used_bytes',
+    'What it counts for each of those uses.',
+    ({ memory }) => Object.entries(memory.used).map(([use, bytes]) => [{ use }, bytes]),
+    'use',
+  ),
   metric('sedax_disk_used_ratio', 'The share of its disk that is in use.', ({ report }) => report.diskFullness),
   metric('sedax_disk_failing', '1 while it cannot write to its store.', ({ report }) => report.diskFailing),
   metric(

@@ -15,6 +15,8 @@ export interface MeshNode extends NodeIdentity, Administration {
   readonly mqttsUrl: string | undefined
   readonly websocketUrl: string | undefined
   readonly httpUrl: string | undefined
+  /** What it may use, by `limits.memory` or its default. */
+  readonly memoryBytes: number
   /**
    * Resolves once the message is synced on the topic's replicas, and waits while the gateway is full. Messages on one
    * topic are delivered in the order of the calls, whether or not each is awaited. Rejects with `LimitError` if the
@@ -73,6 +75,9 @@ export async function startNode(options: NodeOptions): Promise<MeshNode> {
     mqttsUrl: daemon.mqttsUrl,
     websocketUrl: daemon.websocketUrl,
     httpUrl: daemon.httpUrl,
+    get memoryBytes() {
+      return broker.memory.budgetBytes
+    },
     publish: (topic, payload, options) => queue.publish(topic, payload, options),
     subscribe: (filter, options = {}) => whileRunning(() => subscribe(filter, options)),
     ...audited(administrationOf(broker, whileRunning), daemon.audit),

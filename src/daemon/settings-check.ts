@@ -3,6 +3,7 @@ import { inspect } from 'node:util'
 import { strategyNames } from '../../balancer/strategies.js'
 import { InputError } from '../../overlay/errors.js'
 import { likeliest } from '../../overlay/spelling.js'
+import { leastMemoryBytes } from '../broker/memory.js'
 import { metrics } from '../broker/settings.js'
 import { isFilter } from '../broker/topics.js'
 import type { NodeSettings } from './options.js'
@@ -45,6 +46,10 @@ const rules = new Map(
     retentionMs: amount,
     topicBytes: amount,
     nodeBytes: amount,
+    memoryBytes: {
+      expected: `a number of at least ${leastMemoryBytes}`,
+      allows: (value) => typeof value === 'number' && value >= leastMemoryBytes,
+    },
     minimumCopies: upTo(2),
     gapWaitMs: amount,
     outboxBytes: amount,

@@ -51,9 +51,9 @@ export interface Subscription extends AsyncIterable<Message> {
   close(): void
 }
 
-/** Past this the gateway pauses the subscription, and later fetches the rest from the stores. */
 /** A loop that never waits would keep the node from fetching the next messages meanwhile. */
 const messagesPerTurn = 128
+/** Past this the gateway pauses the subscription, and later fetches the rest from the stores. */
 const bufferBytesLimit = mebibyte
 /** About what a buffered message costs beside its payload, so that empty ones are bounded too. */
 const overheadBytes = 256
@@ -71,6 +71,8 @@ export class BufferedSubscription implements Subscription {
   #bufferBytes = 0
   #isPaused = false
   #ended = false
+  /** Thrown from the loop, after the messages that came before it. */
+  #failure: Error | undefined
   /** Set while the loop waits for a message. */
   #wake: (() => void) | undefined
 
@@ -93,6 +95,12 @@ export class BufferedSubscription implements Subscription {
         deliver: (deliveries) => this.#take(deliveries),
         missed: (gap) => void this.#take([gap]),
         ended: () => {
+          this.#ended = true
+          this.#wake?.()
+        },
+        failed: (error) => {
+          this.#failure = error
+          started()
           this.#ended = true
           this.#wake?.()
         },
@@ -146,6 +154,7 @@ export class BufferedSubscription implements Subscription {
           else this.#options.onMissed?.(event)
         }
       }
+      if (this.#failure) throw this.#failure
     } finally {
       this.close()
     }

@@ -1,5 +1,6 @@
 import { minute, type Runtime } from '../../overlay/runtime.js'
 import type { Gateway } from '../broker/gateway.js'
+import { Admission } from './admission.js'
 import { Logins, type Verifier } from './logins.js'
 import { PartialPackets } from './partial-packets.js'
 import type { MqttSettings } from './settings.js'
@@ -10,7 +11,12 @@ export class Clients {
   readonly traffic = newTraffic()
   readonly systemTopics: SystemTopics
   readonly logins: Logins
+  readonly arrivals: Admission
+  /** Of the connections that have broken. Until its turn, each is like one whose end has yet to be noticed. */
+  readonly departures: Admission
   readonly partialPackets: PartialPackets
+  /** What all their unacknowledged deliveries take of the memory. */
+  bytesInFlight = 0
   readonly #warnedMs = new Map<string, number>()
 
   constructor(
@@ -23,7 +29,9 @@ export class Clients {
   ) {
     this.systemTopics = new SystemTopics(runtime.clock, this.traffic, version)
     this.logins = new Logins(verifier, runtime.clock, settings)
-    this.partialPackets = new PartialPackets(settings.partialBytes)
+    this.arrivals = new Admission(runtime.clock)
+    this.departures = new Admission(runtime.clock)
+    this.partialPackets = new PartialPackets(runtime.clock, settings.partialBytes)
   }
 
   /** For what clients can cause at will. `kind` must be one of a few. */

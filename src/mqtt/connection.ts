@@ -8,6 +8,7 @@ import { acceptance, negotiate, rejection, type Terms } from './handshake.js'
 import { type Caller, type Identity, identityOf, objectionTo } from './identity.js'
 import { limits } from './limits.js'
 import { Output, type Socket } from './output.js'
+import { largePacketBytes, type PartialPackets } from './partial-packets.js'
 import type { ClientPacket, Connect } from './packets.js'
 import { reasons, Refusal } from './reasons.js'
 import { Session } from './session.js'
@@ -38,6 +39,11 @@ const losses: Record<Loss, () => Refusal> = {
   takenOver: () => new Refusal('takenOver', 'Another connection has taken over this client id.'),
   diverged: () =>
     new Refusal('serverBusy', 'The mesh was split, and this session has gone on elsewhere too. Connect again.'),
+  noRoom: () =>
+    new Refusal(
+      'quotaExceeded',
+      'A node that would keep this session has no memory for it. Raise limits.memory, or add nodes.',
+    ),
   unreadable: () => new Refusal('serverUnavailable', 'The session cannot be read.'),
 }
 
@@ -62,6 +68,12 @@ export class Connection {
   #cancelWhenRoom: Cancel | undefined
   #cancelLogin: Cancel | undefined
   #cancelWatch: Cancel | undefined
+  /** From the login until the CONNACK. */
+  #endArrival: ((isDone: boolean) => void) | undefined
+  /** From when it breaks until its session is written. */
+  #endDeparture: ((isDone: boolean) => void) | undefined
+  /** While a large packet is coming in. */
+  #turn: ReturnType<PartialPackets['takeTurn']> | undefined
   #hasPolicyChanged = false
   #transportBytes = 0
   #failure: Refusal | undefined
@@ -118,7 +130,9 @@ export class Connection {
   }
 
   broke(): void {
-    this.#end({ withWill: true })
+    const end = (): void => this.#end({ withWill: true })
+    if (this.#session && !this.#isClosed) this.#endDeparture ??= this.clients.departures.enter(end)
+    else end()
   }
 
   /** Takes no more work. Acknowledgements and pings are still read, because deliveries could not go on without them. */
@@ -133,7 +147,7 @@ export class Connection {
   }
 
   close(refusal: Refusal): void {
-    if (this.#isClosed) return
+    if (this.#isClosed || this.#endDeparture) return this.#end({ withWill: true })
     const { clients, caller } = this
     // A name that has not logged in may be a password that was typed in the wrong place.
     const user = this.#tenure && this.#terms?.user
@@ -179,16 +193,30 @@ export class Connection {
   }
 
   #handleInput(): void {
-    for (let isFirst = true; !this.#isClosed; isFirst = false) {
+    for (let isFirst = true; !this.#isClosed && !this.#endDeparture; isFirst = false) {
       const packet = this.#waiting ?? this.#decoder.next()
-      if (!packet) return this.#hasInputEnded ? this.broke() : this.#setObstacle(undefined)
+      if (!packet) return this.#hasInputEnded ? this.broke() : this.#setObstacle(this.#obstacleToRest())
       const obstacle = this.#obstacleTo(packet)
       this.#waiting = obstacle && packet
       if (obstacle) return this.#setObstacle(obstacle)
       // Its next packet is a new one, and joins the end of the line.
       if (isFirst) this.clients.partialPackets.hold(this, 0)
+      this.#endTurn()
       this.#handle(packet)
     }
+  }
+
+  /** To the rest of a packet that has begun to arrive. */
+  #obstacleToRest(): Obstacle | undefined {
+    const bytes = this.#decoder.awaitedBytes
+    if (bytes <= largePacketBytes || !this.#session) return undefined
+    const turn = { bytes, begin: () => this.#advance(), isWhole: () => this.#waiting !== undefined }
+    return (this.#turn ??= this.clients.partialPackets.takeTurn(turn)).hasBegun() ? undefined : 'server'
+  }
+
+  #endTurn(): void {
+    this.#turn?.end()
+    this.#turn = undefined
   }
 
   #obstacleTo(packet: ClientPacket): Obstacle | undefined {
@@ -229,11 +257,20 @@ export class Connection {
     const terms = (this.#terms = negotiate(connect, identity.user, settings, runtime.random))
     this.#deadline.cancel()
     this.#deadline.within(limits.meshMs)
-    if (identity.by !== 'password') return this.#claimSession(connect, terms, identity)
+    if (identity.by !== 'password') return this.#awaitAdmission(connect, terms, identity)
     const attempt = { ...identity, address: this.caller.address, password: connect.password ?? new Uint8Array() }
     this.#cancelLogin = logins.check(attempt, (refusal) => {
       if (refusal) this.close(refusal)
-      else if (!this.#isClosed) this.#advance(() => this.#claimSession(connect, terms, identity))
+      else if (!this.#isClosed) this.#awaitAdmission(connect, terms, identity)
+    })
+  }
+
+  #awaitAdmission(connect: Connect, terms: Terms, identity: Identity): void {
+    this.#deadline.within(limits.arrivalMs)
+    this.#endArrival = this.clients.arrivals.enter(() => {
+      this.#deadline.cancel()
+      this.#deadline.within(limits.meshMs)
+      this.#advance(() => this.#claimSession(connect, terms, identity))
     })
   }
 
@@ -248,6 +285,7 @@ export class Connection {
     const tenure: Tenure = gateway.claim({ user: terms.user, clientId: terms.clientId }, terms, {
       held: () => this.#advance(() => this.#accept(connect, terms, access, tenure)),
       lost: (loss) => this.close(losses[loss]()),
+      ended: () => this.#endDeparture?.(true),
     })
     this.#tenure = tenure
     this.#cancelWatch = gateway.policy.onChange(() => {
@@ -261,6 +299,8 @@ export class Connection {
     const { clients } = this
     const { peer } = this.caller
     const { clientId, user, version } = terms
+    this.#endArrival?.(true)
+    this.#endArrival = this.#cancelLogin = undefined
     this.#output.version = version
     if (!this.#output.reply(acceptance(connect, terms, tenure.isResumed, clients.settings))) {
       throw new Refusal('packetTooLarge', "The client's Maximum Packet Size leaves no room for the CONNACK.")
@@ -282,7 +322,8 @@ export class Connection {
 
   #checkSilence(): void {
     if (!this.#terms) return this.closeAsLate()
-    if (!this.#tenure) return this.close(new Refusal('loginsBusy', 'The login has waited too long. Try again shortly.'))
+    if (!this.#tenure)
+      return this.close(new Refusal('loginsBusy', 'Too many clients are connecting at once. Try again shortly.'))
     if (!this.#session) {
       return this.close(
         new Refusal('serverUnavailable', `The session was not free within ${limits.meshMs / second} s.`),
@@ -315,6 +356,8 @@ export class Connection {
     this.#retry.cancel()
     this.#cancelWhenRoom?.()
     this.#cancelLogin?.()
+    this.#endArrival?.(false)
+    this.#endTurn()
     this.#cancelWatch?.()
     this.#decoder.discard()
     this.#waiting = undefined

@@ -28,6 +28,10 @@ export class Decoder {
 
   constructor(private readonly packetBytes: number = limits.packetBytes) {}
 
+  get awaitedBytes(): number {
+    return this.#framer.awaitedBytes
+  }
+
   get heldBytes(): number {
     return this.#framer.heldBytes
   }

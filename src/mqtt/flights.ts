@@ -1,3 +1,4 @@
+import { kibibyte } from '../../overlay/runtime.js'
 import { limits } from './limits.js'
 import { type Grant, type Message, sizeOf, type Source } from './message.js'
 import { reasons } from './reasons.js'
@@ -5,6 +6,11 @@ import type { SessionParts } from './session.js'
 
 const prefix = 'o'
 const lastMessageId = 0xffff
+/** Of the heap, beside its message's bytes. */
+const flightBytes = 500
+/** Of the node's memory, for the flights of all clients. Beyond a modest amount, none may have more than is left for the others. */
+const sharedShare = 1 / 16
+const modestBytes = 64 * kibibyte
 
 /** A delivery at QoS 1 or 2, from the choice of its packet identifier to the client's last acknowledgement. */
 export interface Flight {
@@ -44,7 +50,10 @@ export class Flights {
   }
 
   get isFull(): boolean {
-    return this.#flying.size >= this.parts.terms.deliveriesInFlight || this.#bytes >= limits.bytesInFlight
+    const { clients, terms } = this.parts
+    const leftBytes = sharedShare * clients.gateway.memory.budgetBytes - clients.bytesInFlight
+    const mostBytes = Math.min(limits.bytesInFlight, Math.max(modestBytes, leftBytes))
+    return this.#flying.size >= terms.deliveriesInFlight || this.#bytes >= mostBytes
   }
 
   get hasReserved(): boolean {
@@ -91,7 +100,7 @@ export class Flights {
   launch(flight: Flight): boolean {
     if (flight.isRepeat) this.#reservedIds.delete(flight.messageId)
     this.#flying.set(flight.messageId, flight)
-    this.#bytes += sizeOf(flight.message)
+    this.#count(flight, 1)
     const mustWait = flight.grant.qos === 2 && this.parts.tenure.isPersistent && !flight.isRepeat
     if (mustWait) this.#note(flight)
     return mustWait
@@ -142,6 +151,13 @@ export class Flights {
     if (this.parts.tenure.isPersistent) this.parts.tenure.notes.delete(prefix + String(messageId))
   }
 
+  close(): void {
+    this.noteAll(1)
+    this.parts.clients.bytesInFlight -= this.#bytes
+    this.#bytes = 0
+    this.#flying.clear()
+  }
+
   /** Notes those of this QoS afresh, as their sources may have changed. */
   noteAll(qos: 1 | 2): void {
     if (!this.parts.tenure.isPersistent) return
@@ -171,8 +187,14 @@ export class Flights {
   #land(messageId: number): void {
     const flight = this.#flying.get(messageId)
     if (typeof flight !== 'object') return
-    this.#bytes -= sizeOf(flight.message)
+    this.#count(flight, -1)
     flight.source?.settle?.(flight.message)
+  }
+
+  #count({ message }: Flight, change: 1 | -1): void {
+    const bytes = change * (sizeOf(message) + flightBytes)
+    this.#bytes += bytes
+    this.parts.clients.bytesInFlight += bytes
   }
 
   #release(messageId: number): void {

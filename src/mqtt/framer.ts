@@ -14,6 +14,8 @@ export class Framer {
   #buffer: Buffer = nothing
   #start = 0
   #end = 0
+  /** Of the next packet, when it was last asked for. */
+  #lackingBytes = 0
 
   /** The first byte of the next packet, which holds its type. */
   get firstByte(): number | undefined {
@@ -25,6 +27,12 @@ export class Framer {
     return this.#buffer.length
   }
 
+  /** The size of the next packet, once its length has arrived. */
+  get awaitedBytes(): number {
+    const length = readVariableInteger(this.#buffer, this.#start + 1, this.#end)
+    return length ? 1 + length.bytes + length.value : 0
+  }
+
   discard(): void {
     this.#use(nothing, 0)
   }
@@ -33,10 +41,14 @@ export class Framer {
   push(chunk: Buffer): void {
     if (this.#start === this.#end) return this.#use(chunk, chunk.length)
     if (this.#end + chunk.length > this.#buffer.length) {
-      const larger = Buffer.allocUnsafe(2 * (this.#end - this.#start) + chunk.length)
+      const filled = this.#end - this.#start
+      // Few steps leave little garbage, but no sender gets much more room than it has filled.
+      const roomBytes = this.#lackingBytes > 0 ? Math.min(8 * filled, this.#lackingBytes) : filled
+      const larger = Buffer.allocUnsafe(filled + roomBytes + chunk.length)
       this.#use(larger, this.#buffer.copy(larger, 0, this.#start, this.#end))
     }
     this.#end += chunk.copy(this.#buffer, this.#end)
+    this.#lackingBytes -= chunk.length
   }
 
   /** Refuses a packet of more than `limitBytes` as soon as its length has arrived. */
@@ -48,7 +60,8 @@ export class Framer {
     if (size > limitBytes) {
       throw new Refusal('packetTooLarge', `A packet of ${size} bytes is over the limit of ${limitBytes}.`)
     }
-    if (this.#start + size > this.#end) return undefined
+    this.#lackingBytes = this.#start + size - this.#end
+    if (this.#lackingBytes > 0) return undefined
     const frame = { bytes: this.#buffer, bodyAt: this.#start + bodyAt, end: this.#start + size }
     this.#start += size
     if (this.#start === this.#end) this.#use(nothing, 0)

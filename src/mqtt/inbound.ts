@@ -47,7 +47,7 @@ export class Inbound {
     const { clients, terms, tenure } = this.parts
     const { messageId } = publish
     const topic = this.#aliases.resolve(publish.topic, publish.topicAlias)
-    const content = isSigned ? { ...publish.content, author: terms.name } : publish.content
+    const content = isSigned ? { author: terms.name, ...publish.content } : publish.content
     const { qos, payload } = content
     clients.traffic['publish/messages/received']++
     clients.traffic['publish/bytes/received'] += payload.length

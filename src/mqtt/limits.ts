@@ -7,6 +7,8 @@ export const limits = {
   connectMs: 10 * second,
   /** One that the mesh or a login leaves waiting this long for its CONNACK, SUBACK or UNSUBACK is closed. */
   meshMs: 30 * second,
+  /** A CONNECT that has waited this long for its turn is refused. Most clients give up after 30 s, and would waste a later turn. */
+  arrivalMs: 20 * second,
   /** A longer CONNECT closes the connection. It is lower than `packetBytes` because the sender is still unknown. */
   connectBytes: 256 * kibibyte,
   /** It names the session's record, in every write. A longer one is refused. */
@@ -20,7 +22,7 @@ export const limits = {
   publishesInFlight: 8192,
   /** Deliveries that wait for a PUBACK or PUBCOMP, unless the client asks for fewer. The next one waits. */
   deliveriesInFlight: 8192,
-  /** The messages of those deliveries, which are kept until then. The next one waits. */
+  /** The messages of those deliveries, which are kept until then. The next one waits, and sooner if many clients are behind. */
   bytesInFlight: 8 * mebibyte,
   /** Messages that were fetched before their subscriptions could be paused. A further filter is refused. */
   queuedBytes: 16 * mebibyte,
@@ -35,7 +37,7 @@ export const limits = {
   /** Replies that the client has not read. Its next request is not read either. */
   unreadReplyBytes: 64 * kibibyte,
   /** By default, a further filter is refused. */
-  subscriptions: 1024,
+  subscriptions: 16_384,
   /** In one SUBSCRIBE or UNSUBSCRIBE, which is handled in one turn. More close the connection. */
   filtersInPacket: 16_384,
   /** All filters together, since a session's header holds them. A further one is refused. */

@@ -84,7 +84,7 @@ export class Outbound {
   close(): void {
     const { clients, terms } = this.parts
     this.#isClosed = true
-    this.flights.noteAll(1)
+    this.flights.close()
     if (this.#oversized < 2) return
     const fields = { clientId: terms.clientId, count: this.#oversized }
     clients.runtime.log.warn(fields, `In all, ${this.#oversized} messages were too large for an MQTT client.`)

@@ -46,6 +46,7 @@ export class Reading implements Source {
       missed: (gap: Gap) => events.missed(gap, this.#index.match(gap.reaches ?? gap.topic)[0]?.filter ?? gap.topic),
       mayRead: (name: string) => parts.access.mayRead(name),
       ended: () => events.ended?.(),
+      failed: parts.fail,
     }
     this.#following = clients.gateway.follow(window, sink, this.#progress)
   }

@@ -32,7 +32,7 @@ export const reasons = {
 
 export type Reason = keyof typeof reasons
 
-const common = new Set<Reason>(['replicasFull', 'loginNeeded', 'loginsBusy', 'tooManyAttempts'])
+const common = new Set<Reason>(['replicasFull', 'quotaExceeded', 'loginNeeded', 'loginsBusy', 'tooManyAttempts'])
 
 /** A message may quote a topic of 64 KiB, and must still fit an MQTT string. */
 const longestMessage = 1024

@@ -10,6 +10,8 @@ import { isLoopback } from './web-origins.js'
 const lingerMs = second
 /** One that still answers our earlier packets is on its way to the last, and gets this many such spells. */
 const maxLingers = 10
+/** All of a gateway's devices may come at once. With Node's 511, the rest would wait for TCP to try again. */
+const backlog = 8192
 
 /** A gateway's MQTT listeners, and the connections of them all. */
 export class MqttServer {
@@ -39,7 +41,7 @@ export class MqttServer {
     // TCP's keep-alive finds the dead among clients that have turned off MQTT's.
     const options = { noDelay: true, allowHalfOpen: true, keepAlive: true, keepAliveInitialDelay: minute }
     const listener = createServer(options, (tcp) => this.#admit(tcp, transport, isLocal))
-    await once(listener.listen(at), 'listening')
+    await once(listener.listen({ ...at, backlog }), 'listening')
     const { address, port } = listener.address() as AddressInfo
     const isLocal = isLoopback(address)
     listener.on('error', (error) => log.error({ cause: error.message }, 'An MQTT connection could not be accepted.'))
@@ -96,7 +98,7 @@ export class MqttServer {
         socket.end()
         this.#linger(tcp)
       }
-      const connection = new Connection(this.clients, { ...socket, end, introduced }, { ...caller, certifiedName })
+      const connection = new Connection(this.clients, { ...socket, end, introduced }, { certifiedName, ...caller })
       isServed = true
       this.#connections.set(tcp, connection)
       return connection

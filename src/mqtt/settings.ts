@@ -41,7 +41,7 @@ export const defaultMqttSettings: MqttSettings = {
   denySubscribe: [],
   allowAnonymous: false,
   packetBytes: limits.packetBytes,
-  partialBytes: 128 * mebibyte,
+  partialBytes: 32 * mebibyte,
   nameBytes: maxNameBytes,
   nameLevels: maxLevels,
   subscriptions: limits.subscriptions,

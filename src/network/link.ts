@@ -2,7 +2,7 @@ import * as lengthPrefixed from 'it-length-prefixed'
 import { pipe } from 'it-pipe'
 import { LimitError } from '../../overlay/errors.js'
 import type { NodeId } from '../../overlay/member.js'
-import { Alarm, type Clock, kibibyte, mebibyte } from '../../overlay/runtime.js'
+import { Alarm, type Clock, kibibyte, mebibyte, pause, sliceMs } from '../../overlay/runtime.js'
 import type { Channel } from './endpoint.js'
 import { frameBytesLimit, framesOf, framingBytes, packetsOf } from './frames.js'
 
@@ -38,12 +38,12 @@ export class Link {
 
   constructor(
     private readonly channel: Channel,
-    clock: Clock,
+    private readonly clock: Clock,
     private readonly frameBytes = frameBytesLimit,
   ) {
     this.peer = channel.connection.remotePeer.toString()
     this.#endOfTurn = new Alarm(clock, () => this.#flush())
-    // The stream's iterator has no backpressure, and needs none: its reader never waits for anything else.
+    // The stream's iterator has no backpressure, and needs none: whatever is sent in bulk is within a sender's window.
     this.#frames = pipe(
       channel.stream,
       (chunks) => this.#noticing(chunks),
@@ -81,10 +81,17 @@ export class Link {
   async receive(heard: () => void, received: (packet: Uint8Array) => void): Promise<never> {
     this.#frameBytesLimit = this.frameBytes
     this.#heard = heard
-    for (;;) {
+    for (let busyMs = 0; ;) {
       for (const packet of packetsOf(await this.readFrame())) {
+        if (busyMs >= sliceMs) {
+          await pause(this.clock, 0)
+          busyMs = 0
+          heard()
+        }
         if (this.#closedBy) throw this.#closedBy
+        const startMs = this.clock.nowMs()
         received(packet)
+        busyMs += this.clock.nowMs() - startMs
       }
     }
   }

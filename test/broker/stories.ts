@@ -30,6 +30,16 @@ export async function stream(mesh: SimulatedMesh, node: SimulatedNode, topic: st
   }
 }
 
+export const meters = (count: number, from = 0) => numbered(count, from).map((number) => `meter/${number}`)
+
+/** Publishes one reading on each topic, always at the same gateway while that is up, and waits for the acknowledgements. */
+export async function readMeters(mesh: SimulatedMesh, topics: string[], payload = 'x'): Promise<void> {
+  const gateways = mesh.nodes.filter(({ isUp }) => isUp)
+  for (const [index, topic] of topics.entries())
+    await mesh.until(() => gateways[index % gateways.length].send(topic, payload))
+  await mesh.whenAcknowledged()
+}
+
 /** Every packet that is sent from now on. */
 export function watch(mesh: SimulatedMesh) {
   const sent = []

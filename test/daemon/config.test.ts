@@ -6,6 +6,7 @@ import type { Config } from '../../src/daemon/config-schema.js'
 import { mqttSettings, nodeSettings } from '../../src/daemon/config-settings.js'
 import { readConfig } from '../../src/daemon/config.js'
 import { defaultMqttSettings } from '../../src/mqtt/settings.js'
+import { memoryToUse } from '../../src/daemon/memory.js'
 import { scratchFolder } from '../support/processes.js'
 
 function read(content: string | Buffer): Promise<Config> {
@@ -26,7 +27,12 @@ node_size = "2 GB"
 `
 
 test('an empty file gives the defaults', async () => {
-  expect(nodeSettings(await read(''))).toEqual({ ...defaultSettings, mdns: false, interfaces: [] })
+  expect(nodeSettings(await read(''))).toEqual({
+    ...defaultSettings,
+    mdns: false,
+    interfaces: [],
+    memoryBytes: memoryToUse(),
+  })
 })
 
 test('durations and sizes are read with their units', async () => {
@@ -117,10 +123,13 @@ test("a program's settings overrule the file, and are checked", async () => {
 })
 
 test('limits are read with their units, and none can be set to what the largest message would not fit', async () => {
-  const config = await read('[limits]\npacket_size = "64KiB"\nhandshake_time = "3s"\nlogin_attempts = 4')
+  const config = await read(
+    '[limits]\nmemory = "1GiB"\npacket_size = "64KiB"\nhandshake_time = "3s"\nlogin_attempts = 4',
+  )
   expect(mqttSettings(config)).toEqual({
     ...defaultMqttSettings,
     packetBytes: 65_536,
+    partialBytes: 2 ** 27,
     handshakeMs: 3000,
     loginAttempts: 4,
   })

@@ -112,8 +112,11 @@ describe('a subscriber', () => {
   test('has only so many filters, which end with its connection', async () => {
     const bench = await Bench.start()
     const peer = await bench.connect()
-    const answer = await peer.ask(subscribe(Array.from({ length: limits.subscriptions + 1 }, (_, n) => `t/${n}`)))
-    expect(answer).toMatchObject([{ granted: [...Array(limits.subscriptions).fill(1), 0x97] }])
+    const answer = await peer.ask(subscribe(Array.from({ length: 10_000 }, (_, n) => `t/${n}`)))
+    expect(answer).toMatchObject([{ granted: Array(10_000).fill(1) }])
+    const left = limits.subscriptions - 10_000
+    const last = await peer.ask(subscribe(Array.from({ length: left + 1 }, (_, n) => `u/${n}`)))
+    expect(last).toMatchObject([{ granted: [...Array(left).fill(1), 0x97] }])
     await peer.drop()
     await bench.publish(publish('t/1', ''))
     expect(bench.node.counters.delivered).toBe(0)

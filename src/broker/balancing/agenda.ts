@@ -7,7 +7,9 @@ import type { LoadGossip } from './load-gossip.js'
 import type { Meter } from './meter.js'
 
 /** Further new topics stay at home until rebalancing gets to them. */
-const maxUnplaced = 65_536
+const maxUnplaced = 512
+/** A decision takes some milliseconds on the nodes that it asks. After a burst, this keeps them to a few hundredths of a core. */
+const budget = { burst: 1024, perSecond: 5 }
 /** After this many rounds in which all its bids were gone by the time it came, a new topic takes the best without terms. */
 const maxDeclines = 3
 const maxMoves = 4
@@ -27,8 +29,10 @@ const probingThrift = { switch: 4, copy: 3 }
 
 export interface AgendaPorts {
   isPaused(): boolean
-  /** The topics that this node holds. */
+  /** Those of this node's topics that matter. */
   topics(): string[]
+  /** Whether it is heavy enough to be worth a decision. */
+  matters(topic: string): boolean
   /** Whether this node leads the topic, and nothing speaks against moving it now. */
   mayMove(topic: string, isNew: boolean): boolean
   isNearlyFull(): boolean
@@ -49,6 +53,7 @@ export class Agenda {
   #copyThrift = firstCopyThrift
   #lastBusyMs = 0
   #isDeciding = false
+  #decisionsLeft = budget.burst
   readonly #next: Alarm
 
   constructor(
@@ -68,6 +73,7 @@ export class Agenda {
 
   topicCreated(topic: string): void {
     if (this.context.settings.strategy === 'none' || this.ports.isPaused() || this.#unplaced.size >= maxUnplaced) return
+    if (!this.ports.matters(topic)) return
     this.#unplaced.set(topic, 0)
     this.#next.within(0)
   }
@@ -78,20 +84,23 @@ export class Agenda {
 
   tick(): void {
     const { settings, clock, random } = this.context
+    this.#decisionsLeft = Math.min(budget.burst, this.#decisionsLeft + budget.perSecond)
     if (this.#unplaced.size + this.#pass.length > 0) return this.#next.within(0)
     const restedMs = clock.nowMs() - this.#lastBusyMs
     if (!settings.rebalance || settings.strategy === 'none' || this.ports.isPaused() || restedMs < passGapMs) return
-    const topics = this.ports.topics()
-    if (topics.length === 0) return
     const uses = this.#usesInView()
-    if (this.#wantsPass || this.#haveChanged(uses) || (this.ports.isNearlyFull() && restedMs >= 2 * passGapMs)) {
+    const isPassDue =
+      this.#wantsPass || this.#haveChanged(uses) || (this.ports.isNearlyFull() && restedMs >= 2 * passGapMs)
+    const topics = isPassDue || restedMs >= probeGapMs ? this.ports.topics() : []
+    if (topics.length === 0) return
+    if (isPassDue) {
       const thrift = { switch: 1, copy: this.ports.isNearlyFull() ? 1 : this.#copyThrift }
       this.#wantsPass = thrift.copy > 1
       this.#copyThrift = Math.max(1, thrift.copy / 2)
       this.#usesAtLastPass = uses
       const loads = topics.map((topic) => ({ topic, load: this.meter.loadOf(topic), thrift }))
       this.#pass = loads.sort((a, b) => a.load - b.load).slice(-topicsPerPass)
-    } else if (restedMs >= probeGapMs) {
+    } else {
       this.#copyThrift = firstCopyThrift
       this.#pass = topics
         .splice(Math.floor(random() * topics.length), 1)
@@ -101,7 +110,7 @@ export class Agenda {
   }
 
   #step(): void {
-    if (this.#isDeciding || this.moves.size >= maxMoves) return
+    if (this.#isDeciding || this.moves.size >= maxMoves || this.#decisionsLeft === 0) return
     const [unplaced] = this.#unplaced.keys()
     const item = unplaced === undefined ? this.#pass.pop() : { topic: unplaced, thrift: 'placing' as const }
     if (item === undefined) return
@@ -109,12 +118,14 @@ export class Agenda {
     const isNew = thrift === 'placing'
     const isOpen = (): boolean => !this.ports.isPaused() && this.ports.mayMove(topic, isNew)
     this.#lastBusyMs = this.context.clock.nowMs()
+    if (!this.ports.matters(topic)) return this.#finish(topic, 0)
     if (!isOpen()) {
       // It may only have to wait, as a topic does that has just arrived.
       this.#wantsPass ||= !isNew && thrift !== probingThrift
       return this.#finish(topic, 0)
     }
     this.#isDeciding = true
+    this.#decisionsLeft--
     this.decisions.decide(topic, this.meter.loadOf(topic), thrift, (orders) => {
       this.#isDeciding = false
       const gapMs = isNew ? 0 : decisionGapMs

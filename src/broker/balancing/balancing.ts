@@ -2,16 +2,19 @@ import type { NodeLoad } from '../../../balancer/load-model.js'
 import type { Member, NodeId } from '../../../overlay/member.js'
 import { type Coordinate, sameCoordinate } from '../../../overlay/plane.js'
 import { second } from '../../../overlay/runtime.js'
+import type { Topic } from '../catalogue.js'
 import type { Context } from '../context.js'
 import { isEntry } from '../delegation/delegation.js'
 import type { Guests } from '../delegation/guests.js'
 import type { Moves } from '../delegation/moves.js'
+import type { Share } from '../messages.js'
 import type { Offers } from '../offers.js'
 import { isRecord } from '../records/names.js'
 import type { Room } from '../room.js'
-import type { Shelf, Topic } from '../shelf.js'
+import type { Shelf } from '../shelf.js'
 import { Agenda } from './agenda.js'
 import { Bidder } from './bidder.js'
+import { Candidates } from './candidates.js'
 import { Decisions } from './decisions.js'
 import { LoadGossip } from './load-gossip.js'
 import type { Bid, Loads, Pause, PauseSwitch, Query, Shares, Terms } from './messages.js'
@@ -32,8 +35,9 @@ export interface BalancingParts {
 
 /** This node's part in evening out the load: it counts what it leads, bids for others' topics, and decides on its own. */
 export class Balancing {
-  #shares = new OwnShares()
-  #countedRevision = -1
+  readonly #shares = new OwnShares()
+  #fadedMs: number
+  readonly #candidates: Candidates
   readonly #gossip: LoadGossip
   readonly #bidder: Bidder
   readonly #decisions: Decisions
@@ -46,11 +50,20 @@ export class Balancing {
   ) {
     const { shelf, meter, moves, room } = parts
     this.#gossip = new LoadGossip(context, meter, () => this.#shares.list())
-    this.#bidder = new Bidder(context, this.#gossip, meter, () => this.#shares)
+    this.#fadedMs = context.clock.nowMs()
+    this.#candidates = new Candidates(
+      context,
+      shelf,
+      meter,
+      this.#gossip,
+      (topic) => this.#shares.has(topic) && !this.#isPinned(topic),
+    )
+    this.#bidder = new Bidder(context, this.#gossip, meter, this.#shares)
     this.#decisions = new Decisions(context, this.#bidder)
     this.#agenda = new Agenda(context, this.#decisions, moves, meter, this.#gossip, {
       isPaused: () => this.isPaused,
-      topics: () => [...shelf.topics.keys()].filter((topic) => this.#shares.has(topic) && !this.#isPinned(topic)),
+      topics: () => this.#candidates.list(),
+      matters: (topic) => this.#candidates.matters(topic),
       mayMove: (topic, isNew) => this.#mayMove(topic, isNew),
       isNearlyFull: () => room.isNearlyFull,
       placed: (topic) => this.recount(topic),
@@ -70,6 +83,12 @@ export class Balancing {
 
   get load(): NodeLoad {
     return this.#gossip.model().loadOf(this.context.overlay.self.id)
+  }
+
+  /** The topics that this node leads, summed by their closest three nodes. One on the move counts where it is going. */
+  get shares(): Share[] {
+    this.#fade()
+    return this.#shares.list()
   }
 
   received(message: Shares | Loads | Pause): void {
@@ -105,10 +124,18 @@ export class Balancing {
     if (guest !== undefined) this.parts.meter.set(topic, guest.load)
   }
 
+  /** Its size or its nodes may have changed. The neighbours hear of that with the next tick. */
+  topicChanged(topic: string): void {
+    this.parts.meter.topicChanged(topic)
+    this.#count(topic)
+    this.#gossip.ownSharesChanged(false)
+  }
+
+  /** It has come or gone, which others must not overlook if it matters. */
   recount(topic: string): void {
     const wasCounted = this.#shares.has(topic)
     this.#count(topic)
-    if (wasCounted || this.#shares.has(topic)) this.#gossip.ownSharesChanged(true)
+    if (wasCounted || this.#shares.has(topic)) this.#gossip.ownSharesChanged(this.#candidates.matters(topic))
   }
 
   /** At once, since a bid from an outdated view would name the wrong nodes. */
@@ -117,40 +144,42 @@ export class Balancing {
   }
 
   adaptToView(arrived: readonly Member[]): void {
-    this.#countAll()
+    for (const topic of this.parts.guests.topics()) this.#count(topic)
     this.#gossip.viewChanged()
     this.#agenda.viewChanged()
     this.#tellPause(arrived)
   }
 
   tick(): void {
-    const { meter, shelf } = this.parts
-    meter.tick()
-    // Rates fade by themselves, but sizes change only with the disk.
-    if (this.context.settings.metric !== 'bytes' || shelf.revision !== this.#countedRevision) this.#countAll()
+    this.#fade()
     this.#gossip.tick()
+    this.#candidates.tick()
     this.#agenda.tick()
   }
 
-  #countAll(): void {
-    this.#countedRevision = this.parts.shelf.revision
-    this.#shares = new OwnShares()
-    for (const topic of [...this.parts.shelf.topics.keys(), ...this.parts.guests.topics()]) this.#count(topic)
-    this.#shares.setStock(this.context.overlay.self, this.parts.meter.stockLoad)
+  /** Rates fade by themselves, but sizes change only with the disk. */
+  #fade(): void {
+    if (this.context.settings.metric === 'bytes') return
+    const nowMs = this.context.clock.nowMs()
+    this.#shares.fade(this.parts.meter.fadingOver(nowMs - this.#fadedMs))
+    this.#fadedMs = nowMs
     this.#gossip.ownSharesChanged(false)
   }
 
   /** A topic on the move counts where it is going, from the moment that it is accepted there. */
   #count(topic: string): void {
     if (isEntry(topic)) return
-    const { placement } = this.context
+    const { placement, overlay } = this.context
     const { meter, guests, moves } = this.parts
+    this.#fade()
+    this.#shares.setStock(topic, overlay.self, meter.stockLoadOf(topic))
     const guest = guests.get(topic)
     const destination = guest && placement.at(guest.at)
     const place = placement.of(topic)
     if (guest && destination?.isPrimary) this.#shares.set(topic, destination.nodes, guest.load)
     else if (!place.isPrimary || moves.has(topic) || this.#agenda.isUnplaced(topic)) this.#shares.delete(topic)
     else this.#shares.set(topic, place.nodes, meter.loadOf(topic))
+    this.#candidates.consider(topic)
   }
 
   #mayMove(topic: string, isNew: boolean): boolean {

@@ -18,14 +18,14 @@ export class Bidder {
     private readonly context: Context,
     private readonly gossip: LoadGossip,
     private readonly meter: Meter,
-    private readonly shares: () => OwnShares,
+    private readonly shares: OwnShares,
   ) {}
 
   cell(): Cell {
     const { overlay, placement } = this.context
     const { self, neighbours, view } = overlay
     const model = this.gossip.model()
-    const { load, squares } = this.shares()
+    const { load, squares } = this.shares
     const regions = (): readonly Region<Member>[] =>
       (this.#regions ??= regionsOf(placement.lattice, self, (node) => (node === self ? neighbours : view)))
     return {

@@ -2,7 +2,7 @@ import { Delegator } from '../../../balancer/delegator.js'
 import { compare } from '../../../balancer/judge.js'
 import { Scale } from '../../../balancer/scale.js'
 import { better, type Cell, type Inquiry } from '../../../balancer/strategies.js'
-import type { Coordinate } from '../../../overlay/plane.js'
+import { type Coordinate, sameCoordinate } from '../../../overlay/plane.js'
 import { Alarm, second } from '../../../overlay/runtime.js'
 import type { Context } from '../context.js'
 import type { MoveOrder } from '../delegation/moves.js'
@@ -75,7 +75,7 @@ export class Decisions {
     this.#gather([...targets, ...nearby], reach, request, (byTarget, all) => {
       const best = this.#delegator.choose(byTarget)
       const place = placement.of(topic)
-      if (best === undefined || place.at !== at || !place.isPrimary) return decided([])
+      if (best === undefined || !sameCoordinate(place.at, at) || !place.isPrimary) return decided([])
       const here = this.bidder.rate(request, at)
       const isBetter = (bid: Bid): boolean => compare(bid.rating, here.rating) < 0
       const order = (bid: Bid, limit: number, reason: string): MoveOrder => {

@@ -24,11 +24,17 @@ export class Meter {
     return this.knownCapacity ?? 1
   }
 
-  /** What the node carries as a store, beyond its part as a replica. It weighs on this node alone. */
-  get stockLoad(): number {
+  /** What the node carries of the topic as a store, beyond its part as a replica. It weighs on this node alone. */
+  stockLoadOf(topic: string): number {
     const { settings, stock, placement } = this.context
-    if (settings.metric === 'bytes') return stock.bytes
-    return stock.topics.reduce((sum, { name }) => sum + (placement.of(name).isReplica ? 0 : this.loadOf(name)), 0)
+    if (settings.metric === 'bytes') return stock.bytesOf(topic)
+    return stock.keeps(topic) && !placement.of(topic).isReplica ? this.loadOf(topic) : 0
+  }
+
+  /** The share of every load that is left after this long without a message. */
+  fadingOver(elapsedMs: number): number {
+    const { metric, rateWindowMs } = this.context.settings
+    return metric === 'bytes' ? 1 : Math.exp(-elapsedMs / rateWindowMs)
   }
 
   loadOf(topic: string): number {
@@ -38,9 +44,7 @@ export class Meter {
       return Math.max(0, (this.shelf.topics.get(topic)?.bytes ?? 0) - extraBytes)
     }
     const measured = this.#rates.get(topic)
-    return measured === undefined
-      ? 0
-      : measured.rate * Math.exp((measured.atMs - clock.nowMs()) / settings.rateWindowMs)
+    return measured === undefined ? 0 : measured.rate * this.fadingOver(clock.nowMs() - measured.atMs)
   }
 
   count(run: Run): void {
@@ -54,7 +58,7 @@ export class Meter {
     if (this.context.settings.metric !== 'bytes') this.#rates.set(topic, { rate, atMs: this.context.clock.nowMs() })
   }
 
-  tick(): void {
-    for (const topic of this.#rates.keys()) if (!this.shelf.topics.has(topic)) this.#rates.delete(topic)
+  topicChanged(topic: string): void {
+    if (this.#rates.has(topic) && !this.shelf.topics.has(topic)) this.#rates.delete(topic)
   }
 }

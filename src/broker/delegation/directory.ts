@@ -1,17 +1,19 @@
-import { entry } from '../../../overlay/collections.js'
+import { entry, firstOf } from '../../../overlay/collections.js'
 import { type Coordinate, sameCoordinate } from '../../../overlay/plane.js'
 import { Alarm, hour } from '../../../overlay/runtime.js'
+import type { Topic } from '../catalogue.js'
 import type { Context } from '../context.js'
-import type { Shelf, Topic } from '../shelf.js'
+import type { Shelf } from '../shelf.js'
 import { isWildcard } from '../topics.js'
 import { type Delegation, entryOf, isEntry, isNewer, topicOf } from './delegation.js'
 import type { Forget, Moved, Register, Registered } from './messages.js'
 
 const registerAgainMs = 500
 const registersAtOnce = 64
-/** Each second, of the topics that it leads in turn. A constant, so an idle mesh's traffic does not grow with its topics. */
-const checksPerTick = 2
-const looksPerTick = 64
+/** In each round, of the topics that it leads in turn. A constant, so an idle mesh's traffic does not grow with its topics. */
+const checksPerRound = 2
+const looksPerRound = 64
+const ticksPerRound = 10
 /** Dropping it early would do no harm: an older delegation that came back would only move the topic there. */
 const returnedEntryMs = hour
 
@@ -31,8 +33,10 @@ export class Directory {
   /** The topics whose home has yet to confirm what this node knows. */
   readonly #unconfirmed = new Set<string>()
   readonly #returnedSinceMs = new WeakMap<Delegation, number>()
-  #round: Iterator<Topic, undefined> | undefined
+  /** The topics that this node leads away from home, and its entries of those that are back, in the order of their turns. */
+  readonly #watched = new Set<Topic>()
   readonly #register: Alarm
+  #ticks = 0
 
   constructor(
     private readonly context: Context,
@@ -40,7 +44,7 @@ export class Directory {
     private readonly events: DirectoryEvents,
   ) {
     this.#register = new Alarm(context.clock, () => {
-      for (const topic of [...this.#unconfirmed].slice(0, registersAtOnce)) this.confirm(topic)
+      for (const topic of firstOf(this.#unconfirmed, registersAtOnce)) this.confirm(topic)
     })
   }
 
@@ -116,16 +120,25 @@ export class Directory {
     if (isNewer(delegation, this.shelf.keptDelegation(name))) this.shelf.writeDelegation(name)
   }
 
-  /** This node may have taken topics over, or be on another island than their homes now. */
-  viewChanged(): void {
-    for (const topic of this.shelf.topics.values()) if (this.#leadsAbroad(topic)) this.#unconfirmed.add(topic.name)
-    if (this.#unconfirmed.size > 0) this.#register.within(registerAgainMs)
+  topicChanged(topic: Topic): void {
+    if (this.#needsWatching(topic)) this.#watched.add(topic)
+    else this.#watched.delete(topic)
+  }
+
+  /** This node may have taken the topic over, or be on another island than its home now. */
+  review(topic: Topic): void {
+    if (!this.#leadsAbroad(topic)) return
+    this.#unconfirmed.add(topic.name)
+    this.#register.within(registerAgainMs)
   }
 
   tick(): void {
-    for (let looks = 0, checks = 0; looks < looksPerTick && checks < checksPerTick; looks++) {
-      const topic = (this.#round ??= this.shelf.topics.values()).next().value
-      if (topic === undefined) return (this.#round = undefined)
+    if (++this.#ticks % ticksPerRound > 0) return
+    let checks = 0
+    for (const topic of firstOf(this.#watched, looksPerRound)) {
+      if (checks === checksPerRound) return
+      this.#watched.delete(topic)
+      this.topicChanged(topic)
       if (isEntry(topic.name)) this.#dropIfLongBack(topic)
       else if (this.#leadsAbroad(topic)) {
         checks++
@@ -133,6 +146,13 @@ export class Directory {
         else this.#tellHome(topic.name)
       }
     }
+  }
+
+  #needsWatching(topic: Topic): boolean {
+    const { name, delegation } = topic
+    if (this.shelf.topics.get(name) !== topic) return false
+    if (!isEntry(name)) return this.#leadsAbroad(topic)
+    return delegation !== undefined && sameCoordinate(delegation.at, this.context.placement.of(name).home)
   }
 
   #tellHome(topic: string): boolean {

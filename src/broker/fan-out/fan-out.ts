@@ -30,7 +30,8 @@ export class FanOut {
     const inTree = recipients.filter((each) => this.isInTree(each))
     for (const branch of branchesOf(this.self, inTree)) {
       // If the head has gone or has no cell, the owner of its coordinate stands in for it.
-      if (branch.length > 1) this.overlay.sendToOwner(branch[0].at, { ...push, branch })
+      if (branch.length > 1)
+        this.overlay.sendToOwner(branch[0].at, { type: 'push', copy: push.copy, isExpanded: push.isExpanded, branch })
       else this.overlay.sendToNode(branch[0].at, push)
     }
   }

@@ -1,8 +1,8 @@
 import { type Clock, second } from '../../../overlay/runtime.js'
 
 const windowMs = 5 * second
-/** Further topics count as idle. */
-const maxTopics = 262_144
+/** With more, the slower half counts as idle. */
+const maxTopics = 4096
 
 /** The bytes a second that this node has lately pushed of each topic, for one gateway. */
 export class PushRates {
@@ -20,11 +20,16 @@ export class PushRates {
   }
 
   count(topic: string, bytes: number): void {
-    if (this.#rates.size >= maxTopics && !this.#rates.has(topic)) return
+    if (this.#rates.size >= maxTopics) this.#forgetSlowerHalf()
     this.#rates.set(topic, { rate: this.of(topic) + (bytes * second) / windowMs, atMs: this.clock.nowMs() })
   }
 
   tick(): void {
     for (const topic of this.topics) if (this.of(topic) < 1) this.#rates.delete(topic)
+  }
+
+  #forgetSlowerHalf(): void {
+    const rates = Array.from(this.topics, (topic) => ({ topic, rate: this.of(topic) })).sort((a, b) => a.rate - b.rate)
+    for (const { topic } of rates.slice(0, maxTopics / 2)) this.#rates.delete(topic)
   }
 }

@@ -78,6 +78,7 @@ export class LastMessages implements Following {
           return true
         },
         missed: ({ topic, origin, first, count }: Gap) => tailOf(topic).passed(origin, first + count - 1),
+        failed: (error) => sink.failed(error),
         ended: () => {
           this.#current = follow(
             { ...window, startOf: ({ topic, origin }) => this.#tails.get(topic)?.startOf(origin) },

@@ -103,7 +103,7 @@ export class Rendezvous {
   tick(): void {
     const nowMs = this.context.clock.nowMs()
     for (const [name, source] of this.#sources) {
-      if (nowMs - source.renewedMs >= renewalMsOf(name, this.#sources.size)) this.#announce(name, source)
+      if (nowMs - source.renewedMs >= renewalMsOf(this.context, name, this.#sources.size)) this.#announce(name, source)
     }
     this.review()
   }
@@ -173,6 +173,6 @@ export class Rendezvous {
     const withdrawn = !this.#sources.has(filter)
     source.renewedMs = context.clock.nowMs()
     const wish = { filter, boot, version: ++this.#version, recall: source.recall, withdrawn, forNamesBelow: true }
-    announce(context, interestOf(context, wish))
+    announce(context, interestOf(context, wish, renewalMsOf(context, filter, this.#sources.size)))
   }
 }

@@ -1,4 +1,5 @@
 import type { Context } from '../context.js'
+import { Deadlines } from '../deadlines.js'
 import type { Shelf } from '../shelf.js'
 import { isValueTrack, valuesIn } from '../values.js'
 import { type Claim, isLater, nameOfClaim, type Renew, type Stake, type Stakes } from './messages.js'
@@ -20,6 +21,7 @@ interface Lease {
 /** Who claims the records whose homes lie here. The closest three nodes know it, in memory only. */
 export class ClaimTable {
   readonly #leases = new Map<string, Lease[]>()
+  readonly #lapses = new Deadlines<string>()
 
   constructor(
     private readonly context: Context,
@@ -59,7 +61,7 @@ export class ClaimTable {
   tick(): void {
     const nowMs = this.context.clock.nowMs()
     const stands = ({ lapsesMs }: Lease): boolean => lapsesMs > nowMs
-    for (const [topic, leases] of this.#leases) if (!leases.every(stands)) this.#keep(topic, leases.filter(stands))
+    for (const topic of this.#lapses.takeDue(nowMs)) this.#keep(topic, this.#leases.get(topic)?.filter(stands) ?? [])
   }
 
   #rivalsOf(topic: string, claim: Claim): Lease[] {
@@ -74,6 +76,7 @@ export class ClaimTable {
 
   #keep(topic: string, leases: Lease[]): void {
     if (leases.length === 0) this.#leases.delete(topic)
-    else this.#leases.set(topic, leases)
+    else this.#leases.set(topic, leases.slice())
+    this.#lapses.set(topic, Math.min(...leases.map(({ lapsesMs }) => lapsesMs)))
   }
 }

@@ -8,8 +8,10 @@ import { type Claim, type Evicted, type Manner, nameOfClaim, type Stakes } from 
 import { renew, sendTowards } from './post.js'
 
 const askAgainMs = 400
-/** A rival that has not answered for this long is taken for gone. */
-const silenceMs = 5 * second
+/** Each stake that goes unanswered doubles the wait, up to this. */
+const longestWaitMs = 3.2 * second
+/** A rival is taken for gone after five seconds' worth. They are counted, so that a node that was stalled itself accuses nobody. */
+const maxUnansweredEvictions = 13
 const readAgainMs = 50
 /** Then it makes do with the part of a journal that it can get, which repeats messages at worst. */
 const maxPartialReads = 3
@@ -34,7 +36,9 @@ export class Claimant {
   /** Rises with each step, so that late answers to an earlier one are ignored. */
   #step = 0
   #partialReads = 0
-  readonly #rivals = new Map<string, { readonly claim: Claim; heardMs: number }>()
+  #waitMs = askAgainMs
+  #loading: Loading | undefined
+  readonly #rivals = new Map<string, { readonly claim: Claim; unanswered: number }>()
   readonly #cleared = new Set<string>()
   readonly #again: Alarm
 
@@ -55,12 +59,15 @@ export class Claimant {
     const rival = this.#rivals.get(nameOfClaim(claim))
     if (rival === undefined) return
     if (outcome === 'stays') return this.events.failed()
-    rival.heardMs = this.context.clock.nowMs()
+    rival.unanswered = 0
     if (outcome !== 'releasing') this.#clear(claim, outcome === 'gone')
   }
 
   stop(): void {
     this.#step++
+    this.#waitMs = askAgainMs
+    this.#loading?.cancel()
+    this.#loading = undefined
     this.#rivals.clear()
     this.#again.cancel()
   }
@@ -70,7 +77,8 @@ export class Claimant {
     const { topic, claim } = this
     const step = this.#step
     const stakes: Stakes[] = []
-    this.#again.within(askAgainMs)
+    this.#again.within(this.#waitMs)
+    this.#waitMs = Math.min(longestWaitMs, 2 * this.#waitMs)
     this.context.overlay.ask(
       { around: this.context.placement.of(topic).home, hops: 1 },
       { type: 'stake', topic, claim },
@@ -90,7 +98,7 @@ export class Claimant {
     if (seen >= this.claim.term) this.claim = { ...this.claim, term: this.context.meshClock.stamp(seen) }
     if (this.#challenge(claims)) return
     const step = this.#step
-    const loading = new Loading(this.puller, this.topic, stakes, values)
+    const loading = (this.#loading = new Loading(this.puller, this.topic, stakes, values))
     loading.start(() => step === this.#step && this.#loaded(loading, values))
   }
 
@@ -113,15 +121,16 @@ export class Claimant {
 
   /** Returns whether there is anybody to evict. */
   #challenge(claims: readonly Claim[]): boolean {
-    for (const claim of claims) this.#rivals.set(nameOfClaim(claim), { claim, heardMs: this.context.clock.nowMs() })
+    for (const claim of claims) this.#rivals.set(nameOfClaim(claim), { claim, unanswered: 0 })
     if (claims.length > 0) this.#evict()
     return claims.length > 0
   }
 
   #evict(): void {
     this.#again.within(askAgainMs)
-    for (const { claim, heardMs } of this.#rivals.values()) {
-      if (this.context.clock.nowMs() - heardMs > silenceMs) this.#clear(claim, true)
+    for (const rival of this.#rivals.values()) {
+      const { claim } = rival
+      if (rival.unanswered++ >= maxUnansweredEvictions) this.#clear(claim, true)
       else sendTowards(this.context, claim.boot, { type: 'evict', claim, by: this.claim, manner: this.manner })
     }
   }

@@ -50,7 +50,7 @@ export class Estate implements Witness {
       acknowledged()
       this.#finished()
     }
-    this.publisher.publish(topic, content, done, { ...once, witness: this })
+    this.publisher.publish(topic, content, done, { witness: this, ...once })
     this.#underWay++
   }
 

@@ -2,6 +2,7 @@ import { entry } from '../../../overlay/collections.js'
 import { messageOf } from '../../../overlay/errors.js'
 import { minute, second } from '../../../overlay/runtime.js'
 import type { Context } from '../context.js'
+import { Deadlines } from '../deadlines.js'
 import type { Origin } from '../run.js'
 import type { Shelf } from '../shelf.js'
 import { type AgedValue, hasLapsed, valuesIn } from '../values.js'
@@ -36,6 +37,10 @@ interface Watch {
  */
 export class Keeper {
   readonly #watches = new Map<string, Watch>()
+  /** When to look at a record again, other than when it changes or its holder goes. */
+  readonly #deadlines = new Deadlines<string>()
+  /** The records that this node leads, by the gateway that holds them. */
+  readonly #held = new Map<Origin, Record<'withWill' | 'without', Set<string>>>()
   readonly #chores = new Map<string, (done: () => void) => void>()
   readonly #busy = new Set<string>()
   readonly #startMs: number
@@ -47,32 +52,54 @@ export class Keeper {
     private readonly rollCall: RollCall,
   ) {
     this.#startMs = context.clock.nowMs() + graceMs
-    for (const topic of shelf.topics.keys()) this.topicGrew(topic)
   }
 
-  topicGrew(topic: string): void {
-    if (isRecord(topic))
-      entry(this.#watches, topic, () => ({ revision: -1, lines: 0, adoptions: 0, adoptedMs: 0, dueMs: Infinity }))
+  /** The record has changed, or this node may have become its primary. */
+  topicChanged(topic: string): void {
+    if (!isRecord(topic)) return
+    entry(this.#watches, topic, () => ({ revision: -1, lines: 0, adoptions: 0, adoptedMs: 0, dueMs: Infinity }))
+    this.#deadlines.set(topic, 0)
   }
 
   tick(): void {
-    const { clock, placement } = this.context
     this.rollCall.tick()
-    this.#chores.clear()
-    for (const [topic, watch] of this.#watches) {
-      const revision = this.shelf.topics.get(topic)?.revision
-      if (revision === undefined) this.#watches.delete(topic)
-      else if (!placement.of(topic).isPrimary) continue
-      else if (this.#isDue(watch) && revision === watch.revision && clock.nowMs() >= this.#startMs) {
-        this.#chores.set(topic, (done) => this.#adopt(topic, watch, done))
-      } else if (revision !== watch.revision)
-        this.#chores.set(topic, (done) => void this.#read(topic, watch).then(done))
+    for (const [holder, { withWill, without }] of this.#held) {
+      if (withWill.size + without.size === 0) this.#held.delete(holder)
+      else if (this.rollCall.isGone(holder, withWill.size > 0))
+        for (const topic of [...withWill, ...without]) this.#deadlines.set(topic, 0)
     }
+    for (const topic of this.#deadlines.takeDue(this.context.clock.nowMs())) this.#look(topic)
     this.#work()
   }
 
-  #isDue({ lines, holder, hasWill = false, dueMs, adoptions, adoptedMs }: Watch): boolean {
-    if (adoptions >= promptAdoptions && this.context.clock.nowMs() - adoptedMs < minute) return false
+  #look(topic: string): void {
+    const { clock, placement } = this.context
+    const watch = this.#watches.get(topic)
+    if (watch === undefined) return
+    const revision = this.shelf.topics.get(topic)?.revision
+    const held = watch.holder === undefined ? undefined : this.#held.get(watch.holder)
+    for (const topics of held ? [held.withWill, held.without] : []) topics.delete(topic)
+    this.#chores.delete(topic)
+    if (revision === undefined || !placement.of(topic).isPrimary) return void this.#watches.delete(topic)
+    if (revision !== watch.revision)
+      return void this.#chores.set(topic, (done) => void this.#read(topic, watch).then(done))
+    const isStuck = watch.adoptions >= promptAdoptions
+    const restsUntilMs = Math.max(this.#startMs, isStuck ? watch.adoptedMs + minute : 0)
+    if (!this.#isDue(watch)) this.#await(topic, watch)
+    else if (clock.nowMs() >= restsUntilMs) this.#chores.set(topic, (done) => this.#adopt(topic, watch, done))
+    else {
+      this.#await(topic, watch)
+      this.#deadlines.set(topic, restsUntilMs)
+    }
+  }
+
+  #await(topic: string, { holder, hasWill, dueMs }: Watch): void {
+    if (holder === undefined) return this.#deadlines.set(topic, dueMs)
+    const held = entry(this.#held, holder, () => ({ withWill: new Set<string>(), without: new Set<string>() }))
+    held[hasWill ? 'withWill' : 'without'].add(topic)
+  }
+
+  #isDue({ lines, holder, hasWill = false, dueMs }: Watch): boolean {
     if (lines > 1) return true
     return holder === undefined ? this.context.clock.nowMs() >= dueMs : this.rollCall.isGone(holder, hasWill)
   }
@@ -85,6 +112,7 @@ export class Keeper {
       this.#busy.add(topic)
       chore(() => {
         this.#busy.delete(topic)
+        this.#deadlines.set(topic, 0)
         this.#work()
       })
     }
@@ -108,7 +136,7 @@ export class Keeper {
   async #dutyOf(topic: string, { track, stamp, line }: AgedValue, writtenMs: number): Promise<Partial<Watch>> {
     const [stored] = await this.shelf.read({ topic, origin: track }, stamp, 1)
     if (stored === undefined) return { revision: -1 }
-    const { holder, wills, expiryMs } = headerIn({ ...stored, ageMs: 0 })
+    const { holder, wills, expiryMs } = headerIn({ ageMs: 0, ...stored })
     const dueMs = writtenMs + Math.min(expiryMs, ...wills.map(({ delayMs }) => delayMs))
     return { holder: holder?.boot, hasWill: wills.length > 0, dueMs, ...(line !== keeperLine && { adoptions: 0 }) }
   }

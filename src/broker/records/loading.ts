@@ -1,6 +1,7 @@
+import { entry } from '../../../overlay/collections.js'
 import type { Coordinate } from '../../../overlay/plane.js'
 import type { TrackRanges } from '../messages.js'
-import type { Puller } from '../puller.js'
+import type { Need, Puller } from '../puller.js'
 import { without } from '../ranges.js'
 import type { Copy } from '../run.js'
 import { rangesOf } from '../track-record.js'
@@ -20,6 +21,7 @@ export interface Line {
 export class Loading {
   readonly #copies = new Map<string, Copy[]>()
   readonly #values: readonly AgedValue[]
+  #need: Need | undefined
 
   constructor(
     private readonly puller: Puller,
@@ -41,6 +43,12 @@ export class Loading {
     this.#pull(stake.holder, stake.tracks, () => this.start(done, rest))
   }
 
+  /** Nobody waits for it any more. */
+  cancel(): void {
+    if (this.#need) this.puller.withdraw(this.#need)
+    this.#need = undefined
+  }
+
   /** Undefined if a header is missing. Throws if one cannot be understood. */
   lines(): Line[] | undefined {
     const lines: Line[] = []
@@ -55,23 +63,24 @@ export class Loading {
 
   #pull(holder: Coordinate, tracks: readonly TrackRanges[], done: () => void): void {
     let isSpent = false
-    this.puller.want({
-      isBackground: false,
+    const need: Need = {
+      lane: 'sessions',
       holder,
       request: () => {
+        if (this.#need !== need) return undefined
         const wanted = isSpent ? [] : this.#lacking(tracks)
         if (wanted.length > 0) return { topic: this.topic, wanted, source: holder }
         done()
         return undefined
       },
       received: ({ copies }, next) => {
-        for (const copy of copies)
-          this.#copies.set(copy.run.origin, [...(this.#copies.get(copy.run.origin) ?? []), copy])
+        for (const copy of copies) entry(this.#copies, copy.run.origin, () => []).push(copy)
         isSpent = copies.length === 0
         next(true)
       },
       timedOut: () => (isSpent = true),
-    })
+    }
+    this.puller.want((this.#need = need))
   }
 
   #lacking(tracks: readonly TrackRanges[]): TrackRanges[] {

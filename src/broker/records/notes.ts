@@ -1,12 +1,19 @@
 /** A change to one note. Null deletes it. */
 export type Change = readonly [key: string, value: unknown]
 
+/** Of the heap, beside its key. Nearly all notes are positions. */
+const noteHeapBytes = 240
+
 /** The part of a record that changes with every message. A value is plain data, and is replaced instead of being changed. */
 export class Notes {
   /** Called at the first change after each `takeChanges`. */
   changed: () => void = () => undefined
   readonly #values = new Map<string, unknown>()
   readonly #dirty = new Set<string>()
+  #heapBytes = 0
+
+  /** `resized` is told what they take of the heap. */
+  constructor(private readonly resized?: (heapBytes: number) => unknown) {}
 
   get hasChanges(): boolean {
     return this.#dirty.size > 0
@@ -17,8 +24,11 @@ export class Notes {
   }
 
   set(key: string, value: unknown): void {
+    const { size } = this.#values
     if (value !== null) this.#values.set(key, value)
     else if (!this.#values.delete(key)) return
+    if (size !== this.#values.size)
+      this.resized?.((this.#heapBytes += (this.#values.size - size) * (noteHeapBytes + key.length)))
     const isFirst = this.#dirty.size === 0
     this.#dirty.add(key)
     if (isFirst) this.changed()
@@ -30,8 +40,10 @@ export class Notes {
 
   /** In the order in which they were first set, with the prefix taken off the keys. The caller knows what it keeps there. */
   under<Value>(prefix: string): [rest: string, value: Value][] {
-    const found = [...this.#values].filter(([key]) => key.startsWith(prefix))
-    return found.map(([key, value]) => [key.slice(prefix.length), value as Value])
+    const found: [string, Value][] = []
+    for (const [key, value] of this.#values)
+      if (key.startsWith(prefix)) found.push([key.slice(prefix.length), value as Value])
+    return found
   }
 
   /** With `all`, what it takes to build the notes from nothing. */

@@ -1,6 +1,8 @@
 import { type Cancel, second } from '../../../overlay/runtime.js'
 import type { Context } from '../context.js'
+import type { FullTopics } from '../full-topics.js'
 import type { Content, Publisher } from '../gateway.js'
+import { Charge } from '../memory.js'
 import type { Outbox } from '../outbox.js'
 import { Progress } from '../progress.js'
 import type { Puller } from '../puller.js'
@@ -32,8 +34,9 @@ export interface Terms {
  * - `takenOver`: another connection has it.
  * - `diverged`: it has gone on elsewhere too, or its holder was taken for dead. The client should connect again.
  * - `unreadable`: the log says why.
+ * - `noRoom`: it is new, and the nodes that would keep it have no memory for it.
  */
-export type Loss = 'takenOver' | 'diverged' | 'unreadable'
+export type Loss = 'takenOver' | 'diverged' | 'unreadable' | 'noRoom'
 
 /** Only `ended` is raised from inside a call to the tenure. */
 export interface TenureEvents {
@@ -49,12 +52,13 @@ export interface TenureParts {
   readonly context: Context
   readonly outbox: Outbox
   readonly puller: Puller
+  readonly fullTopics: FullTopics
   ended(tenure: Tenure): void
 }
 
 /** One gateway's hold on a record, from its claim to its release. A record that would be empty is never written. */
 export class Tenure {
-  readonly notes = new Notes()
+  readonly notes: Notes
   /** Whether an earlier holder's session goes on. */
   isResumed = false
   /** Those of an earlier session that has ended with this claim. */
@@ -68,6 +72,7 @@ export class Tenure {
   #heirOf: string | undefined
   readonly #filters = new Map<string, KeptFilter>()
   readonly #estate: Estate
+  readonly #charge: Charge
   #claimant: Claimant | undefined
   #journal: Journal | undefined
   #cancelSettling: Cancel | undefined
@@ -82,6 +87,8 @@ export class Tenure {
   ) {
     const { context, outbox, puller } = parts
     this.claim = claim
+    this.#charge = new Charge(context.memory, 'positions')
+    this.notes = new Notes((bytes) => this.#phase === 'ended' || this.#charge.set(bytes))
     this.#expiryMs = terms.expiryMs
     this.#estate = new Estate(
       context,
@@ -227,6 +234,9 @@ export class Tenure {
     const { context, outbox } = this.parts
     const { counters, random } = context
     const isKeeper = this.manner !== 'takeover'
+    const isToBeWritten = this.isPersistent || this.terms.will !== undefined
+    if (values.length === 0 && isToBeWritten && !this.parts.fullTopics.hasRoomForRecord(this.topic))
+      return this.#lose('noRoom')
     const heritage = inherit(lines, this.terms.isClean)
     this.claim = this.#claimant?.claim ?? this.claim
     this.#claimant = undefined
@@ -292,6 +302,7 @@ export class Tenure {
 
   #end(): void {
     this.#phase = 'ended'
+    this.#charge.set(0)
     this.#claimant?.stop()
     this.#journal?.close()
     this.#journal = undefined

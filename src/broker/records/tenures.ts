@@ -1,17 +1,17 @@
-import { LimitError } from '../../../overlay/errors.js'
 import { sameCoordinate } from '../../../overlay/plane.js'
 import { second } from '../../../overlay/runtime.js'
 import { type Context, serials } from '../context.js'
-import type { Outbox } from '../outbox.js'
-import type { Puller } from '../puller.js'
+import { Deadlines } from '../deadlines.js'
 import { gatewayOf, type Origin } from '../run.js'
 import type { Evict, Evicted, Manner, Outdated, Probe } from './messages.js'
 import { passesOn, renew, sendBack } from './post.js'
 import { Tenure, type TenureEvents, type TenureParts, type Terms } from './tenure.js'
 
 export const renewalMs = 30 * second
-const renewalsPerTick = 4096
-const maxTenures = 262_144
+/** With very many sessions, as many more as it takes to renew each in time. */
+const renewalsPerTick = 512
+/** Of the heap: a connection, its session and its record's holder, and that holder's claim at the record's home. */
+const heapBytes = 14_000
 /** After a change of view, islands may take this long to merge all the way to a record's home. */
 const mergeMs = 3 * second
 /** After this node has lost power, its leaves take this long to notice and to link to it again. */
@@ -19,14 +19,14 @@ const relinkMs = 4 * second
 
 interface Entry {
   readonly tenure: Tenure
-  dueMs: number
   /** To be answered when it has ended. */
-  readonly evictions: Map<number, Evict>
+  evictions?: Map<number, Evict>
 }
 
 /** The records that this gateway holds or claims. It renews their claims, and answers for them. */
 export class Tenures {
   readonly #bySerial = new Map<number, Entry>()
+  readonly #renewals = new Deadlines<Tenure>()
   readonly #nextSerial: () => number
   readonly #parts: TenureParts
   readonly #startMs: number
@@ -34,23 +34,23 @@ export class Tenures {
 
   constructor(
     private readonly context: Context,
-    outbox: Outbox,
-    puller: Puller,
+    parts: Omit<TenureParts, 'context' | 'ended'>,
     private readonly boot: Origin,
   ) {
     this.#startMs = context.clock.nowMs()
     this.#nextSerial = serials(context)
-    this.#parts = { context, outbox, puller, ended: (tenure) => this.#ended(tenure) }
+    this.#parts = { ...parts, context, ended: (tenure) => this.#ended(tenure) }
   }
 
   claim(topic: string, manner: Manner, terms: Terms, events: TenureEvents): Tenure {
-    const { clock, meshClock, random } = this.context
-    if (this.#bySerial.size >= maxTenures) {
-      throw new LimitError(`This gateway has its limit of ${maxTenures} sessions. Use another one.`)
-    }
+    const { clock, meshClock, random, memory } = this.context
+    // A keeper holds a record only for a moment, and must be able to end a session.
+    if (manner === 'takeover') memory.check('sessions')
+    memory.charge('sessions', heapBytes)
     const claim = { boot: this.boot, serial: this.#nextSerial(), term: meshClock.stamp() }
     const tenure = new Tenure(this.#parts, topic, claim, manner, terms, events)
-    this.#bySerial.set(claim.serial, { tenure, dueMs: clock.nowMs() + renewalMs * random(), evictions: new Map() })
+    this.#bySerial.set(claim.serial, { tenure })
+    this.#renewals.set(tenure, clock.nowMs() + renewalMs * random())
     return tenure
   }
 
@@ -65,7 +65,7 @@ export class Tenures {
     if (passesOn(this.context, boot, evict) || this.#cannotTell(boot)) return
     const entry = boot === this.boot ? this.#bySerial.get(serial) : undefined
     const outcome = entry?.tenure.evictArrived(evict) ?? (boot === this.boot ? 'released' : 'gone')
-    if (outcome === 'releasing') entry?.evictions.set(evict.by.serial, evict)
+    if (entry && outcome === 'releasing') (entry.evictions ??= new Map()).set(evict.by.serial, evict)
     this.#answer(evict, outcome)
   }
 
@@ -86,7 +86,7 @@ export class Tenures {
   /** This node may be on another island now. */
   viewChanged(): void {
     const soonMs = this.context.clock.nowMs() + mergeMs
-    for (const entry of this.#bySerial.values()) entry.dueMs = Math.min(entry.dueMs, soonMs)
+    for (const { tenure } of this.#bySerial.values()) this.#renewals.hasten(tenure, soonMs)
   }
 
   policyChanged(): void {
@@ -95,12 +95,10 @@ export class Tenures {
 
   tick(): void {
     const nowMs = this.context.clock.nowMs()
-    let renewals = 0
-    for (const entry of this.#bySerial.values()) {
-      if (entry.dueMs > nowMs || !entry.tenure.isHeld) continue
-      if (++renewals > renewalsPerTick) return
-      entry.dueMs = nowMs + renewalMs
-      this.#renew(entry.tenure, false)
+    const most = Math.max(renewalsPerTick, (2 * this.#bySerial.size * second) / renewalMs)
+    for (const tenure of this.#renewals.takeDue(nowMs, most)) {
+      this.#renewals.set(tenure, nowMs + (tenure.isHeld ? renewalMs : second))
+      if (tenure.isHeld) this.#renew(tenure, false)
     }
   }
 
@@ -122,8 +120,10 @@ export class Tenures {
 
   #ended(tenure: Tenure): void {
     const { serial } = tenure.claim
-    for (const evict of this.#bySerial.get(serial)?.evictions.values() ?? []) this.#answer(evict, 'released')
+    for (const evict of this.#bySerial.get(serial)?.evictions?.values() ?? []) this.#answer(evict, 'released')
     this.#bySerial.delete(serial)
+    this.#renewals.delete(tenure)
+    this.context.memory.charge('sessions', -heapBytes)
     this.#renew(tenure, true)
     if (this.#bySerial.size === 0) for (const resolve of this.#awaitingNone.splice(0)) resolve()
   }

@@ -93,7 +93,11 @@ export class Dealer {
     const progress = tenure.progress('')
     const ignore = (): void => undefined
     const deliver = (messages: readonly Delivery[]): boolean => this.#take(messages)
-    const sink = { takesSealed: true, deliver, missed: ignore, ended: ignore }
+    const failed = (error: unknown): void => {
+      this.context.log.error({ topic: this.topic, cause: messageOf(error) }, 'cannot serve a shared subscription')
+      this.#retire()
+    }
+    const sink = { takesSealed: true, deliver, missed: ignore, ended: ignore, failed }
     const following = this.subscriptions.follow({}, sink, progress)
     this.#table = { progress, following, roster: new Roster(tenure.notes, this.context.meshClock) }
     for (const [name, assignment] of tenure.notes.under<Assignment>(assignmentPrefix)) {
@@ -107,8 +111,7 @@ export class Dealer {
     try {
       following.add(filter, { withValues: false, sinceMs: kept?.sinceMs, started })
     } catch (error) {
-      this.context.log.error({ topic: this.topic, cause: messageOf(error) }, 'cannot serve a shared subscription')
-      this.#retire()
+      failed(error)
     }
   }
 

@@ -1,11 +1,14 @@
 import type { NodeId } from '../../../overlay/member.js'
+import type { Topic } from '../catalogue.js'
+import { Deadlines } from '../deadlines.js'
 import { FilterIndex } from '../filter-index.js'
 import type { Placement } from '../placement.js'
 import type { Policy } from '../policy/policy.js'
 import { intersection, sizeOf, span } from '../ranges.js'
 import type { BrokerSettings } from '../settings.js'
-import type { Shelf, Topic } from '../shelf.js'
+import type { Shelf } from '../shelf.js'
 import type { Assignment } from '../store.js'
+import { isState } from '../track-record.js'
 import type { Reassign } from './messages.js'
 import { planOf } from './plan.js'
 
@@ -18,6 +21,8 @@ export class Stock {
   /** Beyond what the node would hold in any case, as a replica. */
   bytes = 0
   readonly #bytesByTopic = new Map<string, number>()
+  /** The birth of the oldest message of each topic that takes room. */
+  readonly #oldestMs = new Deadlines<string>()
   #wanted = new FilterIndex<string>()
   #leaving = new Set<string>()
 
@@ -46,9 +51,11 @@ export class Stock {
     return this.parts.settings.storeFilters.length + this.assignment.topics.length + this.#leaving.size === 0
   }
 
-  /** The topics that it keeps and has something of. */
-  get topics(): Topic[] {
-    return [...this.#bytesByTopic.keys()].flatMap((name) => this.shelf.topics.get(name) ?? [])
+  /** Of the topics that take room, the one with the oldest message. */
+  get oldest(): { readonly topic: Topic; readonly bornMs: number } | undefined {
+    const { earliest } = this.#oldestMs
+    const topic = earliest && this.shelf.topics.get(earliest.key)
+    return topic && { topic, bornMs: earliest.dueMs }
   }
 
   get retentionMs(): number {
@@ -95,12 +102,9 @@ export class Stock {
     const topic = this.keeps(name) ? this.shelf.topics.get(name) : undefined
     const bytes = topic === undefined ? 0 : this.#extraBytesOf(topic)
     this.bytes += bytes - this.bytesOf(name)
-    if (topic === undefined) this.#bytesByTopic.delete(name)
+    if (bytes === 0) this.#bytesByTopic.delete(name)
     else this.#bytesByTopic.set(name, bytes)
-  }
-
-  tick(): void {
-    for (const name of this.#bytesByTopic.keys()) this.recount(name)
+    this.#oldestMs.set(name, topic && bytes > 0 ? oldestMsOf(topic) : Infinity)
   }
 
   #assign({ plan, stamp, topics }: Omit<Assignment, 'leaving'>, awaitsHeir: (topic: string) => boolean): void {
@@ -116,17 +120,23 @@ export class Stock {
     this.#wanted = new FilterIndex()
     for (const filter of this.filters) this.#wanted.add(filter, filter)
     this.#leaving = new Set(this.assignment.leaving)
-    if (!this.isEmpty || this.#bytesByTopic.size > 0) for (const name of this.shelf.topics.keys()) this.recount(name)
   }
 
   /** The aged part of a track is taken to have messages of the track's mean size. */
   #extraBytesOf({ name, tracks, bytes }: Topic): number {
     if (!this.parts.placement.of(name).isReplica) return bytes
     let agedBytes = 0
-    for (const { record, aged = 0 } of tracks.values()) {
+    for (const { record, aged = 0 } of tracks.opened) {
       if (record.bytes > 0)
         agedBytes += (record.bytes * sizeOf(intersection(record.held, span(1, aged)))) / sizeOf(record.held)
     }
     return Math.max(Math.round(agedBytes), bytes - this.parts.settings.topicBytes)
   }
+}
+
+function oldestMsOf({ tracks }: Topic): number {
+  const records = Array.from(tracks, ({ record }) => record).filter(
+    (record) => record.held.length > 0 && !isState(record),
+  )
+  return records.reduce((least, { oldestMs }) => Math.min(least, oldestMs), Infinity)
 }

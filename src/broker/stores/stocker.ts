@@ -1,4 +1,4 @@
-import { pages } from '../../../overlay/collections.js'
+import { paging } from '../../../overlay/collections.js'
 import type { Coordinate } from '../../../overlay/plane.js'
 import { hour, minute, second } from '../../../overlay/runtime.js'
 import type { Meter } from '../balancing/meter.js'
@@ -16,6 +16,8 @@ import type { Inventory } from './messages.js'
 
 /** A stocktaking that leaves something undone is repeated after the first, and then ever more slowly. */
 const pausesMs = { first: second, longest: minute, whenWhole: hour }
+/** What else it lacks is left to the next stocktaking. */
+const maxAwaited = 16_384
 
 export interface StockerParts {
   readonly shelf: Shelf
@@ -50,7 +52,7 @@ export class Stocker {
   pushArrived({ copy }: Push): void {
     const { shelf, room, meter } = this.parts
     const { run } = copy
-    if (!this.context.stock.wants(run.topic) || shelf.isBusy || !room.canTake(run.topic, bytesOf(run))) return
+    if (!this.context.stock.wants(run.topic) || shelf.isBusy || !room.canTake(run, bytesOf(run))) return
     const follows = run.first === 1 || covers(shelf.accepted(run), run.first - 1, run.first - 1)
     if (follows && isSound(run, this.context) && shelf.add(copy)) meter.count(run)
   }
@@ -59,31 +61,21 @@ export class Stocker {
     for (const summary of summaries) this.#take(holder, summary, false)
   }
 
-  answer({ filters }: Inventory): Holdings[] {
+  *answer({ filters }: Inventory): Generator<Holdings> {
     const { overlay, placement, stock } = this.context
     const { shelf } = this.parts
     const index = new FilterIndex<string>()
     for (const filter of filters) index.add(filter, filter)
-    const held = [...shelf.topics.keys()].filter((name) => index.match(name).length > 0)
-    const [wanted, others] = [held.filter((name) => stock.wants(name)), held.filter((name) => !stock.wants(name))]
-    const pagesOf = (names: readonly string[], isStore: boolean): Holdings[] =>
-      pages(
-        names.map((name) => shelf.wholeSummaryOf(name, Infinity)),
-        pageBytes,
-        weightOf,
-      ).map((summaries) => ({
-        type: 'holdings',
-        summaries,
-        holder: overlay.self.at,
-        isStore,
-      }))
-    return [
-      ...pagesOf(wanted, true),
-      ...pagesOf(
-        others.filter((name) => stock.keeps(name) || placement.of(name).isPrimary),
-        false,
-      ),
-    ]
+    const isGiven = (name: string, isStore: boolean): boolean =>
+      stock.wants(name) === isStore && (stock.keeps(name) || placement.of(name).isPrimary)
+    function* summariesAs(isStore: boolean): Generator<Summary> {
+      for (const { name } of shelf.topics.values())
+        if (index.match(name).length > 0 && isGiven(name, isStore)) yield shelf.wholeSummaryOf(name, Infinity)
+    }
+    for (const isStore of stock.isEmpty ? [false] : [true, false]) {
+      for (const summaries of paging(summariesAs(isStore), pageBytes, weightOf))
+        yield { type: 'holdings', summaries, holder: overlay.self.at, isStore }
+    }
   }
 
   /** This node may have met an island, or found damage. */
@@ -99,7 +91,8 @@ export class Stocker {
     if (this.#seen !== (this.#seen = stock.revision + adverts.revision)) this.doubt()
     this.#renewInterests()
     this.#reviewAwaited()
-    if (this.#round === undefined && clock.nowMs() >= this.#dueMs) this.#takeStock()
+    if (this.#round === undefined && this.#awaited.size < maxAwaited / 2 && clock.nowMs() >= this.#dueMs)
+      this.#takeStock()
     this.#advertise()
   }
 
@@ -112,6 +105,10 @@ export class Stocker {
     const summary = { ...rest, tracks }
     if (offers.lacking(summary).length === 0) return
     const key = `${summary.topic}\0${holder.x} ${holder.y}`
+    if (this.#awaited.size >= maxAwaited && !this.#awaited.has(key)) {
+      if (isOfRound) this.#round = undefined
+      return this.#tryAgain()
+    }
     this.#awaited.set(key, { summary, isOfRound: isOfRound || this.#awaited.get(key)?.isOfRound === true })
     offers.take({ holder, summary, receipt: undefined })
   }
@@ -184,10 +181,14 @@ export class Stocker {
     const wanted = new Set(context.stock.filters)
     for (const filter of new Set([...wanted, ...this.#renewedMs.keys()])) {
       const withdrawn = !wanted.has(filter)
-      if (!withdrawn && nowMs - (this.#renewedMs.get(filter) ?? -Infinity) < renewalMsOf(filter, wanted.size)) continue
+      const renewalMs = renewalMsOf(context, filter, wanted.size)
+      if (!withdrawn && nowMs - (this.#renewedMs.get(filter) ?? -Infinity) < renewalMs) continue
       if (withdrawn) this.#renewedMs.delete(filter)
       else this.#renewedMs.set(filter, nowMs)
-      announce(context, interestOf(context, { filter, boot, version: ++this.#version, recall: 0, withdrawn }))
+      announce(
+        context,
+        interestOf(context, { filter, boot, version: ++this.#version, recall: 0, withdrawn }, renewalMs),
+      )
     }
   }
 
@@ -206,11 +207,7 @@ export class Stocker {
   #depthMs(): number {
     const { stock, settings } = this.context
     if (stock.bytes < 0.9 * settings.storeBytes) return stock.retentionMs
-    const records = stock.topics.flatMap(({ tracks }) => Array.from(tracks.values(), ({ record }) => record))
-    const oldestMs = records.reduce(
-      (least, { held, oldestMs }) => (held.length > 0 ? Math.min(least, oldestMs) : least),
-      Infinity,
-    )
+    const oldestMs = stock.oldest?.bornMs ?? Infinity
     return Math.min(stock.retentionMs, 2 ** Math.floor(Math.log2(Math.max(1, this.parts.shelf.uptimeMs - oldestMs))))
   }
 }

@@ -48,6 +48,23 @@ describe('SUBSCRIBE', () => {
     ])
   })
 
+  test.each(['a', '+'])(
+    '%s gets a retained message again that the client has had live [v5 3.8.4-4; v3 3.8.4-3]',
+    async (filter) => {
+      const bench = await Bench.start({ nodes: 3 })
+      const peer = await bench.subscriber(['a'], 0, { at: 1 })
+      await bench.publish(publish('a', 'closed', { retain: true }))
+      await bench.advance(2000)
+      expect(peer.take()).toMatchObject([message('closed', { retain: false })])
+      expect(await peer.ask(subscribe([filter], 0))).toMatchObject([
+        { granted: [0] },
+        message('closed', { retain: true }),
+      ])
+      await bench.publish(publish('a', 'open', { retain: true }))
+      expect(peer.take()).toMatchObject([message('open', { retain: false })])
+    },
+  )
+
   test('No Local holds back only its own messages, also later and elsewhere [v5 3.8.3-3]', async () => {
     const bench = await Bench.start({ nodes: 3 })
     const other = await bench.subscriber(['a'])
