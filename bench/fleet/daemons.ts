@@ -6,7 +6,7 @@ import { scatter } from '../../cli/mesh-layout.js'
 import { second } from '../../overlay/runtime.js'
 import { unlessAborted } from '../../src/daemon/waiting.js'
 import { addressOf } from '../peers/brokers.js'
-import { memoryOf } from '../report.js'
+import { judge, memoryOf } from '../report.js'
 import { Cluster, type Server } from './cluster.js'
 import { attempt, type Run } from './run.js'
 import { throttle } from './throttle.js'
@@ -20,8 +20,9 @@ export async function withDaemons(run: Run, label: string, use: (daemons: Daemon
   const options = { placement: scatter(3), port: 0, config, nodeFlags: [heapFlag, ...nodeFlag], signal: run.signal }
   await withLocalMesh(options, async (mesh) => {
     const daemons = new Daemons(run, mesh)
+    const budgetBytes = await memoryBudgetOf(mesh.nodes[0])
     await attempt(() => unlessAborted(use(daemons), daemons.signal))
-    await daemons.finish()
+    await daemons.finish(budgetBytes)
     if (logs === undefined) return
     await mkdir(logs, { recursive: true })
     for (const { name, process } of mesh.nodes) await copyFile(process.logPath, join(logs, `${label}-${name}.log`))
@@ -34,7 +35,7 @@ export class Daemons extends Cluster {
   readonly nodes: LocalNode[]
   readonly #running = new Set<LocalNode>()
   readonly #deaths: string[] = []
-  readonly #peaks = new Map<string, number>()
+  readonly #peaks = new Map<string, { all: number; own: number }>()
   // A process that has died has no peak left to read.
   readonly #sampler = setInterval(() => this.#sample(), second / 4)
   #release: (() => Promise<void>) | undefined
@@ -78,7 +79,7 @@ export class Daemons extends Cluster {
     return this.nodes.flatMap(linesOf)
   }
 
-  async finish(): Promise<void> {
+  async finish(budgetBytes: number): Promise<void> {
     await this.#release?.()
     // The clients of a dying node fail before its end is known.
     await this.sleep(0.5).catch(() => undefined)
@@ -88,7 +89,11 @@ export class Daemons extends Cluster {
     this.close()
     for (const death of this.#deaths) console.log(death)
     if (this.#deaths.length > 0) process.exitCode = 1
-    console.log(`Peak resident memory: ${[...this.#peaks].map(([name, peak]) => `${name} ${peak} MB`).join(', ')}`)
+    // The rest is the program's and the store's files, which the kernel takes back when it needs the room.
+    const peaks = [...this.#peaks].map(([name, { all, own }]) => `${name} ${own} MB (${all} with mapped files)`)
+    console.log(`Peak resident memory: ${peaks.join(', ')}`)
+    const most = Math.max(...Array.from(this.#peaks.values(), ({ own }) => own))
+    judge('The most of that, against limits.memory', most, Math.round(budgetBytes / 1e6), ' MB')
   }
 
   #watch(node: LocalNode): void {
@@ -108,12 +113,21 @@ export class Daemons extends Cluster {
   #sample(): void {
     for (const node of this.#running) {
       try {
-        this.#peaks.set(node.name, Math.max(this.#peaks.get(node.name) ?? 0, memoryOf(node, 'VmHWM') || 0))
+        const { all = 0, own = 0 } = this.#peaks.get(node.name) ?? {}
+        this.#peaks.set(node.name, {
+          all: Math.max(all, memoryOf(node, 'VmHWM') || 0),
+          own: Math.max(own, memoryOf(node, 'RssAnon') || 0),
+        })
       } catch {
         // It has just died, which `#watch` reports.
       }
     }
   }
+}
+
+async function memoryBudgetOf(node: LocalNode | undefined): Promise<number> {
+  const metrics = await (await fetch(new URL('/metrics', node?.http))).text()
+  return Number(/^sedax_memory_limit_bytes\S* (\S+)$/m.exec(metrics)?.[1])
 }
 
 function linesOf({ process }: LocalNode): string[] {
