@@ -24,6 +24,8 @@ export interface Copying {
   receipt: number | undefined
   /** For a move: where the topic is going to live. */
   destination?: Coordinate
+  /** For a holder that will not offer it again by itself. */
+  cutShort?: () => void
 }
 
 /** A replica's side of repair: it pulls whatever another node offers and it lacks, and gives a receipt if asked. */
@@ -68,6 +70,7 @@ export class Offers {
     if (underWay !== undefined) Object.assign(underWay, copying)
     else if (this.lacking(copying.summary).length === 0) this.#giveReceipt(copying)
     else if (this.#copying.size < maxTopicsCopying) this.#copy(copying)
+    else copying.cutShort?.()
   }
 
   #copy(copying: Copying): void {
@@ -144,6 +147,7 @@ export class Offers {
     const holders = this.#copying.get(topic)
     if (holders?.get(nameOf(copying)) === copying) holders.delete(nameOf(copying))
     if (holders?.size === 0) this.#copying.delete(topic)
+    if (copying.cutShort && this.lacking(copying.summary).length > 0) copying.cutShort()
   }
 
   lacking({ topic, tracks }: Summary): Wanted[] {

@@ -207,7 +207,7 @@ export class Parts {
       grew: (topic, isFirst) => this.#topicGrew(topic, isFirst),
       damaged: ({ topic, origin }, ranges) => {
         counters.damaged += sizeOf(ranges)
-        this.#stocker.doubt()
+        for (const part of [this.#stocker, this.#carrier]) part.doubt()
         log.error(
           { topic, origin, ranges },
           'found damaged messages in the store, and will copy them from the other replica',
@@ -287,7 +287,8 @@ export class Parts {
         this.#digests.offerArrived(message)
         return this.#offers.offerArrived(message, from)
       case 'covered':
-        for (const asker of [this.#digests, this.#handovers, this.#moves]) asker.coveredArrived(message, from)
+        for (const asker of [this.#digests, this.#handovers, this.#moves, this.#carrier])
+          asker.coveredArrived(message, from)
         return
 
       case 'moved':
@@ -439,7 +440,7 @@ export class Parts {
   #topicPlaced(topic: Topic): void {
     this.context.stock.recount(topic.name)
     this.#directory.topicChanged(topic)
-    for (const part of [this.balancing, this.#handovers, this.#keeper]) part.topicChanged(topic.name)
+    for (const part of [this.balancing, this.#handovers, this.#keeper, this.#splitter]) part.topicChanged(topic.name)
   }
 
   #topicGrew(topic: string, isFirst: boolean): void {

@@ -199,3 +199,40 @@ test("a wildcard is seldom renewed, and one from a gateway's last boot is taken 
   for (const topic of meters(20)) await publisher.publish(topic, 'x')
   expect(ofType(sent, 'push')).toEqual([])
 })
+
+test('a carrier of thousands of topics makes up for lost offers and pulls, and then costs nothing at rest', async () => {
+  const mesh = await staticMesh({ nodes: 4 })
+  const [west, east] = [mesh.nodes.slice(0, 2), mesh.nodes.slice(2)]
+  const laptop = mesh.join({ leaf: true, settings: { carry: ['meter/+'] } })
+  await mesh.settle()
+  const visit = async (island, other, lostType) => {
+    laptop.kill()
+    mesh.split([[...island, laptop], other])
+    laptop.start()
+    lose(mesh, ({ type }) => type === lostType)
+    await mesh.until(() => laptop.isServing)
+    laptop.broker.overlay.meet(island[0].member)
+    await mesh.advance(40 * second)
+    watch(mesh)
+    await mesh.advance(minute)
+  }
+  laptop.kill()
+  mesh.split([west, east])
+  await mesh.advance(20 * second)
+  for (const topic of meters(3000)) await mesh.until(() => west[0].send(topic, 'x'))
+  await mesh.whenAcknowledged()
+  laptop.start()
+
+  await visit(west, east, 'pulled')
+  expect(laptop.disk.runs()).toHaveLength(3000)
+  await visit(east, west, 'offer')
+  expect(east.map(({ disk }) => disk.runs().length)).toEqual([3000, 3000])
+  expect([...checkRestIsBounded(await mesh.measure(minute))]).toEqual([])
+})
+
+test('the quiet names of a namespace cost nothing at rest', async () => {
+  const mesh = await staticMesh({ nodes: 3 })
+  await mesh.nodes[0].link(...meters(500).map((name) => ['all', name]))
+  await mesh.advance(2 * minute)
+  expect([...checkRestIsBounded(await mesh.measure(minute))]).toEqual([])
+})

@@ -31,6 +31,8 @@ export interface AgendaPorts {
   isPaused(): boolean
   /** Those of this node's topics that matter. */
   topics(): string[]
+  /** One of them, at random. */
+  anyTopic(): string | undefined
   /** Whether it is heavy enough to be worth a decision. */
   matters(topic: string): boolean
   /** Whether this node leads the topic, and nothing speaks against moving it now. */
@@ -83,7 +85,7 @@ export class Agenda {
   }
 
   tick(): void {
-    const { settings, clock, random } = this.context
+    const { settings, clock } = this.context
     this.#decisionsLeft = Math.min(budget.burst, this.#decisionsLeft + budget.perSecond)
     if (this.#unplaced.size + this.#pass.length > 0) return this.#next.within(0)
     const restedMs = clock.nowMs() - this.#lastBusyMs
@@ -91,22 +93,27 @@ export class Agenda {
     const uses = this.#usesInView()
     const isPassDue =
       this.#wantsPass || this.#haveChanged(uses) || (this.ports.isNearlyFull() && restedMs >= 2 * passGapMs)
-    const topics = isPassDue || restedMs >= probeGapMs ? this.ports.topics() : []
+    if (isPassDue) this.#beginPass(uses)
+    else if (restedMs >= probeGapMs) this.#probe()
+    if (this.#pass.length > 0) this.#next.within(0)
+  }
+
+  #beginPass(uses: Map<NodeId, number>): void {
+    const topics = this.ports.topics()
     if (topics.length === 0) return
-    if (isPassDue) {
-      const thrift = { switch: 1, copy: this.ports.isNearlyFull() ? 1 : this.#copyThrift }
-      this.#wantsPass = thrift.copy > 1
-      this.#copyThrift = Math.max(1, thrift.copy / 2)
-      this.#usesAtLastPass = uses
-      const loads = topics.map((topic) => ({ topic, load: this.meter.loadOf(topic), thrift }))
-      this.#pass = loads.sort((a, b) => a.load - b.load).slice(-topicsPerPass)
-    } else {
-      this.#copyThrift = firstCopyThrift
-      this.#pass = topics
-        .splice(Math.floor(random() * topics.length), 1)
-        .map((topic) => ({ topic, thrift: probingThrift }))
-    }
-    this.#next.within(0)
+    const thrift = { switch: 1, copy: this.ports.isNearlyFull() ? 1 : this.#copyThrift }
+    this.#wantsPass = thrift.copy > 1
+    this.#copyThrift = Math.max(1, thrift.copy / 2)
+    this.#usesAtLastPass = uses
+    const loads = topics.map((topic) => ({ topic, load: this.meter.loadOf(topic), thrift }))
+    this.#pass = loads.sort((a, b) => a.load - b.load).slice(-topicsPerPass)
+  }
+
+  #probe(): void {
+    const topic = this.ports.anyTopic()
+    if (topic === undefined) return
+    this.#copyThrift = firstCopyThrift
+    this.#pass = [{ topic, thrift: probingThrift }]
   }
 
   #step(): void {

@@ -63,6 +63,7 @@ export class Balancing {
     this.#agenda = new Agenda(context, this.#decisions, moves, meter, this.#gossip, {
       isPaused: () => this.isPaused,
       topics: () => this.#candidates.list(),
+      anyTopic: () => this.#candidates.draw(),
       matters: (topic) => this.#candidates.matters(topic),
       mayMove: (topic, isNew) => this.#mayMove(topic, isNew),
       isNearlyFull: () => room.isNearlyFull,

@@ -39,6 +39,14 @@ export class Candidates {
     return [...this.#topics]
   }
 
+  /** One at random, without a look at the others. */
+  draw(): string | undefined {
+    if (this.#topics.size === 0) return undefined
+    const topic = [...this.#topics][Math.floor(this.context.random() * this.#topics.size)] ?? ''
+    this.consider(topic)
+    return this.#topics.has(topic) ? topic : undefined
+  }
+
   tick(): void {
     const { overlay, clock } = this.context
     const model = this.gossip.model()

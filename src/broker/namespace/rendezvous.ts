@@ -2,6 +2,7 @@ import { entry } from '../../../overlay/collections.js'
 import { type Coordinate, keyOf, sameCoordinate } from '../../../overlay/plane.js'
 import { Alarm } from '../../../overlay/runtime.js'
 import type { Context } from '../context.js'
+import { Deadlines } from '../deadlines.js'
 import { type Addressee, Audience } from '../fan-out/audience.js'
 import { HeadsSender } from '../heads-sender.js'
 import type { InterestTable } from '../interest-table.js'
@@ -21,7 +22,6 @@ interface Expansion {
 /** A name above some that are served here. */
 interface Source {
   readonly recall: number
-  renewedMs: number
   /** The last that its primary has sent. */
   heard?: { readonly summary: Summary; readonly atMs: number }
 }
@@ -38,6 +38,7 @@ export class Rendezvous {
   /** The names that it leads and that have subscribers, with their gateways. */
   #served = new Map<string, readonly Addressee[]>()
   readonly #sources = new Map<string, Source>()
+  readonly #renewals = new Deadlines<string>()
   readonly #expansions = new Map<string, Expansion>()
   /** Interests whose gateways may have missed something. */
   readonly #news: Interest[] = []
@@ -96,14 +97,14 @@ export class Rendezvous {
 
   /** This node may now be on an island, whose nodes have never heard of its interests. */
   viewChanged(): void {
-    for (const source of this.#sources.values()) source.renewedMs = -Infinity
+    for (const name of this.#sources.keys()) this.#renewals.set(name, 0)
     this.review()
   }
 
   tick(): void {
-    const nowMs = this.context.clock.nowMs()
-    for (const [name, source] of this.#sources) {
-      if (nowMs - source.renewedMs >= renewalMsOf(this.context, name, this.#sources.size)) this.#announce(name, source)
+    for (const name of this.#renewals.takeDue(this.context.clock.nowMs())) {
+      const source = this.#sources.get(name)
+      if (source !== undefined) this.#announce(name, source)
     }
     this.review()
   }
@@ -122,7 +123,7 @@ export class Rendezvous {
       this.#expansions.clear()
       this.#follow(namespace.above(this.#served.keys()))
     }
-    const arrived = [...this.#served].filter(([name]) => !before?.has(name))
+    const arrived = before === this.#served ? [] : [...this.#served].filter(([name]) => !before?.has(name))
     this.#catchUp([
       ...this.#news.splice(0),
       ...arrived.flatMap(([filter, all]) => all.map(({ at }) => ({ filter, gateway: at }))),
@@ -137,7 +138,7 @@ export class Rendezvous {
       if (this.#sources.has(name)) continue
       this.#announce(
         name,
-        entry(this.#sources, name, () => ({ recall: ++this.#version, renewedMs: 0 })),
+        entry(this.#sources, name, () => ({ recall: ++this.#version })),
       )
     }
   }
@@ -171,8 +172,9 @@ export class Rendezvous {
   #announce(filter: string, source: Source): void {
     const { context, boot } = this
     const withdrawn = !this.#sources.has(filter)
-    source.renewedMs = context.clock.nowMs()
+    const renewalMs = renewalMsOf(context, filter, this.#sources.size)
+    this.#renewals.set(filter, withdrawn ? Infinity : context.clock.nowMs() + renewalMs)
     const wish = { filter, boot, version: ++this.#version, recall: source.recall, withdrawn, forNamesBelow: true }
-    announce(context, interestOf(context, wish, renewalMsOf(context, filter, this.#sources.size)))
+    announce(context, interestOf(context, wish, renewalMs))
   }
 }

@@ -6,6 +6,7 @@ import { second } from '../../../overlay/runtime.js'
 import type { Context } from '../context.js'
 import type { Shelf } from '../shelf.js'
 import { inSlices } from '../slices.js'
+import { HostedParts, type Weights } from './hosted-parts.js'
 import type { Part, Seating, Split } from './seating.js'
 import type { Traffic } from './traffic.js'
 
@@ -21,7 +22,6 @@ const storageShare = 0.5
 const largestHalf = 0.9
 
 type Measure = 'visits' | 'bytes'
-type Weights = ReadonlyMap<string, number>
 
 export interface SplitterPorts {
   /** Its load over its capacity, as far as this node has heard. */
@@ -33,33 +33,38 @@ export class Splitter {
   #overloadedSinceMs: number | undefined
   #restUntilMs = 0
   readonly #busyMs = new WeakMap<Split, number>()
+  readonly #hosted: HostedParts
 
   constructor(
     private readonly context: Context,
-    private readonly shelf: Shelf,
+    shelf: Shelf,
     private readonly seating: Seating,
     private readonly traffic: Traffic,
     private readonly ports: SplitterPorts,
-  ) {}
+  ) {
+    this.#hosted = new HostedParts(context, shelf, seating)
+  }
+
+  topicChanged(name: string): void {
+    this.#hosted.topicChanged(name)
+  }
 
   tick(): void {
-    const { placement, settings, clock } = this.context
-    const hosted = this.seating.parts.filter(({ at }) => placement.at(at).isPrimary)
+    const { settings, clock } = this.context
+    this.#hosted.refresh()
+    const { all: hosted, halves, bytes } = this.#hosted
     if (hosted.length === 0) return
-    const weights = { visits: this.traffic.visits(), bytes: this.#bytesOf(hosted) }
+    const weights = { visits: this.#hosted.weigh(this.traffic.visits()), bytes }
     const limits = { visits: settings.splitLoad, bytes: storageShare * settings.nodeBytes }
-    const useOf = (parts: readonly Part[], measure: Measure): number =>
-      sumOf(
-        parts.flatMap(({ names }) => names),
-        weights[measure],
-      ) / limits[measure]
-    for (const part of hosted) this.#joinIfQuiet(part, Math.max(useOf([part], 'visits'), useOf([part], 'bytes')))
+    const useOf = (measure: Measure, part?: Part): number =>
+      (part ? weights[measure].ofPart(part) : weights[measure].total) / limits[measure]
+    for (const part of halves) this.#joinIfQuiet(part, Math.max(useOf('visits', part), useOf('bytes', part)))
 
-    const measure = useOf(hosted, 'visits') >= useOf(hosted, 'bytes') ? 'visits' : 'bytes'
+    const measure = useOf('visits') >= useOf('bytes') ? 'visits' : 'bytes'
     const nowMs = clock.nowMs()
-    this.#overloadedSinceMs = useOf(hosted, measure) > 1 ? (this.#overloadedSinceMs ?? nowMs) : undefined
+    this.#overloadedSinceMs = useOf(measure) > 1 ? (this.#overloadedSinceMs ?? nowMs) : undefined
     if (nowMs - (this.#overloadedSinceMs ?? nowMs) < overloadedMs || nowMs < this.#restUntilMs) return
-    const heaviest = hosted.reduce((a, b) => (useOf([b], measure) > useOf([a], measure) ? b : a))
+    const heaviest = hosted.reduce((a, b) => (useOf(measure, b) > useOf(measure, a) ? b : a))
     if (heaviest.names.length < 2 || !this.seating.maySplit || this.#heirOf(hosted.length) === undefined) return
     this.#restUntilMs = Infinity
     inSlices(
@@ -96,7 +101,7 @@ export class Splitter {
       halvesOf(
         yield* staticCut(
           graph,
-          graph.names.map((name) => weight.get(name) ?? 0),
+          graph.names.map((name) => weight.ofName(name)),
           { random },
         ),
       )
@@ -141,14 +146,8 @@ export class Splitter {
       .sort((a, b) => a.halves - b.halves || a.use - b.use)
     return ranked.find(({ halves }) => halves < hosted)?.node
   }
-
-  #bytesOf(parts: readonly Part[]): Weights {
-    return new Map(
-      parts.flatMap(({ names }) => names.map((name) => [name, this.shelf.topics.get(name)?.bytes ?? 0] as const)),
-    )
-  }
 }
 
 function sumOf(names: readonly string[], weights: Weights): number {
-  return names.reduce((sum, name) => sum + (weights.get(name) ?? 0), 0)
+  return names.reduce((sum, name) => sum + weights.ofName(name), 0)
 }
