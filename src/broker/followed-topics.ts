@@ -266,12 +266,15 @@ export class FollowedTopics implements Follower {
     if (routes.isEmpty) return
     const isReadable = this.#mayRead(topic)
     if (!isReadable && !mayPark) return
-    if (isReadable) {
+    const room = this.#handout.isPaused ? topicsWhilePaused : topicsAtOnce
+    // A survey brings thousands of these at once, and a reader for each would only be dropped again.
+    const needsPull =
+      news.kind === 'surveyed' && routes.wantsValues && this.ports.watermarks.of(topic).value !== undefined
+    if (isReadable && !(mayPark && needsPull && this.#behind.size >= room)) {
       const followed = this.#open(topic, routes, from)
       this.#show(followed, news)
       // The gateway may know of more than this news, and a subscription that looks back is owed that too.
       if (mayPark && this.isCurrent(followed)) this.#showWatermark(followed)
-      const room = this.#handout.isPaused ? topicsWhilePaused : topicsAtOnce
       if (this.#behind.size <= room || !this.#behind.has(followed) || followed.hasSpoken || !mayPark) return
       this.drop(followed)
     }
@@ -353,7 +356,7 @@ export class FollowedTopics implements Follower {
     const known = this.#topics.get(topic) ?? this.#unpark(topic)
     const watermark = this.ports.watermarks.of(topic)
     const routes = known?.routes ?? this.ports.routesOf(topic)
-    if (routes.isEmpty || !this.#mayRead(topic) || !routes.isBinding || ageMs > routes.maxAgeMs(true)) return 'clear'
+    if (routes.isEmpty || !this.#mayRead(topic) || ageMs > routes.maxAgeMs(true)) return 'clear'
     const followed = known ?? this.#open(topic, routes, watermark)
     const cursor = followed.reader.cursor(origin)
     const isAwaited = this.#handout.isPaused || cursor.expects(sequence)

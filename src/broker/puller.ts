@@ -192,9 +192,12 @@ export class Puller {
     this.#failures.set(need, failures)
     queue.bytesInFlight -= expectedBytes
     this.#pump.within(0)
-    this.context.clock.after(pausesMs[failures] ?? second, () => {
+    const again = (): void => {
       this.#engaged.delete(need)
       this.want(need)
-    })
+    }
+    const pauseMs = pausesMs[failures] ?? second
+    if (pauseMs === 0) again()
+    else this.context.clock.after(pauseMs, again)
   }
 }

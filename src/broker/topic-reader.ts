@@ -7,7 +7,7 @@ import { covers } from './ranges.js'
 import { type Copy, gatewayOf, type Origin } from './run.js'
 import { StoreChoice, type StoreChoiceHost } from './stores/store-choice.js'
 import { ValueCursor, type ValueHost } from './value-cursor.js'
-import { type AgedValue, isValueTrack, type Value } from './values.js'
+import { type AgedValue, isValueTrack, type Rank } from './values.js'
 import { lastIn, valueOf, type Watermark } from './watermarks.js'
 
 const tidyEveryOrigins = 1024
@@ -69,7 +69,7 @@ export class TopicReader implements Need, ValueHost {
   }
 
   /** From the next summary on, and whether or not it has been delivered before, unless it is `given`. */
-  wantValue(given?: Value): void {
+  wantValue(given?: Rank): void {
     this.#value = new ValueCursor(this, given)
   }
 

@@ -1,7 +1,7 @@
 import type { Pulled, TrackSummary, Wanted } from './messages.js'
 import { span } from './ranges.js'
 import type { Copy } from './run.js'
-import { type AgedValue, asPublished, hasLapsed, outranks, type Value, valuesIn } from './values.js'
+import { type AgedValue, asPublished, hasLapsed, outranks, type Rank, valuesIn } from './values.js'
 
 /** After this many answers without it, a value has been replaced, and the next summary names its successor. */
 const maxTries = 3
@@ -21,20 +21,20 @@ export class ValueCursor {
   tries = 0
   #newest: AgedValue | undefined
   #bornMs = 0
-  #given: Value | undefined
+  #given: Rank | undefined
   /** The topic had a value when the filter was added, and the subscriber has had none. */
   #isOwed = false
 
   /** `given` is a value that the subscriber has had, or has no use for. */
   constructor(
     private readonly host: ValueHost,
-    given: Value | undefined,
+    given: Rank | undefined,
   ) {
     this.#given = given
   }
 
   /** Whether one that was made with this value as `given` would do the same. */
-  standsAt(value: Value | undefined): boolean {
+  standsAt(value: Rank | undefined): boolean {
     const isKnown = value === undefined || !outranks(value, this.#newest) || !outranks(value, this.#given)
     return isKnown && !this.#isOwed && this.wanted === undefined
   }

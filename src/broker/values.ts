@@ -26,6 +26,9 @@ export interface Value extends Nomination {
   readonly count: number
 }
 
+/** Enough of a value to tell which of two is the newer, which needs no parsing of its track's name. */
+export type Rank = Pick<Value, 'track' | 'stamp'>
+
 export interface AgedValue extends Value {
   readonly ageMs: number
 }
@@ -60,7 +63,7 @@ export function valuesIn(tracks: readonly TrackSummary[]): AgedValue[] {
 }
 
 /** Any value outranks none, and names break ties. */
-export function outranks(a: Value, b: Value | undefined): boolean {
+export function outranks(a: Rank, b: Rank | undefined): boolean {
   return b === undefined || a.stamp > b.stamp || (a.stamp === b.stamp && a.track > b.track)
 }
 

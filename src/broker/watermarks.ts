@@ -5,7 +5,7 @@ import type { TrackSummary } from './messages.js'
 import { highest, span } from './ranges.js'
 import type { Origin } from './run.js'
 import { inSlices, visiting } from './slices.js'
-import { isValueTrack, outranks, type Value, valueIn, valuesIn } from './values.js'
+import { isValueTrack, outranks, type Rank, valuesIn } from './values.js'
 
 /** Of the heap: a topic beside its name, each of its tracks, and its value. */
 const weights = { topic: 170, track: 72, value: 150 }
@@ -128,8 +128,8 @@ export function lastIn({ tracks }: Watermark, origin: Origin): number {
   return tracks.find((mark) => mark.origin === origin)?.last ?? 0
 }
 
-export function valueOf({ value }: Watermark): Value | undefined {
-  return value && valueIn(value.origin, value.last)
+export function valueOf({ value }: Watermark): Rank | undefined {
+  return value && { track: value.origin, stamp: value.last }
 }
 
 /** As much of a summary as the watermark knows. */

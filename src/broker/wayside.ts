@@ -1,4 +1,5 @@
-import { type Coordinate, keyOf } from '../../overlay/plane.js'
+import { entry } from '../../overlay/collections.js'
+import { type Coordinate, keyOf, sameCoordinate } from '../../overlay/plane.js'
 import { second } from '../../overlay/runtime.js'
 import type { Caches } from './caches.js'
 import { type Context, serials } from './context.js'
@@ -13,9 +14,12 @@ const maxPending = 1024
 const maxAskers = 1024
 
 interface Pending {
-  readonly wish: string
+  readonly pull: Pull
+  readonly target: Coordinate
   readonly sentMs: number
   readonly askers: Pick<Pull, 'id' | 'asker'>[]
+  /** Worked out once another pull of its topic comes by, which few have. */
+  wish?: string
 }
 
 /**
@@ -25,7 +29,7 @@ interface Pending {
  */
 export class Wayside {
   readonly #pending = new Map<number, Pending>()
-  readonly #byWish = new Map<string, Pending>()
+  readonly #byTopic = new Map<string, Set<Pending>>()
   readonly #nextId: () => number
 
   constructor(
@@ -38,7 +42,7 @@ export class Wayside {
   /** Returns whether it has taken the pull over. */
   takes(pull: Pull, target: Coordinate): boolean {
     const { overlay, placement, clock, counters } = this.context
-    const { id, asker, topic, wanted, enoughBytes, rank, delegation } = pull
+    const { id, asker, topic, wanted, enoughBytes, rank } = pull
     if (rank !== 0 || placement.at(target).isPrimary) return false
     // Only a replica can put several origins' runs in order.
     const cached = wanted.length === 1 && wanted[0] && this.caches.read(topic, wanted[0], enoughBytes)
@@ -47,36 +51,53 @@ export class Wayside {
       overlay.sendToNode(asker, { type: 'pulled', id, copies, bounds: [bound], expecting: false, forReader: true })
       return true
     }
-    // A pull that is sent on after a move may come by again, and must not wait for itself.
-    const wish = JSON.stringify([topic, keyOf(target), delegation?.version, wanted, enoughBytes, pull.where ?? []])
-    const same = this.#byWish.get(wish)
-    if (same !== undefined && clock.nowMs() - same.sentMs < shareMs && same.askers.length < maxAskers) {
+    const same = this.#sameAs(pull, target)
+    if (same !== undefined) {
       same.askers.push({ id, asker })
       counters.sharedPulls++
       return true
     }
     if (this.#pending.size >= maxPending) return false
-    const [ownId, pending] = [this.#nextId(), { wish, sentMs: clock.nowMs(), askers: [{ id, asker }] }]
-    this.#pending.set(ownId, pending)
-    this.#byWish.set(wish, pending)
-    overlay.sendToOwner(target, { ...pull, id: ownId, asker: overlay.self.at })
+    // The answer to this node's own pull comes here anyway, and need not be passed on to it.
+    const isOwn = sameCoordinate(asker, overlay.self.at) && !this.#pending.has(id)
+    const sent = isOwn ? pull : { ...pull, id: this.#nextId(), asker: overlay.self.at }
+    const pending = { pull: sent, target, sentMs: clock.nowMs(), askers: isOwn ? [] : [{ id, asker }] }
+    this.#pending.set(sent.id, pending)
+    entry(this.#byTopic, topic, () => new Set<Pending>()).add(pending)
+    overlay.sendToOwner(target, sent)
     return true
   }
 
   pulledArrived(answer: Pulled): void {
     const pending = this.#pending.get(answer.id)
     if (pending === undefined) return
-    this.#forget(answer.id, pending)
+    this.#forget(pending)
     for (const { id, asker } of pending.askers) this.context.overlay.sendToNode(asker, { ...answer, id })
   }
 
   tick(): void {
     const nowMs = this.context.clock.nowMs()
-    for (const [id, pending] of this.#pending) if (nowMs - pending.sentMs > pendingMs) this.#forget(id, pending)
+    for (const pending of this.#pending.values()) if (nowMs - pending.sentMs > pendingMs) this.#forget(pending)
   }
 
-  #forget(id: number, pending: Pending): void {
-    this.#pending.delete(id)
-    if (this.#byWish.get(pending.wish) === pending) this.#byWish.delete(pending.wish)
+  /** A pull under way that this one can wait for. */
+  #sameAs(pull: Pull, target: Coordinate): Pending | undefined {
+    const others = this.#byTopic.get(pull.topic)
+    if (others === undefined) return undefined
+    const [wish, nowMs] = [wishOf(pull, target), this.context.clock.nowMs()]
+    const isOpen = ({ sentMs, askers }: Pending): boolean => nowMs - sentMs < shareMs && askers.length < maxAskers
+    return [...others].findLast((other) => isOpen(other) && (other.wish ??= wishOf(other.pull, other.target)) === wish)
   }
+
+  #forget(pending: Pending): void {
+    const { id, topic } = pending.pull
+    const others = this.#byTopic.get(topic)
+    this.#pending.delete(id)
+    if (others?.delete(pending) && others.size === 0) this.#byTopic.delete(topic)
+  }
+}
+
+/** It has the place too, as a pull that is sent on after a move may come by again, and must not wait for itself. */
+function wishOf({ delegation, wanted, enoughBytes, where = [] }: Pull, target: Coordinate): string {
+  return JSON.stringify([keyOf(target), delegation?.version, wanted, enoughBytes, where])
 }

@@ -1,3 +1,5 @@
+// The global of this name is a getter, which costs as much as reading the clock.
+import { performance } from 'node:perf_hooks'
 import type { Cancel, Clock } from '../../overlay/runtime.js'
 
 /** Node runs a timer that is set beyond this at once. */

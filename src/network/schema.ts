@@ -56,7 +56,9 @@ function recordConverter(type: protobuf.Type, direction: Direction): Convert {
   const code = codegen(['source'], `${type.name}$${direction}`)('const result = {}')('let item')
   for (const [at, { name, repeated, required }] of type.fieldsArray.entries()) {
     // A decoded message inherits a default for each field that was absent.
-    code('item = Object.hasOwn(source, %j) ? source[%j] : undefined', name, name)
+    if (direction === 'decode' && !repeated && !required)
+      code('item = Object.hasOwn(source, %j) ? source[%j] : undefined', name, name)
+    else code('item = source[%j]', name)
     if (repeated) code('result[%j] = (item ?? []).map(converters[%i])', name, at)
     else code('if (item !== undefined) result[%j] = converters[%i](item)', name, at)
     if (required) code('else throw new TypeError(%j)', `${type.name}.${name} is missing`)

@@ -66,3 +66,17 @@ test('a message does not wait for one that its subscriber is not owed', async ()
   await mesh.advance(200)
   expect(subscriber.payloads.toSorted()).toEqual(['0', '1'])
 })
+
+test('a message waits for a predecessor whose filter has yet to start', async () => {
+  const mesh = await staticMesh({ nodes: 4 })
+  const payloads = []
+  const deliver = (messages) => payloads.push(...messages.map(({ payload }) => Buffer.from(payload).toString()))
+  const following = mesh.nodes[0].broker.follow({}, { deliver })
+  following.add(topics[1], { withValues: false })
+  await mesh.advance(second)
+  lose(mesh, ({ type }) => type === 'subscribe')
+  following.add('edge/#', { withValues: false })
+  await interleave(mesh, mesh.nodes[1], ['birth', 'data'])
+  await mesh.until(() => payloads.length === 2)
+  expect(payloads).toEqual(['birth', 'data'])
+})
