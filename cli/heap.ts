@@ -9,6 +9,8 @@ const growthPercent = { least: 10, most: 100 }
 const leanBytes = 256 * mebibyte
 /** Of the budget. The young generation doubles for as long as it is smaller. */
 const youngShare = 1 / 20
+/** Buffers come and go by the megabyte, and malloc keeps their high-water mark and the holes between them. */
+const bufferWeight = 3
 
 /** Runs the start of a daemon, and from then on fits V8's heap to the memory that the daemon may use. */
 export async function withLeanHeap<Started extends { readonly memoryBytes: number }>(
@@ -21,8 +23,8 @@ export async function withLeanHeap<Started extends { readonly memoryBytes: numbe
     const { memoryBytes } = started
     const youngBytes = getHeapSpaceStatistics().find(({ space_name: name }) => name === 'new_space')?.space_size ?? 0
     // Half of the room, since pages are not full and buffers wait for the collector too.
-    const usedBytes = getHeapStatistics().used_heap_size
-    const roomBytes = Math.min(memoryBytes - besideHeapBytes, leanBytes) - usedBytes
+    const { used_heap_size: usedBytes, external_memory: bufferBytes } = getHeapStatistics()
+    const roomBytes = Math.min(memoryBytes - besideHeapBytes, leanBytes) - usedBytes - bufferWeight * bufferBytes
     setGrowth((50 * roomBytes) / usedBytes, youngBytes < youngShare * memoryBytes)
   }
   new PerformanceObserver(fit).observe({ entryTypes: ['gc'] })
