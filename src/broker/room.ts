@@ -83,15 +83,17 @@ export class Room {
 
   vacancyArrived(vacancy: Vacancy): void {
     const { topic, gateway } = vacancy
-    const { isPrimary, isReplica, partner } = this.context.placement.of(topic)
+    const { isPrimary, isReplica, partner, delegation } = this.context.placement.of(topic)
     const { memory, overlay } = this.context
     const lacksMemory = this.shelf.topics.has(topic)
       ? memory.fullness >= tracksShares.refusal
       : !memory.hasRoomFor('topics')
     if (isReplica && lacksMemory) overlay.sendToNode(gateway, { type: 'full', topic })
     if (isReplica) this.warnIfNearlyFull(topic, gateway)
-    if (isPrimary && partner && !vacancy.relayed)
-      this.context.overlay.sendToNode(partner.at, { ...vacancy, relayed: true })
+    if (vacancy.relayed) return
+    if (isPrimary && partner) overlay.sendToNode(partner.at, { ...vacancy, relayed: true })
+    // The gateway publishes nothing, so nothing else would tell it. It would take the silence for room.
+    if (!isPrimary && delegation) overlay.sendToNode(gateway, { type: 'moved', topic, delegation })
   }
 
   /** What gateways have taken in before they heard of a lack still fits. So does any record, since they begin no more once they have. */

@@ -100,3 +100,16 @@ test('two drains at once do not leave a single node with all the topics', async 
   expect(outcomes.map(({ reason }) => reason?.message)).toContainEqual(expect.stringContaining('needs 2 other nodes'))
   expect(mesh.nodes.filter(({ hasCell }) => hasCell).length).toBeGreaterThanOrEqual(2)
 })
+
+test('a topic stays refused when its full secondary becomes its primary', async () => {
+  const mesh = await staticMesh({ nodes: 2 })
+  const [primary, secondary] = mesh.closestTo('feeder/7')
+  secondary.configure({ nodeBytes: 100 * kibibyte })
+  const gateway = mesh.join({ leaf: true })
+  await mesh.settle()
+  const send = () => gateway.send('feeder/7', 'x'.repeat(kibibyte))
+  while (gateway.counters.refused === 0) await mesh.advance(100).then(send).catch(String)
+  await primary.move('feeder/7', secondary)
+  await mesh.advance(10 * second)
+  expect(send).toThrow(/are full/)
+})
