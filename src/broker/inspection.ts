@@ -135,10 +135,11 @@ export class Inspection {
   ) {}
 
   async status(): Promise<MeshStatus> {
-    const { answers, complete } = await gather((events) => this.context.overlay.ask('mesh', { type: 'census' }, events))
+    const { overlay } = this.context
+    const { answers, complete } = await gather((events) => overlay.ask('mesh', { type: 'census' }, events))
     const reports = answers
       .filter((answer) => answer.type === 'report')
-      .filter(({ member }) => this.context.overlay.admits(member))
+      .filter(({ member }) => member.id === overlay.self.id || overlay.admits(member))
     const model = new LoadModel<NodeId>()
     for (const { nodes, load } of reports.flatMap(({ shares }) => shares)) model.add(nodes, load)
     const nodes = reports.map((report) => {

@@ -194,3 +194,10 @@ describe('a permit', () => {
     expect(permitFor({}, { clientId: 'c' }, [everyone]).mayPublish('in//c-x')).toBe(false)
   })
 })
+
+test('a node that has heard of its own revocation still shows itself in its status', async () => {
+  const mesh = await staticMesh({ nodes: 1 })
+  const [node] = mesh.nodes
+  await node.enact((authority) => authority.revoke(node.known))
+  expect((await node.status()).nodes.map(({ id }) => id)).toEqual([node.id])
+})
