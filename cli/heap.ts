@@ -4,7 +4,7 @@ import { mebibyte } from '../overlay/runtime.js'
 import { besideHeapBytes } from '../src/daemon/memory.js'
 
 /** Left alone, V8 lets the heap grow to four times what is alive before it collects. */
-const growthPercent = { least: 10, most: 100 }
+const growthPercent = { least: 10, most: 200 }
 /** A larger heap than this always grows by the least. */
 const leanBytes = 256 * mebibyte
 /** Of the budget. The young generation doubles for as long as it is smaller. */

@@ -20,11 +20,10 @@ export class SystemClock implements Clock {
 
   after(delayMs: number, action: () => void): Cancel {
     if (this.#stopped) return () => undefined
-    let immediate: NodeJS.Immediate | undefined
+    if (delayMs <= 0) return this.#inNextTurn(action)
     let timer: NodeJS.Timeout | undefined
     const cancel = (): void => {
       this.#pending.delete(cancel)
-      clearImmediate(immediate)
       clearTimeout(timer)
     }
     const run = (): void => {
@@ -32,8 +31,7 @@ export class SystemClock implements Clock {
       action()
     }
     const wait = (leftMs: number): void => {
-      if (leftMs <= 0) immediate = setImmediate(run)
-      else if (leftMs <= longestTimerMs) timer = setTimeout(run, Math.ceil(leftMs))
+      if (leftMs <= longestTimerMs) timer = setTimeout(run, Math.ceil(leftMs))
       else timer = setTimeout(wait, longestTimerMs, leftMs - longestTimerMs)
     }
     this.#pending.add(cancel)
@@ -44,5 +42,13 @@ export class SystemClock implements Clock {
   stop(): void {
     this.#stopped = true
     for (const cancel of this.#pending) cancel()
+  }
+
+  /** These are most timers, and keep no process alive. In a set that lasts, each would leave garbage in the old generation. */
+  #inNextTurn(action: () => void): Cancel {
+    const immediate = setImmediate(() => {
+      if (!this.#stopped) action()
+    })
+    return () => clearImmediate(immediate)
   }
 }
