@@ -1,6 +1,7 @@
 import { Decoder, Encoder } from '@msgpack/msgpack'
 import { concatBytes } from '@noble/hashes/utils.js'
 import type { ZodType } from 'zod'
+import { paging } from '../../../overlay/collections.js'
 import { SedaxError } from '../../../overlay/errors.js'
 import { mebibyte } from '../../../overlay/runtime.js'
 import { packBody, packedSize, packProperties, unpack } from '../body.js'
@@ -17,6 +18,7 @@ import { changesShape, headerShape, pieceShape, versionShape } from './shapes.js
 
 const version = 1
 const pieceBytes = mebibyte
+const changesPerPage = 1024
 
 export interface Header {
   readonly version: typeof version
@@ -92,17 +94,30 @@ export function headerBody(header: Omit<Header, 'version'> | undefined): Uint8Ar
 }
 
 export function changeBodies(changes: readonly Change[], withHeader: boolean): Uint8Array[] {
-  if (changes.length === 0) return []
-  const bytes = changes.some(([key]) => key.startsWith('r')) ? fixedWidth.encode(changes) : pack(changes)
-  const of = Math.ceil(bytes.length / pieceBytes)
-  return Array.from({ length: of }, (_, index) =>
-    bodyOf({
-      index,
-      of,
-      withHeader,
-      bytes: bytes.subarray(index * pieceBytes, (index + 1) * pieceBytes),
-    } satisfies Piece),
-  )
+  const pieces: Uint8Array[] = []
+  for (const part of partsOf(changes))
+    for (let at = 0; at < part.length; at += pieceBytes) pieces.push(part.subarray(at, at + pieceBytes))
+  return pieces.map((bytes, index) => bodyOf({ index, of: pieces.length, withHeader, bytes } satisfies Piece))
+}
+
+/**
+ * The bytes of one MessagePack array, made a page at a time. A historian's notes are megabytes, and an encoder would double its
+ * buffer up to their size, and keep it for good.
+ */
+function* partsOf(changes: readonly Change[]): Generator<Uint8Array> {
+  const chosen = changes.some(([key]) => key.startsWith('r')) ? fixedWidth : encoder
+  let head = arrayHeadOf(changes.length)
+  for (const page of paging(changes, changesPerPage)) {
+    yield concatBytes(head, chosen.encodeSharedRef(page).subarray(arrayHeadOf(page.length).length))
+    head = new Uint8Array()
+  }
+}
+
+/** MessagePack's fixarray, array 16 or array 32. */
+function arrayHeadOf(length: number): Uint8Array {
+  if (length < 16) return Uint8Array.of(0x90 + length)
+  if (length < 2 ** 16) return Uint8Array.of(0xdc, length >> 8, length)
+  return Uint8Array.of(0xdd, length >> 24, length >> 16, length >> 8, length)
 }
 
 export function headerIn(value: Copy): Header {
