@@ -22,9 +22,9 @@ export async function withLeanHeap<Started extends { readonly memoryBytes: numbe
   const fit = (): void => {
     const { memoryBytes } = started
     const youngBytes = getHeapSpaceStatistics().find(({ space_name: name }) => name === 'new_space')?.space_size ?? 0
-    // Half of the room, since pages are not full and buffers wait for the collector too.
     const { used_heap_size: usedBytes, external_memory: bufferBytes } = getHeapStatistics()
     const roomBytes = Math.min(memoryBytes - besideHeapBytes, leanBytes) - usedBytes - bufferWeight * bufferBytes
+    // Half of the room, since pages are not full and buffers wait for the collector too.
     setGrowth((50 * roomBytes) / usedBytes, youngBytes < youngShare * memoryBytes)
   }
   new PerformanceObserver(fit).observe({ entryTypes: ['gc'] })

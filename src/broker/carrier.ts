@@ -86,13 +86,12 @@ export class Carrier {
     // At the end of the line, or one full replica would hold up the offers to all others.
     for (const topic of this.#unconfirmed) this.#unoffered.add(topic)
     this.#unconfirmed.clear()
-    if (this.#hasArrived || this.#walk === undefined)
-      this.#walk = {
-        topics: this.shelf.topics.values(),
-        perTick: topicsPerTick[this.#hasArrived ? 'onArrival' : 'later'],
-      }
-    if (this.#hasArrived) this.#receipt = this.#nextReceipt()
-    this.#hasArrived = false
+    if (this.#hasArrived) {
+      this.#hasArrived = false
+      this.#receipt = this.#nextReceipt()
+      this.#walk = { topics: this.shelf.topics.values(), perTick: topicsPerTick.onArrival }
+    }
+    this.#walk ??= { topics: this.shelf.topics.values(), perTick: topicsPerTick.later }
     this.#round.dueMs = context.clock.nowMs() + this.#round.pauseMs
     this.#round.pauseMs = Math.min(roundMs.longest, 2 * this.#round.pauseMs)
   }

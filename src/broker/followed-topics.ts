@@ -354,10 +354,9 @@ export class FollowedTopics implements Follower {
 
   #fateOf(origin: Origin, { topic, sequence }: Predecessor, ageMs: number): Fate {
     const known = this.#topics.get(topic) ?? this.#unpark(topic)
-    const watermark = this.ports.watermarks.of(topic)
     const routes = known?.routes ?? this.ports.routesOf(topic)
     if (routes.isEmpty || !this.#mayRead(topic) || ageMs > routes.maxAgeMs(true)) return 'clear'
-    const followed = known ?? this.#open(topic, routes, watermark)
+    const followed = known ?? this.#open(topic, routes, this.ports.watermarks.of(topic))
     const cursor = followed.reader.cursor(origin)
     const isAwaited = this.#handout.isPaused || cursor.expects(sequence)
     const fate = cursor.hasPassed(sequence) ? 'clear' : isAwaited ? 'awaited' : 'unknown'

@@ -8,12 +8,13 @@ import type { Directory } from './delegation/directory.js'
 import { type Addressee, Audience } from './fan-out/audience.js'
 import { FilterIndex } from './filter-index.js'
 import { withdrawalOf } from './interests.js'
+import { heapBytesOf } from './memory.js'
 import { type Interest, pageBytes } from './messages.js'
 import { inSlices } from './slices.js'
 import { isWildcard } from './topics.js'
 
 /** Of the heap, beside its filter. A wildcard has a branch for each of its levels too. */
-const weights = { lease: 850, level: 450 }
+const weights = { entry: 850, level: 450 }
 /** A full cache of audiences is emptied. */
 const maxCached = 4096
 const leasesPerSlice = 256
@@ -78,8 +79,11 @@ export class InterestTable {
     const known = this.#leases.get(name)
     if (known !== undefined && known.interest.version >= interest.version) return undefined
     const { memory } = this.context
-    if (known === undefined && !memory.hasRoomFor('interests')) return void memory.refusal('interests')
-    if (known === undefined) memory.charge('interests', heapBytesOf(interest))
+    if (known === undefined && !memory.hasRoomFor('interests')) {
+      memory.warn('interests')
+      return undefined
+    }
+    if (known === undefined) memory.charge('interests', heapBytesOf(interest.filter, weights))
     const lease = { interest, lapsesMs: this.context.clock.nowMs() + interest.remainingMs }
     this.#leases.set(name, lease)
     this.#lapses.set(name, lease.lapsesMs)
@@ -130,7 +134,7 @@ export class InterestTable {
     for (const name of this.#lapses.takeDue(nowMs)) {
       const lease = this.#leases.get(name)
       if (lease === undefined) continue
-      this.context.memory.charge('interests', -heapBytesOf(lease.interest))
+      this.context.memory.charge('interests', -heapBytesOf(lease.interest.filter, weights))
       this.revision++
       this.#leases.delete(name)
       this.#index.delete(lease.interest.filter, lease)
@@ -185,10 +189,6 @@ function audienceOf(interests: readonly Interest[]): Audience {
   return interests.length === 0
     ? Audience.nobody
     : new Audience(interests.map(({ gateway, cluster, address }) => ({ at: gateway, cluster, address })))
-}
-
-function heapBytesOf({ filter }: Interest): number {
-  return weights.lease + 2 * filter.length + (isWildcard(filter) ? weights.level * filter.split('/').length : 0)
 }
 
 function paged(interests: readonly Interest[]): Interest[][] {

@@ -1,6 +1,7 @@
 import { LimitError } from '../../overlay/errors.js'
 import { mebibyte, minute, type Runtime } from '../../overlay/runtime.js'
 import type { BrokerSettings } from './settings.js'
+import { isWildcard } from './topics.js'
 
 /**
  * What grows with a node's users, and the share of the budget for state at which each stops. Those that stop later leave room for
@@ -89,19 +90,29 @@ export class Memory {
     if (!this.hasRoomFor(use)) throw this.refusal(use)
   }
 
-  /** It is logged too, at most once a minute. */
+  /** It is logged too. */
   refusal(use: Use): LimitError {
-    const { clock, log } = this.runtime
-    const budget = `${Math.round(this.budgetBytes / mebibyte)} MiB`
-    const error = new LimitError(
-      `This node has no memory ${wants[use]}, within its ${budget}. Raise limits.memory, or spread the load over more nodes.`,
-    )
-    if (clock.nowMs() - this.#warnedMs >= minute) {
-      this.#warnedMs = clock.nowMs()
-      log.warn({ bytes: { ...this.#used } }, error.message)
-    }
-    return error
+    this.warn(use)
+    return new LimitError(this.#lackOf(use))
   }
+
+  /** For a refusal that no client is told of. It is logged at most once a minute. */
+  warn(use: Use): void {
+    const { clock, log } = this.runtime
+    if (clock.nowMs() - this.#warnedMs < minute) return
+    this.#warnedMs = clock.nowMs()
+    log.warn({ bytes: { ...this.#used } }, this.#lackOf(use))
+  }
+
+  #lackOf(use: Use): string {
+    const budget = `${Math.round(this.budgetBytes / mebibyte)} MiB`
+    return `This node has no memory ${wants[use]}, within its ${budget}. Raise limits.memory, or spread the load over more nodes.`
+  }
+}
+
+/** What a filter takes in an index: its text, its entry, and for a wildcard a branch at each level. */
+export function heapBytesOf(filter: string, weights: { readonly entry: number; readonly level: number }): number {
+  return weights.entry + 2 * filter.length + (isWildcard(filter) ? weights.level * filter.split('/').length : 0)
 }
 
 /** One keeper's charge, for a keeper that knows its whole size more easily than each change. */

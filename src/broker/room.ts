@@ -63,7 +63,7 @@ export class Room {
   canTake({ topic, origin }: Pick<TrackName, 'topic'> & Partial<TrackName>, bytes: number): boolean {
     const { stock, placement, settings, memory } = this.context
     if (!this.#hasMemoryFor(topic, origin)) {
-      memory.refusal('topics')
+      memory.warn('topics')
       return false
     }
     // The oldest of the stock make way at the next sweep.
@@ -111,7 +111,7 @@ export class Room {
     if (clock.nowMs() - this.#told.sinceMs >= second) this.#told = { sinceMs: clock.nowMs(), gateways: new Set() }
     if (this.#told.gateways.has(keyOf(gateway))) return
     this.#told.gateways.add(keyOf(gateway))
-    memory.refusal('topics')
+    memory.warn('topics')
     const lacks: Lack[] = memory.fullness >= tracksShares.refusal ? ['topics', 'tracks'] : ['topics']
     for (const lack of lacks) overlay.sendToNode(gateway, { type: 'full', topic: lackPrefix + lack })
   }

@@ -11,6 +11,7 @@ import type { Following, HistoryWindow, Reader, Sink } from './gateway.js'
 import { LastMessages, type Window } from './history/last-messages.js'
 import { checkWindow } from './history/window.js'
 import { announce, interestOf, renewalMsOf } from './interests.js'
+import { heapBytesOf } from './memory.js'
 import type { BrokerMessage, Cached, Heads, Holdings, Interest, Push, TrackSummary } from './messages.js'
 import type { News, Surveyed } from './news.js'
 import type { Progress } from './progress.js'
@@ -25,7 +26,7 @@ import { isValueTrack } from './values.js'
 import { isMemorable, noWatermark, Watermarks } from './watermarks.js'
 
 /** Of the heap, beside the filter's text: what a client's gateway keeps for each filter, and for each level of a wildcard. */
-const weights = { filter: 2000, level: 1300 }
+const weights = { entry: 2000, level: 1300 }
 /** Each is a few packets, and a client may add thousands of filters at once. */
 const surveysAtOnce = 128
 const renewalsPerTick = 512
@@ -209,7 +210,7 @@ export class Subscriptions {
   #add(filter: string, subscription: Subscription, recall: boolean): void {
     checkFollowable(filter)
     this.context.memory.check('subscriptions')
-    this.context.memory.charge('subscriptions', heapBytesOf(filter))
+    this.context.memory.charge('subscriptions', heapBytesOf(filter, weights))
     const group = entry(this.#groups, filter, () => ({
       filter,
       members: new Set<Subscription>(),
@@ -229,7 +230,7 @@ export class Subscriptions {
     group.waiting?.askers.delete(subscription)
     this.#index.delete(group.filter, subscription)
     this.#reached.clear()
-    this.context.memory.charge('subscriptions', -heapBytesOf(filter))
+    this.context.memory.charge('subscriptions', -heapBytesOf(filter, weights))
     if (group.members.size > 0) return
     this.#groups.delete(group.filter)
     this.#announce(group)
@@ -315,8 +316,4 @@ export class Subscriptions {
     const wish = { filter, boot: this.boot, version: ++this.#version, recall, withdrawn: members.size === 0 }
     return interestOf(this.context, { subscribers: members.size, ...wish }, renewalMs)
   }
-}
-
-function heapBytesOf(filter: string): number {
-  return weights.filter + 2 * filter.length + (isWildcard(filter) ? weights.level * filter.split('/').length : 0)
 }

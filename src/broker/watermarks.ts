@@ -71,7 +71,7 @@ export class Watermarks {
       const mark = { origin: tracks[at]?.origin ?? this.#shared(origin), last, bornMs: nowMs - ageMs }
       tracks = at < 0 ? this.#tidied(tracks).concat(mark) : tracks.with(at, mark)
     }
-    const [newest] = heard.some(({ origin }) => isValueTrack(origin)) ? valuesIn(heard) : []
+    const [newest] = valuesIn(heard)
     if (newest !== undefined && outranks(newest, valueOf(before)))
       value = { origin: newest.track, last: newest.stamp, bornMs: nowMs - newest.ageMs }
     if (tracks === before.tracks && value === before.value && !always) return before
