@@ -3,12 +3,14 @@ import { entry } from '../../overlay/collections.js'
 import { kibibyte, mebibyte, second } from '../../overlay/runtime.js'
 import type { Context } from './context.js'
 import type { Delivery, Predecessor } from './gateway.js'
+import { Charge } from './memory.js'
 import type { Origin } from './run.js'
 
 /** With this much waiting, the topics that are ahead are no longer read. */
 const throttleBytes = mebibyte
 /** With this much, the order is given up. */
 const maxBytes = 16 * mebibyte
+/** Or with this much, once the node has no room for buffers. */
 const modestBytes = 8 * kibibyte
 const overheadBytes = 400
 const releasedAtOnce = 256
@@ -51,12 +53,15 @@ export class ConnectionOrder {
   readonly #awaiting = new Map<string, Set<Line>>()
   /** The topics whose readers have been told to wait. */
   readonly #ahead = new Set<string>()
+  readonly #charge: Charge
   #bytes = 0
 
   constructor(
     private readonly context: Context,
     private readonly ports: OrderPorts,
-  ) {}
+  ) {
+    this.#charge = new Charge(context.memory, 'buffers')
+  }
 
   get isHolding(): boolean {
     return this.#lines.size > 0
@@ -112,9 +117,13 @@ export class ConnectionOrder {
     return free
   }
 
-  /** The order is also given up before a subscription would be ended for want of memory. */
+  close(): void {
+    this.#lines.clear()
+    this.#charge.set(0)
+  }
+
   get #isOverfull(): boolean {
-    return this.#bytes > (this.context.memory.hasRoomFor('interests') ? maxBytes : modestBytes)
+    return this.#bytes > (this.context.memory.hasRoomFor('buffers') ? maxBytes : modestBytes)
   }
 
   #letOn(topic: string): void {
@@ -149,6 +158,7 @@ export class ConnectionOrder {
     else this.#heldByTopic.set(topic, count)
     if (count === 0) this.#letOn(topic)
     this.#bytes += change * (payload.length + overheadBytes)
+    this.#charge.set(this.#bytes)
   }
 }
 

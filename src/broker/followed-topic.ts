@@ -23,6 +23,7 @@ export interface Follower {
   /** Something is still owed that was out of reach. */
   retry(followed: FollowedTopic): void
   behind(followed: FollowedTopic, isBehind: boolean): void
+  share(topic: string, copies: readonly Copy[]): void
   hadTurn(followed: FollowedTopic): void
 }
 
@@ -157,6 +158,10 @@ export class FollowedTopic implements ReaderHost {
 
   behind(isBehind: boolean): void {
     this.follower.behind(this, isBehind)
+  }
+
+  share(copies: readonly Copy[]): void {
+    this.follower.share(this.topic, copies)
   }
 
   hadTurn(): void {

@@ -18,7 +18,7 @@ import type { DeliveredAs } from './topic-reader.js'
 import { isMemorable, summaryOf, type Watermark, type Watermarks } from './watermarks.js'
 
 /** Early runs beyond this are dropped, and pulled when their turn comes. */
-const maxEarlyBytes = mebibyte
+const earlyBytes = { most: mebibyte, whenShort: 8 * kibibyte }
 /** How many of the topics that are behind have a reader at one time. The rest are parked. */
 const topicsAtOnce = 256
 const topicsWhilePaused = 4
@@ -34,6 +34,8 @@ export interface FollowingPorts {
   readonly puller: Puller
   readonly watermarks: Watermarks
   routesOf(topic: string): Routes
+  /** A live reader has pulled these, and the gateway's other readers of the topic probably lack them too. */
+  share(topic: string, copies: readonly Copy[]): void
   /** It is complete, and has delivered all. */
   done(): void
 }
@@ -90,7 +92,7 @@ export class FollowedTopics implements Follower {
     const { pausedSinceMs } = this.#handout
     return (
       pausedSinceMs !== undefined &&
-      this.#heapBytes > modestBytes &&
+      this.#heapBytes + this.#handout.bufferBytes > modestBytes &&
       this.context.clock.nowMs() - pausedSinceMs >= stalledMs
     )
   }
@@ -192,7 +194,8 @@ export class FollowedTopics implements Follower {
   }
 
   reserve(bytes: number): boolean {
-    if (bytes > 0 && (this.#handout.isPaused || this.#earlyBytes + bytes > maxEarlyBytes)) return false
+    const roomBytes = this.context.memory.isShort ? earlyBytes.whenShort : earlyBytes.most
+    if (bytes > 0 && (this.#handout.isPaused || this.#earlyBytes + bytes > roomBytes)) return false
     this.#earlyBytes += bytes
     return true
   }
@@ -223,6 +226,10 @@ export class FollowedTopics implements Follower {
     if (this.#hasCaughtUp(followed) || (this.phase === 'complete' && !isBehind)) this.drop(followed)
   }
 
+  share(topic: string, copies: readonly Copy[]): void {
+    this.ports.share(topic, copies)
+  }
+
   hadTurn(followed: FollowedTopic): void {
     if (this.#behind.delete(followed)) this.#behind.add(followed)
   }
@@ -230,7 +237,7 @@ export class FollowedTopics implements Follower {
   get #heapBytes(): number {
     if (this.phase === 'closed') return 0
     const parkedBytes = this.#parking?.heapBytes ?? 0
-    return this.#topics.size * readerHeapBytes + parkedBytes + this.#earlyBytes + this.#handout.heapBytes
+    return this.#topics.size * readerHeapBytes + parkedBytes + this.#earlyBytes
   }
 
   #reviewSoon(topic: string): void {

@@ -40,7 +40,7 @@ export class Handout {
     return this.pausedSinceMs !== undefined
   }
 
-  get heapBytes(): number {
+  get bufferBytes(): number {
     return this.#order?.bytes ?? 0
   }
 
@@ -77,6 +77,7 @@ export class Handout {
   }
 
   close(): void {
+    this.#order?.close()
     this.#order = undefined
     this.#orderCheck?.cancel()
   }

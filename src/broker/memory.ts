@@ -30,11 +30,15 @@ export const defaultMemoryBytes = 256 * mebibyte
 export const leastMemoryBytes = 192 * mebibyte
 
 export type Use = keyof typeof stops
+/** `buffers` are the messages that subscriptions hold back until their turn. */
+type Account = Use | 'buffers'
 
 /** Of `memoryBytes`: what a busy node takes for Node, the program, its queues and its caches, and the share of the rest that is not garbage. */
 export const programBytes = 160 * mebibyte
 const stateShare = 0.75
 const shortShare = 0.75
+/** Buffers have what the rest leaves of this share. They are given up as the rest grows, so nothing is refused for their sake. */
+const buffersShare = 0.97
 /** Topics count for no more than this against the others, so that those stored under a larger budget keep no reader out. */
 const mostForTopics = 0.85
 
@@ -43,7 +47,15 @@ const mostForTopics = 0.85
  * gives the same answer on every run, which the heap's size would not.
  */
 export class Memory {
-  readonly #used: Record<Use, number> = { topics: 0, interests: 0, sessions: 0, subscriptions: 0, positions: 0 }
+  readonly #used: Record<Account, number> = {
+    topics: 0,
+    interests: 0,
+    sessions: 0,
+    subscriptions: 0,
+    positions: 0,
+    buffers: 0,
+  }
+  /** Without the buffers. */
   #usedBytes = 0
   #warnedMs = -Infinity
 
@@ -61,28 +73,29 @@ export class Memory {
     return (this.budgetBytes - programBytes) * stateShare
   }
 
-  /** The share of the budget for state that is in use. */
+  /** The share of the budget for state that is in use, and cannot be given up. */
   get fullness(): number {
     return this.#usedBytes / this.stateBytes
   }
 
-  get used(): Readonly<Record<Use, number>> {
+  get used(): Readonly<Record<Account, number>> {
     return this.#used
   }
 
-  /** Whether new topics will soon be refused. */
+  /** Whether it is time to give up what can be spared, before anything is refused or put out of order. */
   get isShort(): boolean {
-    return this.fullness >= shortShare
+    return this.fullness + this.#buffered >= shortShare
   }
 
   /** A negative amount gives it back. */
-  charge(use: Use, bytes: number): void {
-    this.#used[use] += bytes
-    this.#usedBytes += bytes
+  charge(account: Account, bytes: number): void {
+    this.#used[account] += bytes
+    if (account !== 'buffers') this.#usedBytes += bytes
   }
 
-  hasRoomFor(use: Use): boolean {
-    return this.fullness - Math.max(0, this.#used.topics / this.stateBytes - mostForTopics) < stops[use]
+  hasRoomFor(account: Account): boolean {
+    const share = this.fullness - Math.max(0, this.#used.topics / this.stateBytes - mostForTopics)
+    return account === 'buffers' ? share + this.#buffered < buffersShare : share < stops[account]
   }
 
   /** Throws unless there is room for more of it. */
@@ -104,6 +117,10 @@ export class Memory {
     log.warn({ bytes: { ...this.#used } }, this.#lackOf(use))
   }
 
+  get #buffered(): number {
+    return this.#used.buffers / this.stateBytes
+  }
+
   #lackOf(use: Use): string {
     const budget = `${Math.round(this.budgetBytes / mebibyte)} MiB`
     return `This node has no memory ${wants[use]}, within its ${budget}. Raise limits.memory, or spread the load over more nodes.`
@@ -121,11 +138,11 @@ export class Charge {
 
   constructor(
     private readonly memory: Memory,
-    private readonly use: Use,
+    private readonly account: Account,
   ) {}
 
   set(bytes: number): void {
-    this.memory.charge(this.use, bytes - this.#bytes)
+    this.memory.charge(this.account, bytes - this.#bytes)
     this.#bytes = bytes
   }
 }

@@ -34,6 +34,8 @@ export interface Request {
   /** One node, or a rank among the topic's closest nodes, with 0 for the primary. */
   readonly source: Coordinate | number
   readonly where?: readonly string[] | undefined
+  /** Names what is asked first, if the asker offers the answer to all who lack the same. They wait for it, outside the window. */
+  readonly sharedAs?: string | undefined
 }
 
 /** Somebody who lacks ranges of a topic: a reader or a replica. */
@@ -51,6 +53,7 @@ export interface Need {
 interface InFlight {
   readonly need: Need
   readonly topic: string
+  readonly sharedAs: string | undefined
   readonly queue: LaneQueue
   readonly expectedBytes: number
   readonly sentMs: number
@@ -73,6 +76,8 @@ export class Puller {
   readonly #failures = new WeakMap<Need, number>()
   readonly #sliceBytes = new WeakMap<Need, number>()
   readonly #inFlight = new Map<number, InFlight>()
+  /** By `sharedAs` of a pull in flight. */
+  readonly #waiting = new Map<string, Need[]>()
   readonly #patience = new Patience(shortestTimeoutMs)
   /** Many quick answers keep the timeout short, so it is stretched for a holder or a need whose answers have missed it. */
   readonly #stretch = { ofHolder: new Map<number, number>(), ofNeed: new WeakMap<Need, number>() }
@@ -130,16 +135,21 @@ export class Puller {
       this.#engaged.add(need)
       const timeoutMs = Math.min(longestTimeoutMs, this.#patience.timeoutMs * this.#stretchOf(need))
       const request = need.request(timeoutMs)
-      if (request !== undefined) this.#send(need, queue, request, timeoutMs)
-      else {
+      if (request === undefined) {
         this.#engaged.delete(need)
         this.#failures.delete(need)
         this.#stretch.ofNeed.delete(need)
+        continue
       }
+      // After a fruitless try each asks for itself, since each must gather its own evidence of a loss.
+      const sharedAs = this.#failures.get(need) ? undefined : request.sharedAs
+      const waiting = sharedAs === undefined ? undefined : this.#waiting.get(sharedAs)
+      if (waiting !== undefined) waiting.push(need)
+      else this.#send(need, queue, { ...request, sharedAs }, timeoutMs)
     }
   }
 
-  #send(need: Need, queue: LaneQueue, { topic, wanted, source, where }: Request, timeoutMs: number): void {
+  #send(need: Need, queue: LaneQueue, { topic, wanted, source, where, sharedAs }: Request, timeoutMs: number): void {
     const { overlay, placement, clock, settings } = this.context
     const id = this.#nextId()
     const cancelTimeout = clock.after(timeoutMs, () => {
@@ -148,7 +158,8 @@ export class Puller {
       this.#release(flight, false)
     })
     const expectedBytes = Math.ceil(queue.answerBytes + overheadShare * settings.windowBytes)
-    const flight: InFlight = { need, topic, queue, expectedBytes, sentMs: clock.nowMs(), cancelTimeout }
+    const flight: InFlight = { need, topic, sharedAs, queue, expectedBytes, sentMs: clock.nowMs(), cancelTimeout }
+    if (sharedAs !== undefined) this.#waiting.set(sharedAs, [])
     this.#inFlight.set(id, flight)
     queue.bytesInFlight += expectedBytes
     const forReader = need.lane !== 'background'
@@ -187,11 +198,18 @@ export class Puller {
     return (need.holder ? this.#stretch.ofHolder.get(keyOf(need.holder)) : this.#stretch.ofNeed.get(need)) ?? 1
   }
 
-  #release({ need, queue, expectedBytes }: InFlight, fruitful: boolean): void {
-    const failures = fruitful ? 0 : (this.#failures.get(need) ?? 0) + 1
-    this.#failures.set(need, failures)
+  #release({ need, sharedAs, queue, expectedBytes }: InFlight, fruitful: boolean): void {
     queue.bytesInFlight -= expectedBytes
     this.#pump.within(0)
+    this.#askAgain(need, fruitful)
+    if (sharedAs === undefined) return
+    for (const other of this.#waiting.get(sharedAs) ?? []) this.#askAgain(other, fruitful)
+    this.#waiting.delete(sharedAs)
+  }
+
+  #askAgain(need: Need, fruitful: boolean): void {
+    const failures = fruitful ? 0 : (this.#failures.get(need) ?? 0) + 1
+    this.#failures.set(need, failures)
     const again = (): void => {
       this.#engaged.delete(need)
       this.want(need)

@@ -9,6 +9,7 @@ import type { News } from './news.js'
 import type { Progress } from './progress.js'
 import type { Puller } from './puller.js'
 import { Routes } from './routes.js'
+import type { Copy } from './run.js'
 import { SubscribedFilter } from './subscribed-filter.js'
 import { isWildcard, matches } from './topics.js'
 import type { Watermark, Watermarks } from './watermarks.js'
@@ -23,6 +24,7 @@ export interface SubscriptionPorts {
   removed(subscription: Subscription, filter: string): void
   /** Has the matching topics' holders asked what they hold. It ends in `surveyed`. */
   survey(subscription: Subscription, filter: string): void
+  share(subscription: Subscription, topic: string, copies: readonly Copy[]): void
 }
 
 /**
@@ -54,6 +56,7 @@ export class Subscription implements Following {
       puller: ports.puller,
       watermarks: ports.watermarks,
       routesOf: (topic) => this.#routesOf(topic),
+      share: (topic, copies) => ports.share(this, topic, copies),
       done: () => {
         this.close()
         sink.ended()

@@ -17,7 +17,7 @@ import type { News, Surveyed } from './news.js'
 import type { Progress } from './progress.js'
 import type { Puller } from './puller.js'
 import { span } from './ranges.js'
-import { lastOf, type Origin } from './run.js'
+import { type Copy, lastOf, type Origin } from './run.js'
 import { inSlices, visiting } from './slices.js'
 import { askStores } from './stores/ask-stores.js'
 import { Subscription, type SubscriptionPorts } from './subscription.js'
@@ -78,6 +78,7 @@ export class Subscriptions {
       added: (subscription, filter, recall) => this.#add(filter, subscription, recall),
       removed: (subscription, filter) => this.#remove(filter, subscription),
       survey: (subscription, filter) => this.#awaitSurvey(filter, subscription),
+      share: (subscription, topic, copies) => this.#share(subscription, topic, copies),
     }
   }
 
@@ -179,6 +180,13 @@ export class Subscriptions {
       // A filter without a wildcard has been charged for its one topic.
       if (isLarger && !this.#groups.has(topic)) subscription.endUnlessRoom()
     }
+  }
+
+  /** What one subscription has pulled counts as a push for the others that are behind, so a lost push costs the gateway one pull. */
+  #share(by: Subscription, topic: string, copies: readonly Copy[]): void {
+    for (const subscription of this.#matching(topic))
+      if (subscription !== by)
+        for (const copy of copies) subscription.arrived(topic, { kind: 'pushed', copy }, undefined)
   }
 
   #holdingsArrived({ summaries, holder, isStore }: Holdings, by: ReadonlySet<Subscription>): void {

@@ -31,6 +31,8 @@ export interface ReaderHost extends CursorHost, StoreChoiceHost {
   isFlowing(): boolean
   /** The reader lacks something, or no longer does. */
   behind(isBehind: boolean): void
+  /** Offers pulled runs to the gateway's other subscriptions. */
+  share(copies: readonly Copy[]): void
   /** A pull has ended, so the subscription's other topics come first now. */
   hadTurn(): void
 }
@@ -162,7 +164,11 @@ export class TopicReader implements Need, ValueHost {
     if (value) return { topic: this.topic, wanted: [value], source: (this.#value?.tries ?? 0) % (sourceCount - 1) }
     const wanted = this.#wanted(timeoutMs)
     this.#asked = new Map(wanted.map(({ origin, ranges }) => [origin, ranges[0]?.first]))
-    if (wanted.length > 0) return { topic: this.topic, wanted, source: this.#source(wanted), where: this.host.where }
+    const [first] = wanted
+    if (first !== undefined) {
+      const sharedAs = this.#shares ? `${first.origin} ${first.ranges[0]?.first} ${this.topic}` : undefined
+      return { topic: this.topic, wanted, source: this.#source(wanted), where: this.host.where, sharedAs }
+    }
     this.#stores?.reset()
     this.#turn = 0
     this.#cache = this.#asked = undefined
@@ -170,9 +176,12 @@ export class TopicReader implements Need, ValueHost {
   }
 
   received(answer: Pulled, done: (fruitful: boolean) => void): void {
+    // One that has had the runs from another reader meanwhile does not offer them again.
+    const isShared = this.#shares && !this.#askedValue && this.#lacksAny()
     const isFruitful = this.#askedValue ? this.#takeValue(answer) : this.#takeRuns(answer)
     this.host.hadTurn()
     this.review()
+    if (isShared) this.host.share(answer.copies)
     done(isFruitful)
   }
 
@@ -191,6 +200,11 @@ export class TopicReader implements Need, ValueHost {
   /** Gives back the room that its early runs take. */
   close(): void {
     for (const cursor of this.#cursors.values()) cursor.close()
+  }
+
+  /** Runs that were sifted by a condition are of no use to others. */
+  get #shares(): boolean {
+    return this.lane === 'live' && !this.host.where?.length
   }
 
   get #storeChoice(): StoreChoice {

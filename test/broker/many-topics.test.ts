@@ -185,6 +185,18 @@ test('a long line of messages that has waited for one predecessor is handed on w
   expect(subscriber.payloads).toEqual(['first', ...numbered(1000)])
 })
 
+test('a lost push costs a gateway one pull, however many of its subscribers lack it', async () => {
+  const mesh = await staticMesh({ nodes: 4 })
+  const [gateway, source] = mesh.nodes
+  const subscribers = await Promise.all(numbered(20).map(() => gateway.subscribe('meter/+')))
+  const topics = meters(800).filter((topic) => mesh.closestTo(topic)[0] !== gateway)
+  lose(mesh, ({ type }) => type === 'push')
+  for (const topic of topics) await mesh.until(() => source.send(topic, topic))
+  await mesh.until(() => subscribers.every(({ messages }) => messages.length === topics.length))
+  for (const { payloads } of subscribers) expect(payloads).toEqual(topics)
+  expect(gateway.counters.pulled).toBeLessThan(2 * topics.length)
+})
+
 test("a wildcard is seldom renewed, and one from a gateway's last boot is taken back", async () => {
   const mesh = await staticMesh({ nodes: 6 })
   const [gateway, publisher] = mesh.nodes

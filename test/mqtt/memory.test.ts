@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { mebibyte, minute, second } from '../../overlay/runtime.js'
 import { programBytes } from '../../src/broker/memory.js'
-import { meters, numbered } from '../broker/stories.js'
+import { lose, meters, numbered } from '../broker/stories.js'
 import { Bench, connect, encode, lasting, publish, series, subscribe } from './bench.js'
 
 const small = { memoryBytes: programBytes + 2 * mebibyte }
@@ -130,6 +130,28 @@ test('subscribers that have stopped reading are ended before a publisher is refu
     await readAll()
   }
   expect(stalled[0].take().at(-1)).toMatchObject({ cmd: 'disconnect', ...namingTheSetting })
+})
+
+test('messages that wait for a predecessor give way, and no publisher is refused or subscriber ended for them', async () => {
+  const bench = await Bench.start({ nodes: 3, broker: small })
+  const subscribers = await Promise.all(numbered(10).map(() => bench.subscriber(['meter/+'], 0)))
+  const publisher = await bench.connect({ at: 1 })
+  const stuck = meters(20, 1000).find((topic) => bench.mesh.closestTo(topic)[0] !== bench.mesh.nodes[1])
+  lose(bench.mesh, ({ type, run }) => type === 'publish' && run.topic === stuck)
+  await publisher.send(publish(stuck, 'x'))
+  const { memory } = bench.node.broker
+  const shares = []
+  for (let first = 0; first < 400; first += 20) {
+    const readings = meters(20, first).map((topic, at) => publish(topic, 'x'.repeat(300), { messageId: at + 1 }))
+    expect((await publisher.ask(...readings)).map(({ reasonCode }) => reasonCode)).toEqual(Array(20).fill(0))
+    shares.push(memory.fullness + memory.used.buffers / memory.stateBytes)
+  }
+  expect(Math.max(...shares)).toBeGreaterThan(0.8)
+  expect(Math.max(...shares)).toBeLessThan(1)
+  await bench.mesh.until(() =>
+    subscribers.every(({ packets }) => packets.filter(({ cmd }) => cmd === 'publish').length === 400),
+  )
+  expect(memory.used.buffers).toBe(0)
 })
 
 test('clients that acknowledge nothing share one budget for their deliveries, and give it back', async () => {
