@@ -57,6 +57,9 @@ export const things: Record<string, Thing> = {
         for (let left = Math.max(2, tally.count >> 2); left > 0 && tally.count < tally.most; left--, tally.count++)
           (await daemons.connect(0, { subscriptions: everyMeter, failed: tally.failed })).pause()
         await trial.publish({ messages: work.topics })
+        // A client that does not read cannot learn that it was closed.
+        if (daemons.logLines().some((line) => line.includes('quotaExceeded')))
+          throw new SedaxError('The broker closed a subscriber.')
       }
     },
   },
@@ -121,8 +124,9 @@ async function grow(daemons: Daemons, thing: Thing): Promise<void> {
   signal.removeEventListener('abort', printCount)
   printCount()
 
-  const bound = tally.count < tally.most ? 'time' : 'count'
-  console.log(ending === undefined ? `No refusal came within the benchmark's ${bound}` : `It ended with: ${ending}`)
+  if (ending !== undefined) console.log(`It ended with: ${ending}`)
+  else if (tally.count >= tally.most) console.log('The broker took all that the benchmark has')
+  else judge('Runs that were still growing after --growth-seconds', 1, 0)
   const warnings = daemons.logLines().filter((line) => /\b(warn|error)\b|"level":[45]0/i.test(line))
   const telling = warnings.filter((line) => /memory|limits\.|refus/i.test(line))
   for (const line of (telling.length > 0 ? telling : warnings).slice(-3)) console.log(`    ${line.slice(0, 400)}`)
