@@ -46,12 +46,12 @@ export class Disk {
         )
       }).then((run) => run())
     return {
-      load: () =>
+      load: (take) =>
         later('reads', () => ({
           ledger: this.ledger,
-          tracks: [...this.tracks.values()],
-          delegations: [...this.delegations.values()],
-        })),
+          tracks: [[...this.tracks.values()]],
+          delegations: [[...this.delegations.values()]],
+        })).then(take),
       read: (track, from, enoughBytes) => later('reads', () => this.read(track, from, enoughBytes)),
       commit: (commit) => {
         this.#unsynced = commit

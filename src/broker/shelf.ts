@@ -70,16 +70,20 @@ export class Shelf {
   #isWanted = false
   readonly #commitSoon: Alarm
 
-  static async open(store: Store, runtime: Runtime): Promise<Shelf> {
-    const { ledger = { boots: 0, uptimeMs: 0, stamp: 0 }, tracks, delegations } = await store.load()
-    const shelf = new Shelf(store, runtime, ledger)
-    for (const record of tracks) {
-      const track = shelf.#track(record)
-      shelf.#install(track, { ...record, topic: track.record.topic })
-    }
-    for (const { name, delegation } of delegations) shelf.topics.open(name).delegation = delegation
-    for (const { name } of shelf.topics.values()) shelf.#revise(name)
-    return shelf
+  static open(store: Store, runtime: Runtime): Promise<Shelf> {
+    return store.load(async ({ ledger = { boots: 0, uptimeMs: 0, stamp: 0 }, tracks, delegations }) => {
+      const shelf = new Shelf(store, runtime, ledger)
+      for await (const page of tracks) {
+        for (const record of page) {
+          const track = shelf.#track(record)
+          shelf.#install(track, { ...record, topic: track.record.topic })
+        }
+      }
+      for await (const page of delegations)
+        for (const { name, delegation } of page) shelf.topics.open(name).delegation = delegation
+      for (const { name } of shelf.topics.values()) shelf.#revise(name)
+      return shelf
+    })
   }
 
   private constructor(

@@ -7,12 +7,8 @@ import type { Origin, Run } from './run.js'
 export interface Store {
   /** The share of its disk that was in use at a recent look, if it can tell. */
   readonly fullness?: number
-  /** Everything but the runs. A new store has no `ledger`. */
-  load(): Promise<{
-    readonly ledger: Ledger | undefined
-    readonly tracks: readonly TrackRecord[]
-    readonly delegations: readonly DelegationRecord[]
-  }>
+  /** Gives `take` everything but the runs. If damage shows meanwhile, `take` fails, and is called anew on the mended store. */
+  load<Result>(take: (contents: Contents) => Promise<Result>): Promise<Result>
   /** All or nothing, and synced before it resolves. One that fails may have been applied, and is the next to be tried. */
   commit(commit: Commit): Promise<void>
   /**
@@ -22,6 +18,16 @@ export interface Store {
    */
   read(track: TrackName, from: number, enoughBytes: number, last?: number): Promise<StoredRun[]>
 }
+
+/** The records come in pages, since all at once they would take many times the heap that the node keeps them in. */
+export interface Contents {
+  /** A new store has none. */
+  readonly ledger: Ledger | undefined
+  readonly tracks: Pages<TrackRecord>
+  readonly delegations: Pages<DelegationRecord>
+}
+
+type Pages<Item> = AsyncIterable<readonly Item[]> | Iterable<readonly Item[]>
 
 /** Applied in the order of its fields. */
 export interface Commit {

@@ -64,8 +64,10 @@ async function checkVacant(folder: Folder): Promise<void> {
 
 /** Without its node.json, a folder is taken for the remains of an attempt, and is removed if this one fails too. So it must hold nothing of worth. */
 async function checkUnused(folder: Folder, store: LockedStore): Promise<void> {
-  const { ledger, tracks, delegations } = await store.load()
-  const hasMessages = ledger !== undefined || tracks.length + delegations.length > 0
+  const hasMessages = await store.load(async ({ ledger, tracks, delegations }) => {
+    for (const pages of [tracks, delegations]) for await (const page of pages) if (page.length > 0) return true
+    return ledger !== undefined
+  })
   const found = hasMessages ? 'a store' : (await folder.files()).has(authorityFile) ? authorityFile : undefined
   if (found === undefined) return
   throw new InputError(`The folder ${folder.path} has no node, but already holds ${found}. Give a new or empty folder.`)

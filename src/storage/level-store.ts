@@ -1,13 +1,22 @@
 import { mkdir, realpath } from 'node:fs/promises'
 import { messageOf, SedaxError } from '../../overlay/errors.js'
 import { type Log, mebibyte, second } from '../../overlay/runtime.js'
-import type { Commit, Store, StoredRun, TrackName } from '../broker/store.js'
+import type { Commit, Contents, Store, StoredRun, TrackName } from '../broker/store.js'
 import { isLocked, reasonOf, StoreLockedError } from './errors.js'
 import { Keeper } from './keeper.js'
 import { allDelegationKeys, allTrackKeys, delegationKey, onlyLedgerKey, runKey, trackKey } from './keys.js'
 import { Lookups } from './lookups.js'
 import { readRuns } from './read-runs.js'
-import { delegationRecords, type Entry, ledgers, remove, storedRuns, trackRecords } from './records.js'
+import {
+  type Database,
+  delegationRecords,
+  type Entry,
+  ledgers,
+  type Records,
+  remove,
+  storedRuns,
+  trackRecords,
+} from './records.js'
 import { spaceAt } from './room.js'
 
 export interface OpenStore extends Store {
@@ -18,7 +27,7 @@ export interface OpenStore extends Store {
   close(): Promise<void>
 }
 
-/** The most in one page of a snapshot. */
+/** The most in one page of a snapshot, or of what is loaded. */
 export const pageRecords = 1000
 const spaceCheckMs = 10 * second
 
@@ -53,17 +62,15 @@ class LevelStore implements OpenStore {
     this.#lookups = new Lookups(keeper)
   }
 
-  load(): ReturnType<Store['load']> {
+  load<Result>(take: (contents: Contents) => Promise<Result>): Promise<Result> {
     return this.#attempt('load', 'Check its disk.', () =>
       this.keeper.use(async (db) => {
-        async function all<Value>(range: object, records: { decode(entry: Entry): Value }): Promise<Value[]> {
-          const values: Value[] = []
-          for await (const entry of db.iterator(range)) values.push(records.decode(entry))
-          return values
-        }
-        const [ledger] = await all(onlyLedgerKey, ledgers)
-        const tracks = await all(allTrackKeys, trackRecords)
-        return { ledger, tracks, delegations: await all(allDelegationKeys, delegationRecords) }
+        const [entry] = await db.iterator(onlyLedgerKey).all()
+        return take({
+          ledger: entry && ledgers.decode(entry),
+          tracks: pagesOf(db, allTrackKeys, trackRecords),
+          delegations: pagesOf(db, allDelegationKeys, delegationRecords),
+        })
       }),
     )
   }
@@ -138,6 +145,16 @@ class LevelStore implements OpenStore {
     } finally {
       this.#inFlight.delete(result)
     }
+  }
+}
+
+async function* pagesOf<Value>(db: Database, range: object, records: Records<Value>): AsyncGenerator<Value[]> {
+  const iterator = db.iterator({ ...range, highWaterMarkBytes: mebibyte })
+  try {
+    for (let page; (page = await iterator.nextv(pageRecords)).length > 0;)
+      yield page.map((entry) => records.decode(entry))
+  } finally {
+    await iterator.close()
   }
 }
 

@@ -1,16 +1,16 @@
-import { pages } from '../../overlay/collections.js'
 import { mebibyte } from '../../overlay/runtime.js'
 import { isEntry } from '../broker/delegation/delegation.js'
 import { lastOf } from '../broker/run.js'
-import type { Ledger, TrackName, TrackRecord } from '../broker/store.js'
+import type { Ledger, StoredRun, TrackRecord } from '../broker/store.js'
 import { emptyRecord, isVoid, withRun } from '../broker/track-record.js'
-import { allDelegationKeys, allRunKeys, allTrackKeys, onlyLedgerKey, trackKey } from './keys.js'
+import { allDelegationKeys, allRunKeys, allTrackKeys, delegationKey, onlyLedgerKey, trackKey } from './keys.js'
 import {
   type Database,
   delegationRecords,
   type Entry,
   isSound,
   ledgers,
+  type Operation,
   remove,
   storedRuns,
   trackRecords,
@@ -25,50 +25,68 @@ const recordsPerBatch = 1024
  * Returns the number of messages that are left.
  */
 export async function reconcile(db: Database): Promise<number> {
-  async function* sound(range: object): AsyncGenerator<Entry> {
-    for await (const entry of db.iterator({ ...range, highWaterMarkBytes: mebibyte })) {
-      if (isSound(entry)) yield entry
-      else await db.del(entry[0])
-    }
-  }
-  const nameOf = (track: TrackName): string => trackKey(track).toString()
-
   let ledger: Ledger = { boots: 0, uptimeMs: 0, stamp: 0 }
-  for await (const entry of sound(onlyLedgerKey)) ledger = ledgers.decode(entry)
+  for await (const entry of sound(db, onlyLedgerKey)) ledger = ledgers.decode(entry)
 
-  const tracks = new Map<string, TrackRecord>()
-  for await (const entry of sound(allTrackKeys)) {
-    const record = trackRecords.decode(entry)
-    tracks.set(nameOf(record), { ...record, held: [], bytes: 0 })
+  const withoutTracks = new Set<string>()
+  for await (const entry of sound(db, allDelegationKeys)) {
+    const { name } = delegationRecords.decode(entry)
+    if (!isEntry(name)) withoutTracks.add(name)
   }
 
   let { uptimeMs, stamp } = ledger
   let messages = 0
-  for await (const entry of sound(allRunKeys)) {
-    const stored = storedRuns.decode(entry)
-    const name = nameOf(stored.run)
-    const record = tracks.get(name) ?? emptyRecord(stored.run)
-    if (lastOf(stored.run) <= record.floor) {
-      await db.del(entry[0])
-      continue
-    }
-    tracks.set(name, withRun(record, stored))
+  const count = (stored: StoredRun): void => {
     // The least that the counters can have been, so nothing expires early.
     uptimeMs = Math.max(uptimeMs, stored.bornMs)
     stamp = Math.max(stamp, stored.stamp)
     messages += stored.run.count
   }
-
-  const topics = new Set([...tracks.values()].filter((record) => !isVoid(record)).map(({ topic }) => topic))
-  for await (const entry of sound(allDelegationKeys)) {
-    const { name } = delegationRecords.decode(entry)
-    if (!isEntry(name) && !topics.has(name)) await db.del(entry[0])
+  const operations: Operation[] = []
+  for await (const record of rebuiltTracks(db, count)) {
+    if (!isVoid(record)) withoutTracks.delete(record.topic)
+    operations.push(isVoid(record) ? remove(trackKey(record)) : trackRecords.put(record))
+    if (operations.length === recordsPerBatch) await db.batch(operations.splice(0), { sync: true })
   }
-
-  for (const page of pages([...tracks.values()], recordsPerBatch)) {
-    const operations = page.map((record) => (isVoid(record) ? remove(trackKey(record)) : trackRecords.put(record)))
-    await db.batch(operations, { sync: true })
-  }
-  await db.batch([ledgers.put({ ...ledger, uptimeMs, stamp })], { sync: true })
+  for (const name of withoutTracks) await db.del(delegationKey(name))
+  await db.batch([...operations, ledgers.put({ ...ledger, uptimeMs, stamp })], { sync: true })
   return messages
+}
+
+/**
+ * Each track's record as its runs make it. Runs and records lie in the same order of tracks, so the two are read side by side,
+ * and only one track is in memory. A run below its track's floor is removed, and `kept` is told of the others.
+ */
+async function* rebuiltTracks(db: Database, kept: (stored: StoredRun) => void): AsyncGenerator<TrackRecord> {
+  const emptied = (entry: Entry): TrackRecord => ({ ...trackRecords.decode(entry), held: [], bytes: 0 })
+  const records = sound(db, allTrackKeys)
+  let next = await records.next()
+  let track: { readonly key: Buffer; record: TrackRecord } | undefined
+  for await (const entry of sound(db, allRunKeys)) {
+    const stored = storedRuns.decode(entry)
+    const key = trackKey(stored.run)
+    if (!track?.key.equals(key)) {
+      if (track) yield track.record
+      track = { key, record: emptyRecord(stored.run) }
+      for (; !next.done && next.value[0].compare(key) <= 0; next = await records.next()) {
+        if (next.value[0].equals(key)) track.record = emptied(next.value)
+        else yield emptied(next.value)
+      }
+    }
+    if (lastOf(stored.run) <= track.record.floor) await db.del(entry[0])
+    else {
+      track.record = withRun(track.record, stored)
+      kept(stored)
+    }
+  }
+  if (track) yield track.record
+  for (; !next.done; next = await records.next()) yield emptied(next.value)
+}
+
+/** The other entries are removed. */
+async function* sound(db: Database, range: object): AsyncGenerator<Entry, void> {
+  for await (const entry of db.iterator({ ...range, highWaterMarkBytes: mebibyte })) {
+    if (isSound(entry)) yield entry
+    else await db.del(entry[0])
+  }
 }

@@ -10,7 +10,7 @@ export type Database = ClassicLevel<Buffer, Uint8Array>
 export type Operation = BatchOperation<Database, Buffer, Uint8Array>
 export type Entry = readonly [key: Buffer, value: Uint8Array]
 
-interface Records<Value> {
+export interface Records<Value> {
   put(value: Value): Operation
   /** Throws `DamagedRecordError` unless the entry is as it was written. */
   decode(entry: Entry): Value

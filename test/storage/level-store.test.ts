@@ -6,12 +6,12 @@ import { expect, test } from 'vitest'
 import { bytesOf } from '../../src/broker/run.js'
 import { StoreLockedError } from '../../src/storage/errors.js'
 import { runKey, trackKey } from '../../src/storage/keys.js'
-import { commitOf, ledger, newFolder, opened, runAt, track } from './stores.js'
+import { commitOf, contentsOf, ledger, newFolder, opened, runAt, track } from './stores.js'
 
 const record = { ...track, held: [{ first: 1, last: 2 }], floor: 0, bytes: 9, oldestMs: -1.5, newestMs: 2 ** 40 }
 
 test('a new store is empty', async () => {
-  expect(await (await opened()).load()).toEqual({ ledger: undefined, tracks: [], delegations: [] })
+  expect(await contentsOf(await opened())).toEqual({ ledger: undefined, tracks: [], delegations: [] })
 })
 
 test('closing waits for a commit and a read, and the commit is there on reopening', async () => {
@@ -24,9 +24,9 @@ test('closing waits for a commit and a read, and the commit is there on reopenin
   ])
   await store.close()
   expect((await work)[0]).toStrictEqual([runAt(1)])
-  await expect(store.load()).rejects.toThrow('closed')
+  await expect(contentsOf(store)).rejects.toThrow('closed')
   const again = await opened(path)
-  expect(await again.load()).toStrictEqual({ ledger, tracks: [record], delegations: [] })
+  expect(await contentsOf(again)).toStrictEqual({ ledger, tracks: [record], delegations: [] })
   expect(await again.read(track, 1, Infinity)).toStrictEqual([runAt(1), runAt(3)])
 })
 
@@ -48,7 +48,7 @@ test('a commit removes after it adds', async () => {
     commitOf({ addRuns: [runAt(1), runAt(3)], removeRuns, putTracks: [record], removeTracks: [track] }),
   )
   expect(await store.read(track, 1, Infinity)).toEqual([runAt(3)])
-  expect((await store.load()).tracks).toEqual([])
+  expect((await contentsOf(store)).tracks).toEqual([])
 })
 
 test('the keys of format 1 stay as they are', () => {
@@ -95,5 +95,5 @@ test('delegations and the pause switch are kept, and a delegation can be removed
   const paused = { ...ledger, pause: { paused: true, version: 7 } }
   await store.commit(commitOf({ putDelegations: [entry, own] }))
   await store.commit(commitOf({ ledger: paused, removeDelegations: [own.name] }))
-  expect(await store.load()).toStrictEqual({ ledger: paused, tracks: [], delegations: [entry] })
+  expect(await contentsOf(store)).toStrictEqual({ ledger: paused, tracks: [], delegations: [entry] })
 })

@@ -43,6 +43,20 @@ export function append(store: Store, runs: readonly StoredRun[], index: number):
   return store.commit(commitOf({ addRuns: [runs[index]], putTracks: [recordOf(runs.slice(0, index + 1))] }))
 }
 
+/** Everything but the runs. */
+export function contentsOf(store: Store) {
+  async function all<Item>(pages: AsyncIterable<readonly Item[]> | Iterable<readonly Item[]>) {
+    const items: Item[] = []
+    for await (const page of pages) items.push(...page)
+    return items
+  }
+  return store.load(async ({ ledger, tracks, delegations }) => ({
+    ledger,
+    tracks: await all(tracks),
+    delegations: await all(delegations),
+  }))
+}
+
 export async function newFolder() {
   const path = await mkdtemp(join(tmpdir(), 'sedax-store-'))
   onTestFinished(() => rm(path, { recursive: true, force: true }))

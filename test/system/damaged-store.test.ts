@@ -7,7 +7,18 @@ import { expect, test, vi } from 'vitest'
 import { isIntact } from '../../src/broker/run.js'
 import type { Store } from '../../src/broker/store.js'
 import { ledgerKey, runKey, trackKey } from '../../src/storage/keys.js'
-import { append, commitOf, ledger, newFolder, opened, recordOf, runAt, runsOf, track } from '../storage/stores.js'
+import {
+  append,
+  commitOf,
+  contentsOf,
+  ledger,
+  newFolder,
+  opened,
+  recordOf,
+  runAt,
+  runsOf,
+  track,
+} from '../storage/stores.js'
 
 vi.mock('node:fs/promises', { spy: true })
 
@@ -43,7 +54,7 @@ async function halve(file: string) {
 async function survivors(store: Store) {
   const left = await store.read(track, 1, Infinity)
   expect(left.filter(({ run }) => !isIntact(run))).toEqual([])
-  expect((await store.load()).tracks).toEqual(left.length > 0 ? [recordOf(left)] : [])
+  expect((await contentsOf(store)).tracks).toEqual(left.length > 0 ? [recordOf(left)] : [])
   await store.commit(commitOf({}))
   return left.map(({ run }) => (run.first - 1) / 2)
 }
@@ -163,7 +174,7 @@ test('records that are wrong inside sound files are dropped, or rebuilt from the
   await db.put(runKey({ ...track, last: 2 }), (await db.get(runKey({ ...track, last: 4 })))!)
   for (const key of [trackKey(track), ledgerKey, Buffer.from('d\0x')]) await db.put(key, Buffer.from('noise'))
   await db.close()
-  expect(await (await opened(path)).load()).toEqual({
+  expect(await contentsOf(await opened(path))).toEqual({
     ledger: { boots: 0, uptimeMs: 0, stamp: 79 },
     tracks: [recordOf(runs.slice(1))],
     delegations: [],
@@ -178,8 +189,31 @@ test('an expired run does not come back when its removal is lost', async () => {
   await store.close()
   await rm(join(path, 'CURRENT'))
   const again = await opened(path)
-  expect(await again.load()).toEqual({ ledger, tracks: [record], delegations: [] })
+  expect(await contentsOf(again)).toEqual({ ledger, tracks: [record], delegations: [] })
   expect(await again.read(track, 1, Infinity)).toEqual([runAt(3)])
+})
+
+test('each track is mended by its own runs, among tracks that have lost their record or their runs', async () => {
+  const path = await newFolder()
+  const store = await opened(path)
+  const names = ['a', 'a/b', 'ä', '\uff21', '\u{1f50c}'].flatMap((topic) =>
+    ['a.1', 'a.10', 'a.2', 'b.1'].map((origin) => ({ topic, origin })),
+  )
+  const expected = []
+  for (const [index, name] of names.entries()) {
+    const own = [runAt(3, name), runAt(7, name)]
+    const [hasRecord, hasRuns] = [index % 3 !== 1, index % 3 !== 0 && index < 18]
+    const floor = hasRecord && index % 2 === 0 ? 2 : 0
+    const record = { ...recordOf(own), ...name, floor }
+    await store.commit(commitOf({ addRuns: hasRuns ? own : [], putTracks: hasRecord ? [record] : [] }))
+    if (hasRuns || floor > 0) expected.push(hasRuns ? record : { ...record, held: [], bytes: 0 })
+  }
+  const delegation = { at: { x: 1, y: 2 }, from: { x: 0, y: 0 }, version: 1, pinned: true }
+  const [entry, held, lost] = ['$home/lost', 'a/b', 'lost'].map((name) => ({ name, delegation }))
+  await store.commit(commitOf({ putDelegations: [entry, held, lost] }))
+  await store.close()
+  await rm(join(path, 'CURRENT'))
+  expect(await contentsOf(await opened(path))).toEqual({ ledger, tracks: expected, delegations: [entry, held] })
 })
 
 test('the damaged files of the last three times are kept as they were found', async () => {

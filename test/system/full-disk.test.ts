@@ -3,7 +3,7 @@ import { readdir, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import type { Store, StoredRun } from '../../src/broker/store.js'
-import { append, newFolder, opened, recordOf, runsOf, track } from '../storage/stores.js'
+import { append, contentsOf, newFolder, opened, recordOf, runsOf, track } from '../storage/stores.js'
 
 const mebibyte = 2 ** 20
 const canMount = spawnSync('unshare', ['-m', 'mount', '-t', 'tmpfs', 'none', '/tmp']).status === 0
@@ -28,7 +28,7 @@ async function smallDisk() {
 async function expectHeld(store: Store, runs: readonly StoredRun[]) {
   const read = await store.read(track, 1, Infinity)
   expect(read.map(({ run }) => run.checksum)).toEqual(runs.map(({ run }) => run.checksum))
-  expect((await store.load()).tracks).toEqual([recordOf(runs)])
+  expect((await contentsOf(store)).tracks).toEqual([recordOf(runs)])
 }
 
 test.beforeEach(({ skip }) => skip(!canMount, 'mounting a tmpfs needs root'))
