@@ -56,7 +56,7 @@ const command = new Command('npm run bench:fleet --')
   .option('--hours <count>', 'replay: only the first so many (default: all)', wholeNumber(1))
   .option('--users <count>', 'roaming: how many the clients share', wholeNumber(1), 50)
   .option('--window <count>', 'overload: unacknowledged messages a connection, on average', wholeNumber(1, 10_000), 100)
-  .option('--growth-seconds <count>', 'growth: the longest that one thing grows', wholeNumber(1), 1200)
+  .option('--growth-seconds <count>', 'growth: the longest that one thing grows', wholeNumber(1), 3600)
   .parse()
 
 // Some things share their name with a part, so what follows "growth" is a thing if it can be.
