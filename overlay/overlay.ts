@@ -205,6 +205,12 @@ export class Overlay<Message extends { readonly type: string }> {
     this.#router.toNodes([node], { message })
   }
 
+  /** As `sendToNode` for each, but where their ways run together, so do the copies. */
+  sendToEach(nodes: readonly Coordinate[], message: Message): void {
+    for (const node of nodes) this.#shortcuts.noteFlow(node)
+    this.#router.toEach(nodes, { message })
+  }
+
   /** Several destinations earn no direct connections, which would only undo the sharing of links. */
   sendToNodes(nodes: readonly Coordinate[], message: Message): void {
     if (nodes.length === 1 && nodes[0] !== undefined) this.sendToNode(nodes[0], message)

@@ -1,3 +1,4 @@
+import { pages } from './collections.js'
 import { isCloser, type Member, type NodeId } from './member.js'
 import type { Packet, Route } from './packets.js'
 import { type Coordinate, keyOf, sameCoordinate } from './plane.js'
@@ -61,6 +62,11 @@ export class Router<Message> {
   /** To the nodes at these coordinates, across each link once. Where no node is, the packet is dropped. */
   toNodes(nodes: readonly Coordinate[], packet: Packet<Message>): void {
     this.#start(packet, nodes, true)
+  }
+
+  /** As `toNodes`, but none is led off its own greedy way. They share only the links that those have in common. */
+  toEach(nodes: readonly Coordinate[], packet: Packet<Message>): void {
+    for (const few of pages(nodes, fewCopies)) this.toNodes(few, packet)
   }
 
   received(packet: RoutedPacket<Message>): void {

@@ -1,6 +1,6 @@
 import crc32 from 'crc-32'
 import type { Overlay } from '../../../overlay/overlay.js'
-import { sameCoordinate } from '../../../overlay/plane.js'
+import { type Coordinate, sameCoordinate } from '../../../overlay/plane.js'
 import type { BrokerMessage, Push } from '../messages.js'
 import type { UdpAddress } from '../multicast/ports.js'
 import type { Addressee } from './audience.js'
@@ -28,12 +28,14 @@ export class FanOut {
     if (loose.length > 0) this.overlay.sendToNodes(loose, push)
     if (loose.length === recipients.length) return
     const inTree = recipients.filter((each) => this.isInTree(each))
+    const ends: Coordinate[] = []
     for (const branch of branchesOf(this.self, inTree)) {
       // If the head has gone or has no cell, the owner of its coordinate stands in for it.
       if (branch.length > 1)
         this.overlay.sendToOwner(branch[0].at, { type: 'push', copy: push.copy, isExpanded: push.isExpanded, branch })
-      else this.overlay.sendToNode(branch[0].at, push)
+      else ends.push(branch[0].at)
     }
+    this.overlay.sendToEach(ends, push)
   }
 
   /** Passes a push on down its branch. Returns whether it is for this node too. */
