@@ -1,8 +1,9 @@
 import { second } from '../../overlay/runtime.js'
-import { isIntact } from '../../src/broker/run.js'
+import type { StoredRun } from '../../src/broker/store.js'
 import type { Random } from '../random.js'
 import { type AnyFaultName, type Ending, faults } from './faults.js'
 import type { SimulatedMesh } from './mesh.js'
+import type { SimulatedNode } from './node.js'
 
 /** Promise 1 covers these only when every message has had time to get its second copy. */
 const destructive: readonly AnyFaultName[] = ['lostDisk', 'flippedBits', 'churn']
@@ -55,7 +56,9 @@ export class Weather {
       if (drawn.length > 0 && (random.next() < 0.5 || !mesh.nodes.some(({ isUp }) => isUp))) break
       if (!(await this.#makeWayFor(name, drawn))) continue
       mesh.world.trace('mesh', `suffers ${name}`)
+      const hasHitSpareCopy = watchSpareCopies(mesh)
       endings.push(faults[name](mesh, random))
+      if (hasHitSpareCopy()) this.#split()
       mesh.world.disturbed()
       drawn.push(name)
       // From a blink to longer than every timeout.
@@ -82,19 +85,28 @@ export class Weather {
     const isLone = mesh.nodes.filter(({ hasCell }) => hasCell).length < 2
     // A leaf whose only node fails is an island.
     const strandsLeaf = isLone && mesh.nodes.length > 1
-    const mayHitLastCopy = isOutage && (strandsLeaf || mesh.nowMs < this.#outageMs + recopyMs || hasDamage(mesh))
-    if (splitting.includes(name) || mayHitLastCopy) {
-      this.splitMs = Math.min(this.splitMs, mesh.nowMs)
-    }
+    const mayHitLastCopy = isOutage && (strandsLeaf || mesh.nowMs < this.#outageMs + recopyMs)
+    if (splitting.includes(name) || mayHitLastCopy) this.#split()
     // What a lone node has acknowledged is single until a newcomer has copied it, just as after an outage.
     if (isOutage || (isLone && name === 'join')) this.#outageMs = Infinity
     return true
   }
+
+  #split(): void {
+    this.splitMs = Math.min(this.splitMs, this.mesh.nowMs)
+  }
 }
 
-/** Flipped bits leave a single copy until a read or the scrub finds them. */
-function hasDamage({ nodes }: SimulatedMesh): boolean {
-  return nodes.some(({ disk }) => disk.runs().some(({ run }) => !isIntact(run)))
+/**
+ * Flipped bits leave a run with only its spare copy, on another node, until a read or the scrub finds them.
+ * The function that is returned tells whether such a copy has gone out of service since.
+ */
+export function watchSpareCopies({ nodes }: SimulatedMesh): () => boolean {
+  const serves = ({ isUp, disk }: SimulatedNode, stored: StoredRun): boolean =>
+    isUp && disk.failure === undefined && disk.holds(stored)
+  const unmended = nodes.flatMap(({ disk }) => disk.struck.filter((stored) => !disk.holds(stored)))
+  const spares = unmended.flatMap((stored) => nodes.flatMap((node) => (serves(node, stored) ? { node, stored } : [])))
+  return () => spares.some(({ node, stored }) => !serves(node, stored))
 }
 
 async function hasAllCopies(mesh: SimulatedMesh): Promise<boolean> {

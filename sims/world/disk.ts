@@ -27,6 +27,8 @@ export class Disk {
   ledger: Ledger | undefined
   readonly tracks = new Map<string, TrackRecord>()
   readonly delegations = new Map<string, DelegationRecord>()
+  /** The runs that have had a bit flipped, as they were before. */
+  readonly struck: StoredRun[] = []
   /** In the order of their sequences. */
   readonly #runs = new Map<string, StoredRun[]>()
   readonly #damaged = new WeakSet<StoredRun>()
@@ -86,8 +88,15 @@ export class Disk {
     const body = stored.run.body.map((byte, index) => (index === bit >> 3 ? byte ^ (1 << (bit & 7)) : byte))
     const spoiled = { ...stored, run: { ...stored.run, body } }
     this.#damaged.add(spoiled)
+    this.struck.push(stored)
     runs.splice(place, 1, ...(random.next() < 0.7 ? [spoiled] : []))
     this.watcher?.(stored, 'destroyed')
+  }
+
+  /** Whether the run's last message is here, undamaged. */
+  holds({ run }: StoredRun): boolean {
+    const [found] = this.read(run, lastOf(run), 1)
+    return found !== undefined && found.run.first <= lastOf(run) && !this.#damaged.has(found)
   }
 
   wipe(): void {
