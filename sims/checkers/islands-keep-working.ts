@@ -4,7 +4,9 @@ import {
   describe,
   describeSubscriber,
   type ClientRecord,
+  type LinkRecord,
   type Publication,
+  reachedFrom,
   recoveryMs,
   type SubscriberRecord,
   type Violation,
@@ -62,7 +64,9 @@ function* checkLateness({
       const publication = publications[id]
       if (publication === undefined || publication.hasExpired) continue
       const { topic } = publication
-      if (reaches !== undefined && links.some((link) => link.fromMs <= atMs && wasMadeApart(link, calms))) continue
+      const made = reaches === undefined ? [] : links.filter(({ fromMs }) => fromMs <= atMs)
+      const path = linksBetween(topic, subscriber.filter, made)
+      if (path.some((link) => wasMadeApart(link, subscriber.gateway, calms))) continue
       if (isOvertakenStraggler(publication, subscriber, publications)) continue
       const wasInReach = (skippedMs: number): boolean => {
         const waitedFromMs = skippedMs - settings.gapWaitMs
@@ -76,6 +80,15 @@ function* checkLateness({
       yield { promise: 3, kind: 'late', text }
     }
   }
+}
+
+/** Those on some path from the topic to a name that the filter matches. */
+function linksBetween(topic: string, filter: string, links: readonly LinkRecord[]): LinkRecord[] {
+  const below = reachedFrom(topic, links)
+  return links.filter(
+    ({ parent, child }) =>
+      below.has(parent) && [...reachedFrom(child, links).keys()].some((name) => matches(filter, name)),
+  )
 }
 
 /** It was published before the subscription began, and has come after a later message of its connection. */

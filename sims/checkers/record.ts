@@ -91,6 +91,8 @@ export interface SubscriberRecord {
 export interface LinkRecord {
   readonly parent: string
   readonly child: string
+  /** The node that it was handed to. */
+  readonly madeAt: NodeId
   readonly fromMs: number
   untilMs: number
 }
@@ -148,11 +150,11 @@ export interface WorkViolation {
 
 /** The acknowledged messages that the subscriber must get, if it stays. */
 export function owedTo(subscriber: SubscriberRecord, { publications, calms, links = [] }: ClientRecord): Publication[] {
-  const { filter, readsHistory, startedMs = Infinity, closedMs, completeUpToMs = Infinity } = subscriber
+  const { gateway, filter, readsHistory, startedMs = Infinity, closedMs, completeUpToMs = Infinity } = subscriber
   // One that has left is owed nothing by a link from another island, unless the islands had time to merge before.
   const couldBeHeard = (link: LinkRecord): boolean =>
     closedMs === undefined ||
-    !wasMadeApart(link, calms) ||
+    !wasMadeApart(link, gateway, calms) ||
     calms.some(
       ({ fromMs, untilMs, islands }) =>
         islands.length === 1 && Math.max(fromMs, link.fromMs) + recoveryMs <= Math.min(untilMs, closedMs),
@@ -171,11 +173,13 @@ export function owedTo(subscriber: SubscriberRecord, { publications, calms, link
   )
 }
 
-/** Whether some gateway may have been cut off from the link when it was made. */
-export function wasMadeApart({ fromMs }: LinkRecord, calms: readonly Calm[]): boolean {
-  return !calms.some(
-    (calm) => calm.fromMs <= fromMs && fromMs + linkSpreadsMs <= calm.untilMs && calm.islands.length === 1,
-  )
+/** Whether the gateway may have been cut off from the link when it was made. An island first has to rebuild its overlay. */
+export function wasMadeApart({ madeAt, fromMs }: LinkRecord, gateway: NodeId, calms: readonly Calm[]): boolean {
+  const couldSpread = ({ islands, ...calm }: Calm): boolean =>
+    calm.fromMs + (islands.length > 1 ? recoveryMs : 0) <= fromMs &&
+    fromMs + linkSpreadsMs <= calm.untilMs &&
+    islands.some((island) => island.includes(madeAt) && island.includes(gateway))
+  return madeAt !== gateway && !calms.some(couldSpread)
 }
 
 /** By brute force: the topic and the names below it, each with since when some path has led there. */

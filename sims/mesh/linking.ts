@@ -24,7 +24,7 @@ export function relink(world: World, node: SimulatedNode, links: readonly Link[]
     )
     if ((standing !== undefined) === isLinked) continue
     if (standing) standing.untilMs = nowMs
-    else world.links.push({ parent, child, fromMs: nowMs, untilMs: Infinity })
+    else world.links.push({ parent, child, madeAt: node.id, fromMs: nowMs, untilMs: Infinity })
     changes.push(['link', entryOfLink([parent, child]), isLinked ? { sinceMs: node.broker.meshClock.nowMs } : null])
   }
   return node.broker.enact(world.registry.decree(nowMs, (authority) => authority.decree(changes)))

@@ -1,10 +1,14 @@
 import { afterEach, expect, test, vi } from 'vitest'
 import { kibibyte, minute, second } from '../../overlay/runtime.js'
+import { checkIslandsKeepWorking } from '../../sims/checkers/islands-keep-working.js'
 import { checkLossIsNeverSilent } from '../../sims/checkers/loss-is-never-silent.js'
 import { runSeeds } from '../../sims/index.js'
+import { watchSpareCopies } from '../../sims/mesh/weather.js'
+import { Random } from '../../sims/random.js'
 import { Handovers } from '../../src/broker/handovers.js'
 import { Receipts } from '../../src/broker/receipts.js'
 import { Retention } from '../../src/broker/retention.js'
+import { defaultSettings } from '../../src/broker/settings.js'
 import { Shelf } from '../../src/broker/shelf.js'
 import { Subscriptions } from '../../src/broker/subscriptions.js'
 import { lose, numbered, rolesFor, staticMesh, stream } from '../broker/stories.js'
@@ -97,28 +101,73 @@ test('passing over expired messages in silence', async () => {
   ).toEqual(['4 silent'])
 })
 
+/** Two messages at 30 s, and a subscriber to `crew` at `west`. `east` is cut off until 40 s. */
+function onIslands(subscriber, links) {
+  const times = { publishedMs: 30 * second, acknowledgedMs: 30 * second }
+  return {
+    settings: defaultSettings,
+    publications: [0, 1].map((id) => ({ id, topic, connection: 1, ...times, heldSinceMs: new Map() })),
+    subscribers: [{ gateway: 'west', filter: 'crew', startedMs: 0, gaps: [], ...subscriber }],
+    links: links.map((link) => ({ parent: topic, child: 'crew', fromMs: 20 * second, untilMs: Infinity, ...link })),
+    calms: [
+      { fromMs: 0, untilMs: 40 * second, islands: [['west', 'north'], ['east']] },
+      { fromMs: 40 * second, untilMs: 90 * second, islands: [['west', 'north', 'east']] },
+    ],
+  }
+}
+
 test.each([
   ['stays', undefined, ['4 silent']],
   ['leaves long after the merge', 60 * second, ['4 silent']],
-  ['leaves before its gateway can have heard of the link', 21 * second, []],
+  ['leaves before its gateway can have heard of the link', 41 * second, []],
 ])('passing over what a link from another island brings, to a subscriber that %s', (_, closedMs, found) => {
-  const publication = {
-    topic,
-    connection: 1,
-    publishedMs: 10 * second,
-    acknowledgedMs: 10 * second,
-    heldSinceMs: new Map(),
-  }
-  const record = {
-    publications: [0, 1].map((id) => ({ id, ...publication })),
-    subscribers: [{ filter: 'crew', startedMs: 0, closedMs, deliveries: [{ id: 1 }], gaps: [] }],
-    links: [{ parent: topic, child: 'crew', fromMs: second, untilMs: Infinity }],
-    calms: [
-      { fromMs: 0, untilMs: 20 * second, islands: [['west'], ['east']] },
-      { fromMs: 20 * second, untilMs: 90 * second, islands: [['west', 'east']] },
-    ],
-  }
+  const record = onIslands({ closedMs, deliveries: [{ id: 1 }] }, [{ madeAt: 'east' }])
   expect(kinds([...checkLossIsNeverSilent(record)])).toEqual(found)
+})
+
+test.each([
+  ['at its gateway, as the mesh splits', { madeAt: 'west', fromMs: second }],
+  ['on its island', { madeAt: 'north' }],
+])('passing over what a link brings to a subscriber that soon leaves, if it was made %s', (_, link) => {
+  const record = onIslands({ closedMs: 41 * second, deliveries: [{ id: 1 }] }, [link])
+  expect(kinds([...checkLossIsNeverSilent(record)])).toEqual(['4 silent'])
+})
+
+test.each([
+  ['its link was made on another island', [{ madeAt: 'east' }], []],
+  [
+    'a link further up was',
+    [
+      { madeAt: 'east', child: 'region' },
+      { madeAt: 'west', parent: 'region' },
+    ],
+    [],
+  ],
+  ["its link was made at the subscriber's gateway", [{ madeAt: 'west' }], ['3 late']],
+  ["its link was made on the subscriber's island", [{ madeAt: 'north' }], ['3 late']],
+  ['only a link to another name was made apart', [{ madeAt: 'west' }, { madeAt: 'east', child: 'office' }], ['3 late']],
+  ['only a link from another topic was', [{ madeAt: 'west' }, { madeAt: 'east', parent: 'feeder/8' }], ['3 late']],
+])('a late message, if %s', (_, links, found) => {
+  const deliveries = [1, 0].map((id) => ({ id, atMs: 45 * second, reaches: 'crew', late: id === 0 }))
+  expect(kinds([...checkIslandsKeepWorking(onIslands({ deliveries }, links))])).toEqual(found)
+})
+
+test.each([
+  ['the other replica', ({ secondary }) => secondary, true],
+  ['the damaged node itself', ({ primary }) => primary, false],
+  ['a node without a copy', ({ others }) => others[0], false],
+])('whether a failure of %s leaves a damaged run without a copy', async (_, victimOf, isWithout) => {
+  const mesh = await staticMesh({ nodes: 6 })
+  const roles = rolesFor(mesh, topic)
+  await roles.others[1].publish(topic, 'open')
+  const { disk } = roles.primary
+  disk.flipBit(
+    disk.runs().find(({ run }) => run.topic === topic),
+    new Random(1, 1),
+  )
+  const hasHitSpareCopy = watchSpareCopies(mesh)
+  victimOf(roles).kill()
+  expect(hasHitSpareCopy()).toBe(isWithout)
 })
 
 test('retention that never runs', async () => {
