@@ -39,7 +39,8 @@ export interface Unacknowledged extends Dispatch {
  * What this gateway publishes on one topic. It numbers the runs, and sends them until the replicas have them.
  *
  * After a silence it resends only the oldest run. If the answer comes to that probe, the first sending was lost, and
- * the rest follow. If it comes to the first sending, the replicas were merely slow.
+ * the rest follow. If it comes to the first sending, the replicas were merely slow. Receipts come in order, so a run that a later one has
+ * overtaken is resent at once, as in TCP's fast retransmit.
  */
 export class OutgoingTrack {
   lastTakenMs = -Infinity
@@ -131,9 +132,12 @@ export class OutgoingTrack {
       this.#acknowledged = lastOf(oldest.run)
       safe.push(oldest)
     }
-    if (safe.length === 0) return safe
+    if (safe.length === 0) {
+      if (round === this.#round) this.#resend(({ run, copies }) => run.first < first && copies === 0)
+      return safe
+    }
     if (this.#unacknowledged?.size === 0) this.#unacknowledged = undefined
-    if (this.probes > 0 && round > sent.firstRound) this.#resendAll()
+    if (this.probes > 0 && round > sent.firstRound) this.#resend()
     this.probes = 0
     this.#witnessing?.advance()
     if (!this.isWithholding) this.#witnessing = undefined
@@ -143,7 +147,7 @@ export class OutgoingTrack {
 
   rewind({ round }: Rewind): void {
     // Every run behind the missing one is refused too. One resend answers them all.
-    if (round === this.#round) this.#resendAll()
+    if (round === this.#round) this.#resend()
   }
 
   probe(): void {
@@ -198,11 +202,11 @@ export class OutgoingTrack {
     return this.#unacknowledged?.get(this.#acknowledged + 1)
   }
 
-  #resendAll(): void {
+  #resend(isLost: (sent: Unacknowledged) => boolean = () => true): void {
     this.#round++
     this.probes = 0
     this.#waitAnew()
-    for (const sent of this.#unacknowledged?.values() ?? []) this.#transmit(sent)
+    for (const sent of this.#unacknowledged?.values() ?? []) if (isLost(sent)) this.#transmit(sent)
   }
 
   #transmit({ run, value, takenMs, expiresMs, firstRound }: Unacknowledged): void {

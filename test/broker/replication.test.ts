@@ -140,6 +140,24 @@ test('a full disk holds publishers back, and nothing is lost once there is room'
   expect(messagesOn(secondary, topic)).toBe(16)
 })
 
+test('a run whose receipts are lost is resent once a later one is safe, however long the timeout has grown', async () => {
+  const mesh = await staticMesh({ nodes: 5 })
+  const { primary, others } = rolesFor(mesh, topic)
+  const [gateway] = others
+  primary.disk.syncMs = 2 * second
+  await gateway.publish(topic, 'slow')
+  primary.disk.syncMs = 2
+  await mesh.advance(5 * second)
+  let receipts = 0
+  lose(mesh, ({ type, first }) => type === 'stored' && first === 2 && ++receipts <= 2)
+  const { resent } = gateway.counters
+  const fromMs = mesh.nowMs
+  await stream(mesh, gateway, topic, ['unanswered', 'answered'])
+  await mesh.whenAcknowledged()
+  expect(mesh.nowMs - fromMs).toBeLessThan(250)
+  expect(gateway.counters.resent).toBe(resent + 1)
+})
+
 test('a run that is damaged on its way is refused and sent again', async () => {
   const mesh = await staticMesh({ nodes: 5 })
   const { primary, others } = rolesFor(mesh, topic)
