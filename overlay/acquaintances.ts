@@ -1,5 +1,6 @@
 import type { Links } from './links.js'
 import type { Member, NodeId } from './member.js'
+import { type Coordinate, sameCoordinate } from './plane.js'
 import { minute, type Runtime, second } from './runtime.js'
 
 /** Of those in reach and of the lost, each. The ones that were neighbours longest ago are forgotten first. */
@@ -8,6 +9,8 @@ const maxRemembered = 16
 interface Acquaintance {
   readonly member: Member
   lost?: { readonly sinceMs: number; nextDialMs: number }
+  /** For how long it had been lost when it last came back. */
+  readonly missedMs?: number | undefined
 }
 
 /** Present and former neighbours. The lost ones are redialled for ever, which is how islands find each other. */
@@ -32,11 +35,16 @@ export class Acquaintances<Message> {
     return [...this.#known.values()].flatMap(({ member, lost }) => (lost ? [member] : []))
   }
 
+  missedMs(at: Coordinate): number | undefined {
+    return [...this.#known.values()].find(({ member }) => sameCoordinate(member.at, at))?.missedMs
+  }
+
   neighboursArrived(arrived: readonly Member[], neighbours: readonly Member[]): void {
     if (arrived.length === 0) return
     for (const member of neighbours) {
+      const missedMs = this.#known.get(member.id)?.missedMs
       this.#known.delete(member.id)
-      this.#known.set(member.id, { member })
+      this.#known.set(member.id, { member, missedMs })
     }
     for (const lost of [true, false]) {
       const group = [...this.#known.values()].filter((each) => (each.lost !== undefined) === lost)
@@ -53,7 +61,10 @@ export class Acquaintances<Message> {
   }
 
   linkOpened(member: Member): void {
-    if (this.#known.has(member.id)) this.#known.set(member.id, { member })
+    const acquaintance = this.#known.get(member.id)
+    if (acquaintance === undefined) return
+    const { lost } = acquaintance
+    this.#known.set(member.id, { member, missedMs: lost && this.runtime.clock.nowMs() - lost.sinceMs })
   }
 
   linkFailed(id: NodeId): void {

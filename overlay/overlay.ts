@@ -170,6 +170,11 @@ export class Overlay<Message extends { readonly type: string }> {
     return this.#acquaintances.lost
   }
 
+  /** For how long the neighbour there had been lost when its link opened, if it had. */
+  missedMs(at: Coordinate): number | undefined {
+    return this.#acquaintances.missedMs(at)
+  }
+
   /** The linked node without a cell that stands there. */
   lodgerAt(at: Coordinate): Member | undefined {
     for (const lodger of this.lodgers) if (sameCoordinate(lodger.at, at)) return lodger

@@ -1,7 +1,7 @@
 import { type Coordinate, keyOf } from '../../overlay/plane.js'
 import { minute, second } from '../../overlay/runtime.js'
 import type { Context } from './context.js'
-import { earliestWallMs } from './mesh-clock.js'
+import { earliestWallMs, unnoticedSleepMs } from './mesh-clock.js'
 import type { MeshTime } from './messages.js'
 import type { Rejoining } from './rejoining.js'
 import { longestAbsenceMs } from './settings.js'
@@ -27,6 +27,7 @@ export class Absence {
   #unconfirmed: Calendar['absence']
   #comparedMs: number
   #hasCompared = false
+  readonly #hasRunBefore: boolean
   /** The former neighbours that it has not met since the start. If they are ahead, it is by the time for which this node was off. */
   readonly #unmet: Set<number>
   /** What the machine itself has told of, and the mesh's clock has been set forward by. */
@@ -40,6 +41,7 @@ export class Absence {
   ) {
     const { clock, overlay, meshClock, expiryClock } = context
     const { wallMs = 0, absence, aloneSinceMs } = shelf.calendar() ?? {}
+    this.#hasRunBefore = meshClock.nowMs > toleranceMs
     this.#wallLeadMs = wallMs - clock.nowMs()
     this.#unconfirmed = absence
     this.#unmet = new Set(overlay.lost.map(({ at }) => keyOf(at)))
@@ -62,16 +64,19 @@ export class Absence {
   /** The first thing that a link carries, so that a node which has slept knows for how long before it judges any message's age. */
   greeting(isAnswer = false): MeshTime {
     this.#noticeSleep()
-    return { type: 'time', meshMs: this.context.meshClock.nowMs, isAnswer, isFresh: this.rejoining.isFresh }
+    const { isFresh, hasMetRunningMesh } = this.rejoining
+    // Nobody remembers a leaf, so one may still be missing just after the start.
+    const mayLag = this.#hasRunBefore && !hasMetRunningMesh && (this.#unmet.size > 0 || isFresh)
+    return { type: 'time', meshMs: this.context.meshClock.nowMs, isAnswer, isFresh, mayLag }
   }
 
-  timeArrived({ meshMs, isAnswer, wasOff }: MeshTime, from: Coordinate): void {
+  timeArrived({ meshMs, isAnswer, wasOff, mayLag, lostMs }: MeshTime, from: Coordinate): void {
     this.#noticeSleep()
     const behindMs = meshMs - this.context.meshClock.nowMs
     const wasAsleep = !this.#unmet.delete(keyOf(from)) && this.#hasCompared && !wasOff
     this.#hasCompared = true
     if (behindMs < -toleranceMs && !isAnswer) this.context.overlay.sendToNode(from, this.greeting(true))
-    if (behindMs > toleranceMs) this.#catchUp(behindMs, wasAsleep)
+    if (behindMs > toleranceMs) this.#catchUp(behindMs, wasAsleep, lostMs ?? (mayLag ? this.#longestOffMs(from) : 0))
     else this.context.expiryClock.compared(0, { wasAsleep })
   }
 
@@ -91,10 +96,16 @@ export class Absence {
     this.#catchUp(sleptMs, true)
   }
 
-  #catchUp(behindMs: number, wasAsleep: boolean): void {
+  /** A neighbour that has just come back cannot have been off for longer than it was silent. */
+  #longestOffMs(neighbour: Coordinate): number {
+    return (this.context.overlay.missedMs(neighbour) ?? 0) + unnoticedSleepMs
+  }
+
+  #catchUp(behindMs: number, wasAsleep: boolean, lostMs = 0): void {
     this.context.meshClock.advance(behindMs, { wasAsleep })
+    this.context.meshClock.mayHaveLost(lostMs)
     this.context.expiryClock.compared(behindMs, { wasAsleep })
-    this.#tellNeighbours(!wasAsleep)
+    this.#tellNeighbours({ wasOff: !wasAsleep, ...(lostMs > 0 && { lostMs }) })
     this.#readWallClock()
     this.#confirm(behindMs)
   }
@@ -140,9 +151,9 @@ export class Absence {
     this.overdue()
   }
 
-  #tellNeighbours(wasOff = false): void {
+  #tellNeighbours(news: Pick<MeshTime, 'wasOff' | 'lostMs'> = { wasOff: false }): void {
     const { overlay } = this.context
     for (const { at } of [...overlay.neighbours, ...overlay.lodgers])
-      overlay.sendToNode(at, { wasOff, ...this.greeting() })
+      overlay.sendToNode(at, { ...news, ...this.greeting() })
   }
 }

@@ -1,7 +1,9 @@
-import { type Clock, day } from '../../overlay/runtime.js'
+import { type Clock, day, second } from '../../overlay/runtime.js'
 
 /** A wall clock that shows a date before 2020 has not been set. */
 export const earliestWallMs = 50 * 365.25 * day
+/** A node that sleeps for longer loses its links, and is told the time on the next. */
+export const unnoticedSleepMs = 4 * second
 
 /**
  * How long the mesh has run. It goes with this node's monotonic clock, and `Absence` sets it to the latest that any node
@@ -12,6 +14,7 @@ export class MeshClock {
   #sleptMs = 0
   #leadMs: number
   #stamp = 0
+  #loss = { atMs: -Infinity, mostMs: 0 }
 
   constructor(
     private readonly clock: Clock,
@@ -32,6 +35,16 @@ export class MeshClock {
   advance(durationMs: number, { wasAsleep = false } = {}): void {
     this.#leadMs += durationMs
     if (wasAsleep) this.#sleptMs += durationMs
+  }
+
+  /** No clock in the mesh has kept time, so it may have stood still for up to `mostMs` before now. */
+  mayHaveLost(mostMs: number): void {
+    if (mostMs > 0) this.#loss = { atMs: this.nowMs, mostMs }
+  }
+
+  /** The earliest that another node's date can mean, as measured back from now. */
+  earliest(dateMs: number): number {
+    return dateMs <= this.#loss.atMs ? dateMs - this.#loss.mostMs : dateMs
   }
 
   /** The time in microseconds, made higher than `seen` and than every earlier stamp. */

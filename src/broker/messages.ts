@@ -284,6 +284,10 @@ export interface MeshTime {
   readonly isFresh?: boolean
   /** The sender has just caught up with a time for which it was off. A node that is behind with it was off too, and not asleep. */
   readonly wasOff?: boolean
+  /** The sender has been off, and has met no node since that can tell it for how long. */
+  readonly mayLag?: boolean
+  /** The sender has just caught up with a clock that had stood still too, by at most so much. See `MeshClock.mayHaveLost`. */
+  readonly lostMs?: number
 }
 
 /** Hashes of the topics that the sender shares with the receiver, in buckets by name. */

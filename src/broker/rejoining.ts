@@ -27,6 +27,10 @@ export class Rejoining {
     return this.context.clock.nowMs() - this.#startMs < rejoinWaitMs
   }
 
+  get hasMetRunningMesh(): boolean {
+    return this.#hasMetRunningMesh
+  }
+
   /** Once the overlay has begun to dial. */
   start(): void {
     const { clock, overlay, log } = this.context

@@ -1,10 +1,7 @@
-import { second } from '../../overlay/runtime.js'
 import type { Context } from './context.js'
+import { unnoticedSleepMs } from './mesh-clock.js'
 import { clockDrift, type SubscribedFilter } from './subscribed-filter.js'
 import { isWildcard, matches } from './topics.js'
-
-/** A node that sleeps for longer loses its links, and is told the time on the next. */
-const unnoticedSleepMs = 4 * second
 
 interface Route {
   readonly filter: SubscribedFilter

@@ -127,6 +127,33 @@ describe('a change of the graph', () => {
     expect(feeder.payloads).toEqual(['after'])
   })
 
+  test.each([
+    ['was suspended', (node) => node.suspend(), (node) => node.resume()],
+    ['was off', (node) => node.cutPower(), (node) => node.start()],
+  ])(
+    'reaches an island that %s, after an outage of its own, and still brings what followed it',
+    async (_, stop, go) => {
+      const mesh = await staticMesh({ nodes: 8 })
+      await mesh.advance(15 * second)
+      const [west, east] = mesh.partition()
+      east.nodes.forEach(stop)
+      await mesh.advance(60 * second)
+      await west.nodes[0].link(['shed/2', 'feeder/9'])
+      await mesh.advance(second)
+      for (const node of west.nodes) node.cutPower()
+      east.nodes.forEach(go)
+      await mesh.advance(12 * second)
+      const feeders = []
+      for (const node of east.nodes) feeders.push(await node.subscribe('feeder/9'))
+      await east.publish('shed/2', 'after')
+      await mesh.advance(15 * second)
+      for (const node of west.nodes) node.start()
+      await mesh.heal()
+      await mesh.advance(15 * second)
+      expect(feeders.map(({ payloads }) => payloads)).toEqual(feeders.map(() => ['after']))
+    },
+  )
+
   test('that closes a cycle between islands leaves delivery single', async () => {
     const mesh = await linkedMesh([['a', 'b']])
     const [west, east] = mesh.partition()

@@ -20,7 +20,7 @@ export class Namespace {
   /** Rises whenever a link may have changed. */
   revision = 0
   #graph: Graph | undefined
-  readonly #heardMs = new WeakMap<Entries['link'], number>()
+  readonly #countsFromMs = new WeakMap<Entries['link'], number>()
   readonly #below = new Map<string, ReadonlyMap<string, number>>()
   readonly #sources = new Map<string, ReadonlySet<string>>()
   #expanded = 0
@@ -35,7 +35,9 @@ export class Namespace {
       if (!changes.some(([kind]) => kind === 'link')) return
       const { nowMs } = meshClock
       for (const [kind, , link] of changes) {
-        if (kind === 'link' && link && Math.abs(nowMs - link.sinceMs) < promptMs) this.#heardMs.set(link, nowMs)
+        if (kind !== 'link' || !link) continue
+        const madeMs = meshClock.earliest(link.sinceMs)
+        this.#countsFromMs.set(link, Math.abs(nowMs - madeMs) < promptMs ? nowMs : madeMs - clockSkewMs)
       }
       this.revision++
       this.#graph = undefined
@@ -98,7 +100,7 @@ export class Namespace {
 
   #sinceOf(parent: string, child: string): number {
     const link = this.policy.get('link', entryOfLink([parent, child]))
-    return link === undefined ? Infinity : (this.#heardMs.get(link) ?? link.sinceMs - clockSkewMs)
+    return link === undefined ? Infinity : (this.#countsFromMs.get(link) ?? link.sinceMs - clockSkewMs)
   }
 
   #remember<Names extends { readonly size: number }>(cache: Map<string, Names>, key: string, names: Names): Names {
