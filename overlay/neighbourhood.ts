@@ -157,7 +157,9 @@ export class Neighbourhood<Message> {
     const listed = this.#listedBy(idsOf(neighbours))
     const twoHops = listed.filter(isFirstMention)
     const hinted = Array.from(this.#hints.values(), ({ member }) => member)
-    const hearsay = [...twoHops, ...[...this.#listedBy(suitors), ...hinted].filter(isFirstMention)]
+    // A node without a cell is no neighbour, but may be the only one that can tell a lone node of the mesh.
+    const informants = neighbours.length > 0 ? suitors : [...suitors, ...this.lodgers.keys()]
+    const hearsay = [...twoHops, ...[...this.#listedBy(informants), ...hinted].filter(isFirstMention)]
     const promising = hearsay.filter(({ id }) => !links.has(id) && !links.isStalled(id))
     const missing = neighboursWith(self, neighbours, promising).filter(({ id }) => !links.has(id))
     for (const member of missing) links.dial(member)

@@ -50,6 +50,23 @@ test('a drained node goes on serving its clients, shows in the status, and can t
   for (const { payloads } of subscribers) expect(payloads).toEqual(numbered(2))
 })
 
+test.each([
+  ['leaf', true],
+  ['node', false],
+])('a new %s finds the mesh through a drained node, before it serves anyone', async (_, leaf) => {
+  const mesh = await staticMesh({ nodes: 8 })
+  await mesh.nodes[0].publish('a', 'earlier')
+  for (const through of [...mesh.nodes]) {
+    await through.drain()
+    await mesh.settle()
+    const newcomer = mesh.join({ through, leaf })
+    await mesh.until(() => newcomer.isServing)
+    expect(await newcomer.history('a')).toEqual(['earlier'])
+    await through.undrain()
+    await mesh.settle()
+  }
+})
+
 test('a drain that would leave too few nodes for two copies is refused', async () => {
   const mesh = await staticMesh({ nodes: 3 })
   await mesh.nodes[0].drain()
