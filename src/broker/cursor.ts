@@ -74,6 +74,8 @@ export class Cursor {
   #unreachable: Ranges = []
   /** Passed over in silence, as older than the subscription. */
   #tooOld: Ranges = []
+  /** The skipped ranges that once seemed too old, and of which the subscriber has not been told. */
+  #reopened: Ranges = []
   /** What an earlier subscription has dealt with. Its ranges may end in the middle of a run. */
   readonly #done: Ranges
 
@@ -177,13 +179,12 @@ export class Cursor {
     const [first, last] = [copy.run.first, lastOf(copy.run)]
     const before = this.#next
     this.#notice(copy)
-    if (this.host.latestOnly) {
-      if (mayDeliver) this.#takeNewest(copy)
-      return this.#next > before
-    }
-    if (mayDeliver) this.#passAbsentStart(copy)
+    const { latestOnly } = this.host
+    if (mayDeliver && !latestOnly) this.#passAbsentStart(copy)
     if (last < this.#next) {
       if (intersection(this.#skipped, span(first, last)).length > 0) return this.#takeLate(copy, mayDeliver)
+    } else if (latestOnly) {
+      if (mayDeliver) this.#takeNewest(copy)
     } else if (first <= this.#next && mayDeliver) this.#deliver(copy)
     else this.#keep(copy)
     return this.#next > before
@@ -207,8 +208,9 @@ export class Cursor {
   /** The subscription has turned out to reach further back. What it is owed of the runs that seemed too old comes late. */
   reconsider(): void {
     const ranges = without(this.#tooOld, this.#done)
-    if (ranges.length === 0 || this.host.latestOnly) return
+    if (ranges.length === 0) return
     this.#tooOld = []
+    this.#reopened = union(intersection(this.#reopened, this.#skipped), ranges)
     this.#skipped = union(this.#skipped, ranges)
     this.#turnedUp = union(this.#turnedUp, ranges)
     this.host.reopened(this.origin, ranges)
@@ -313,10 +315,10 @@ export class Cursor {
   /** A reader of history has asked for nothing but the newest, so it is not told of what came before that. */
   #takeNewest(copy: Copy): void {
     const last = lastOf(copy.run)
-    if (last < this.#next && !covers(this.#skipped, last, last)) return
     if (last > this.#next && (this.#hasBegun || this.host.fromMs < 0)) this.#passOver(last - 1, 'superseded')
     this.#skipTo(last)
-    this.#skipped = this.#turnedUp = []
+    this.#skipped = intersection(this.#skipped, this.#reopened)
+    this.#turnedUp = intersection(this.#turnedUp, this.#skipped)
     this.#deliver(copy)
   }
 
@@ -327,20 +329,34 @@ export class Cursor {
       this.#turnedUp = union(this.#turnedUp, range)
       return false
     }
-    this.#skipped = without(this.#skipped, range)
-    this.#turnedUp = without(this.#turnedUp, range)
     const { host } = this
-    if (copy.ageMs <= this.maxAgeMs && run.timeMs >= host.fromMs && run.timeMs <= host.untilMs) host.deliver(copy, true)
-    else this.#passAsTooOld(range)
+    const isOwed = copy.ageMs <= this.maxAgeMs && run.timeMs >= host.fromMs && run.timeMs <= host.untilMs
+    // What follows a run that is owed is owed too, and need not be fetched to tell.
+    if (isOwed && host.latestOnly) this.#supersede(intersection(this.#skipped, span(run.first, this.#known - 1)))
+    this.#stopWanting(range)
+    if (!isOwed) this.#passAsTooOld(range)
+    else if (!host.latestOnly || lastOf(run) === this.#known) host.deliver(copy, true)
     return true
+  }
+
+  #supersede(ranges: Ranges): void {
+    const { origin, host } = this
+    this.#stopWanting(ranges)
+    for (const { first, last } of intersection(ranges, this.#reopened))
+      host.missed({ origin, first, count: last - first + 1, reason: 'superseded' })
+    host.passed(origin, ranges, false)
+  }
+
+  #stopWanting(ranges: Ranges): void {
+    this.#skipped = without(this.#skipped, ranges)
+    this.#turnedUp = without(this.#turnedUp, ranges)
   }
 
   /** Returns whether any of them were still wanted. */
   #dropSkipped(tooOld: Ranges): boolean {
     const ranges = intersection(this.#skipped, tooOld)
     if (ranges.length === 0) return false
-    this.#skipped = without(this.#skipped, ranges)
-    this.#turnedUp = without(this.#turnedUp, ranges)
+    this.#stopWanting(ranges)
     this.#passAsTooOld(ranges)
     return true
   }
@@ -359,7 +375,7 @@ export class Cursor {
 
   #passOver(last: number, reason: Gap['reason']): void {
     this.#skipped = this.host.latestOnly
-      ? span(last, last)
+      ? union(intersection(this.#skipped, this.#reopened), span(last, last))
       : union(this.#skipped, span(this.#next, last)).slice(-maxSkippedRanges)
     if (reason === 'unreachable') this.#unreachable = union(this.#unreachable, span(this.#next, last))
     this.host.missed({ origin: this.origin, first: this.#next, count: last - this.#next + 1, reason })

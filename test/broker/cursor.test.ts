@@ -6,7 +6,7 @@ const copyOf = (first) => ({ run: { topic: 't', origin, first, count: 1, timeMs:
 
 function historyCursor() {
   const events = []
-  const cursor = new Cursor(origin, {
+  const host = {
     nowMs: () => 0,
     maxAgeMs: () => Infinity,
     graceMs: 0,
@@ -16,8 +16,8 @@ function historyCursor() {
     passed: () => undefined,
     deliver: ({ run }, late) => events.push(late ? `${run.first} late` : `${run.first}`),
     missed: ({ first, count }) => events.push(`missed ${count} from ${first}`),
-  })
-  return { cursor, events }
+  }
+  return { cursor: new Cursor(origin, host), host, events }
 }
 
 test.each([4, 5])('history that begins at 5 on an island goes on from run %i, which came before its turn', (first) => {
@@ -27,4 +27,13 @@ test.each([4, 5])('history that begins at 5 on an island goes on from run %i, wh
   cursor.drain()
   cursor.take(copyOf(1), true)
   expect(events).toEqual([`missed ${first - 1} from 1`, `${first}`, '1 late'])
+})
+
+test('a reader that has turned to the latest only gets no older message that turns up', () => {
+  const { cursor, host, events } = historyCursor()
+  cursor.startWithin({ origin, ranges: [{ first: 3, last: 3 }], floor: 0, ageMs: 0 })
+  cursor.take(copyOf(3), true)
+  host.latestOnly = true
+  cursor.take(copyOf(1), true)
+  expect(events).toEqual(['missed 2 from 1', '3'])
 })

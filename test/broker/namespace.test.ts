@@ -334,29 +334,41 @@ test('topics outside the namespace cause the same packets as without one', async
   expect(await countsOf(await linkedMesh())).toBe(await countsOf(await staticMesh({ nodes: 8 })))
 })
 
-test.each([[[]], [['after']]])(
-  'an older path from another island brings what a younger one had left out, also after %j',
-  async (later) => {
+describe('an older path from another island', () => {
+  async function subscriberAfter(later, options) {
     const mesh = await staticMesh({ nodes: 6 })
     const [west, east] = [mesh.nodes.slice(0, 3), mesh.nodes.slice(3)]
     await west[0].link(['substation/north', 'feeder/7'])
-    const subscriber = await east[0].subscribe('feeder/7')
+    const subscriber = await east[0].subscribe('feeder/7', options)
     mesh.partition(west)
     await mesh.advance(10 * second)
     await east[1].publish('shed/2', 'before any link')
     await mesh.advance(5 * second)
     await west[0].link(['shed/2', 'substation/north'])
     await mesh.advance(5 * second)
-    await east[1].publish('shed/2', 'between')
+    for (const payload of ['first', 'second']) await east[1].publish('shed/2', payload)
     await mesh.advance(5 * second)
     await east[0].link(['shed/2', 'feeder/7'])
     for (const payload of later) await east[1].publish('shed/2', payload)
     await mesh.advance(5 * second)
     await mesh.heal()
     await mesh.advance(10 * second)
-    expect([subscriber.payloads, subscriber.messages.at(-1).late]).toEqual([[...later, 'between'], true])
-  },
-)
+    return subscriber
+  }
+
+  test.each([[[]], [['after']]])('brings what a younger one had left out, also after %j', async (later) => {
+    const { payloads, messages } = await subscriberAfter(later)
+    expect([payloads, messages.at(-1).late]).toEqual([[...later, 'first', 'second'], true])
+  })
+
+  test.each([
+    [[], 'second', 1],
+    [['after'], 'after', 2],
+  ])('leaves a latest-only subscriber, after %j, with %j and word of the rest', async (later, newest, count) => {
+    const { payloads, gaps } = await subscriberAfter(later, { latestOnly: true })
+    expect([payloads, gaps]).toMatchObject([[newest], [{ first: 2, count, reason: 'superseded' }]])
+  })
+})
 
 test('a rendezvous node does not forget a topic because a former primary has said that it holds nothing', async () => {
   const mesh = await linkedMesh()
