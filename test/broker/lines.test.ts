@@ -73,6 +73,33 @@ test('a holder of the first release finds its copy on the one line that it knows
   expect(values.filter(({ lifeSeconds }) => lifeSeconds !== 0).map(({ line }) => line)).toEqual(['keeper'])
 })
 
+test.each([
+  ['was suspended', (node) => node.suspend(), (node) => node.resume()],
+  ['was off', (node) => node.cutPower(), (node) => node.start()],
+])('a session that was begun anew on an island that %s does not pass for the older one', async (_, stop, go) => {
+  const mesh = await staticMesh({ nodes: 6 })
+  const relay = mesh.device({ clientId: 'relay', persistent: true, filters: ['feeder/#'] })
+  const { primary, others } = rolesFor(mesh, record)
+  const [island] = others
+  mesh.partition([island])
+  stop(island)
+  await mesh.advance(minute)
+  await relay.connect(primary)
+  relay.disconnect()
+  go(island)
+  await mesh.advance(15 * second)
+  await island.publish('feeder/7', 'owed')
+  await mesh.advance(5 * second)
+  expect(await relay.connect(island)).toBe(false)
+  await island.publish('feeder/7', 'seen')
+  await mesh.advance(second)
+  relay.disconnect()
+  await mesh.heal()
+  await relay.connect(primary)
+  await mesh.advance(5 * second)
+  expect(new Set(relay.payloads)).toEqual(new Set(['seen', 'owed']))
+})
+
 test('each topic keeps the positions of the line that had it first', () => {
   const lineOf = (line, starts, last) => ({
     value: { line, stamp: 1, ageMs: 0 },
@@ -84,9 +111,28 @@ test('each topic keeps the positions of the line that had it first', () => {
     },
     changes: ['a/1', 'b/1'].map((topic) => [`p\0${topic}\0origin`, { done: [{ first: 1, last }] }]),
   })
-  const { changes } = inherit([lineOf('x', { 'a/#': 1, 'b/#': 50 }, 8), lineOf('y', { 'a/#': 9, 'b/+': 9 }, 3)], false)
+  const { changes } = inherit(
+    [lineOf('x', { 'a/#': 1, 'b/#': 50 }, 8), lineOf('y', { 'a/#': 9, 'b/+': 9 }, 3)],
+    false,
+    100,
+  )
   expect(changes.map(([key, { done }]) => [key.split('\0')[1], done[0].last])).toEqual([
     ['a/1', 8],
     ['b/1', 3],
   ])
+})
+
+test.each([
+  ['keeps them if its age confirms its date', { sinceMs: 10, ageMs: 85 }, 1],
+  ['keeps them if it is a copy of the other', { sinceMs: 20, ageMs: 5 }, 1],
+  ['loses them if it may be the younger', { sinceMs: 10, ageMs: 75 }, 0],
+])('the line with positions and no later date %s', (_, start, kept) => {
+  const lineOf = (line, start, changes) => ({
+    value: { line, stamp: 1, ageMs: 0 },
+    header: { expiryMs: minute, wills: [], cleanTerm: 0, filters: [{ filter: '#', ...start }] },
+    changes,
+  })
+  const position = ['p\0a\0origin', { done: [{ first: 1, last: 8 }] }]
+  const lines = [lineOf('x', start, [position]), lineOf('y', { sinceMs: 20, ageMs: 80 }, [])]
+  expect(inherit(lines, false, 100).changes).toHaveLength(kept)
 })

@@ -52,8 +52,10 @@ export type KeptWill = Will | SealedWill
 
 export interface KeptFilter {
   readonly filter: string
-  /** By the mesh's clock. */
+  /** By the mesh's clock, which may be behind on an island. So the filter is at most that old, */
   readonly sinceMs: number
+  /** and at least this old when the header is written, by monotonic clocks. The first release does not write it. */
+  readonly ageMs?: number
   /** Whatever else its subscriber needs. */
   readonly options?: unknown
 }

@@ -9,6 +9,9 @@ import { type Change, Notes } from './notes.js'
 /** The start of the keys of runs that may not have been published yet. */
 export const dispatchPrefix = 'r'
 
+/** With its least age as of now. */
+type AgedFilter = KeptFilter & { readonly ageMs: number }
+
 /** What a new holder makes of a record's lines. */
 export interface Inheritance {
   /** Whether the session goes on. */
@@ -20,7 +23,7 @@ export interface Inheritance {
   /** What is left of it, as of the wills' delays. */
   readonly expiryMs: number
   readonly wills: readonly KeptWill[]
-  readonly filters: readonly KeptFilter[]
+  readonly filters: readonly AgedFilter[]
   /** Of the lines that end here. */
   readonly endedFilters: readonly KeptFilter[]
   readonly changes: readonly Change[]
@@ -30,8 +33,9 @@ export interface Inheritance {
 /**
  * A record has several lines when it was begun anew on an island that had no copy of it. They merge so that nothing is lost:
  * all their filters, and in each topic the positions of the one that had it first. `lines` come in the order of their last writes.
+ * `nowMs` is by the mesh's clock.
  */
-export function inherit(lines: readonly Line[], isClean: boolean): Inheritance {
+export function inherit(lines: readonly Line[], isClean: boolean, nowMs: number): Inheritance {
   const cleanTerm = Math.max(0, ...lines.map(({ header }) => header.cleanTerm))
   const isOutlived = ({ header }: Line): boolean => lines.some(({ value }) => value.line === header.heirOf)
   const goesOn = (line: Line): boolean =>
@@ -39,12 +43,10 @@ export function inherit(lines: readonly Line[], isClean: boolean): Inheritance {
   const heirs = lines.filter(goesOn)
   const newest = heirs.at(-1)
 
-  const filters = new Map<string, KeptFilter>()
-  for (const kept of heirs.flatMap(({ header }) => header.filters)) {
-    filters.set(kept.filter, {
-      ...kept,
-      sinceMs: Math.min(kept.sinceMs, filters.get(kept.filter)?.sinceMs ?? Infinity),
-    })
+  const filters = new Map<string, AgedFilter>()
+  for (const kept of heirs.flatMap((line) => filtersOf(line, nowMs))) {
+    const { sinceMs, ageMs } = filters.get(kept.filter) ?? kept
+    filters.set(kept.filter, { ...kept, sinceMs: Math.min(kept.sinceMs, sinceMs), ageMs: Math.max(kept.ageMs, ageMs) })
   }
   return {
     isResumed: newest !== undefined,
@@ -58,7 +60,7 @@ export function inherit(lines: readonly Line[], isClean: boolean): Inheritance {
     filters: [...filters.values()],
     endedFilters: lines.filter((line) => !goesOn(line)).flatMap(({ header }) => header.filters),
     changes: [
-      ...positionsIn(heirs),
+      ...positionsIn(heirs.map((line) => withoutDoubtfulPositions(line, heirs, nowMs))),
       ...(newest?.changes.filter((change) => !isPosition(change) && !change[0].startsWith(dispatchPrefix)) ?? []),
     ],
     dispatches: lines.flatMap(dispatchesIn),
@@ -88,6 +90,38 @@ function positionsIn(heirs: readonly Line[]): Change[] {
   return heirs.flatMap((line) =>
     line.changes.filter((change) => isPosition(change) && firstToHave(topicOfPosition(change[0])) === line),
   )
+}
+
+/**
+ * A date from an island's clock may be too early. Where another line may thus have had a topic first after all, no position is kept,
+ * and all since the earlier date comes again.
+ */
+function withoutDoubtfulPositions(line: Line, heirs: readonly Line[], nowMs: number): Line {
+  const others = heirs.filter((other) => other !== line).flatMap(({ header }) => header.filters)
+  if (others.length === 0) return line
+  const own = new Map(filtersOf(line, nowMs).map((kept) => [kept.filter, kept]))
+  // With the very same date, the two are copies of one subscription.
+  const precedes = (kept: AgedFilter | undefined, { sinceMs }: KeptFilter): boolean =>
+    kept !== undefined && (kept.sinceMs === sinceMs || nowMs - kept.ageMs <= sinceMs)
+  const rivals = others.filter((other) => !precedes(own.get(other.filter), other))
+  if (rivals.length === 0) return line
+  const filters = [...own.values()]
+  const isDoubtful = (topic: string): boolean =>
+    rivals.some(
+      (rival) =>
+        matches(rival.filter, topic) && !filters.some((kept) => precedes(kept, rival) && matches(kept.filter, topic)),
+    )
+  return {
+    ...line,
+    changes: line.changes.filter((change) => !isPosition(change) || !isDoubtful(topicOfPosition(change[0]))),
+  }
+}
+
+function filtersOf({ header, value }: Line, nowMs: number): AgedFilter[] {
+  return header.filters.map((kept) => ({
+    ...kept,
+    ageMs: kept.ageMs === undefined ? nowMs - kept.sinceMs : kept.ageMs + value.ageMs,
+  }))
 }
 
 function startOf({ header }: Line): number {

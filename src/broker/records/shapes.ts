@@ -49,7 +49,14 @@ export const headerShape = object({
       will.extend({ run, lifeSeconds: number().optional(), content: absent }),
     ]),
   ),
-  filters: array(object({ filter: string(), sinceMs: number(), options: object({ qos: content.qos }).optional() })),
+  filters: array(
+    object({
+      filter: string(),
+      sinceMs: number(),
+      ageMs: number().optional(),
+      options: object({ qos: content.qos }).optional(),
+    }),
+  ),
   cleanTerm: number(),
   heirOf: string().optional(),
 })

@@ -71,7 +71,8 @@ export class Tenure {
   #wills: readonly KeptWill[] = []
   #cleanTerm = 0
   #heirOf: string | undefined
-  readonly #filters = new Map<string, KeptFilter>()
+  /** `addedMs` is by this node's monotonic clock. */
+  readonly #filters = new Map<string, KeptFilter & { readonly addedMs: number }>()
   readonly #estate: Estate
   readonly #charge: Charge
   #claimant: Claimant | undefined
@@ -143,8 +144,9 @@ export class Tenure {
 
   /** A filter that it has already keeps its start. */
   keepFilter(filter: string, options?: unknown): void {
-    const { sinceMs = this.parts.context.meshClock.nowMs } = this.#filters.get(filter) ?? {}
-    this.#filters.set(filter, { filter, sinceMs, options })
+    const { meshClock, clock } = this.parts.context
+    const { sinceMs = meshClock.nowMs, addedMs = clock.nowMs() } = this.#filters.get(filter) ?? {}
+    this.#filters.set(filter, { filter, sinceMs, addedMs, options })
     this.#journal?.headerChanged()
   }
 
@@ -239,7 +241,7 @@ export class Tenure {
     const isToBeWritten = this.isPersistent || this.terms.will !== undefined
     if (values.length === 0 && isToBeWritten && !this.parts.fullTopics.hasRoomForRecord(this.topic))
       return this.#lose('noRoom')
-    const heritage = inherit(lines, this.terms.isClean)
+    const heritage = inherit(lines, this.terms.isClean, context.meshClock.nowMs)
     this.claim = this.#claimant?.claim ?? this.claim
     this.#claimant = undefined
     this.#phase = 'held'
@@ -249,8 +251,10 @@ export class Tenure {
     this.#wills = isKeeper ? heritage.wills.filter(({ delayMs }) => delayMs > 0) : [this.terms.will ?? []].flat()
     if (isKeeper) this.#expiryMs = heritage.expiryMs
     if (heritage.isMerged) counters.sessionMerges++
-    for (const kept of heritage.filters)
-      this.#filters.set(kept.filter, { ...kept, sinceMs: Math.max(kept.sinceMs, this.#horizonMs()) })
+    for (const { ageMs, ...kept } of heritage.filters) {
+      const sinceMs = Math.max(kept.sinceMs, this.#horizonMs())
+      this.#filters.set(kept.filter, { ...kept, sinceMs, addedMs: context.clock.nowMs() - ageMs })
+    }
     for (const [key, value] of heritage.changes) this.notes.set(key, value)
 
     if (this.isPersistent || this.#wills.length > 0 || lines.length > 0) {
@@ -283,11 +287,15 @@ export class Tenure {
     const due = Array.from(this.#estate.dueWills, (will) => ({ ...will, delayMs: 0 }))
     const wills = [...this.#wills, ...due].flatMap((will) => this.#estate.forHeader(will))
     if (!this.isPersistent && wills.length === 0 && this.#estate.isSettled) return undefined
+    const nowMs = this.parts.context.clock.nowMs()
     return {
       holder: this.#phase === 'releasing' ? undefined : this.claim,
       expiryMs: this.#expiryMs,
       wills,
-      filters: [...this.#filters.values()],
+      filters: Array.from(this.#filters.values(), ({ addedMs, ...kept }) => ({
+        ...kept,
+        ageMs: Math.floor(nowMs - addedMs),
+      })),
       cleanTerm: this.#cleanTerm,
       heirOf: this.#heirOf,
       knowsKeeperLines: true,
