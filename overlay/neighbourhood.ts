@@ -106,6 +106,9 @@ export class Neighbourhood<Message> {
     if (member === undefined) return
     if (!hasCell || member.leaf) this.lodgers.set(from, member)
     else if (this.lodgers.delete(from)) this.#newlyLinked.push(member)
+    // A node that a list names anew has come back, so a dial may work now.
+    const named = idsOf(this.#lists.get(from) ?? members)
+    for (const { id } of members) if (!named.includes(id)) this.#barredUntilMs.delete(id)
     this.#lists.set(from, members)
     if (members.some(({ id }) => id === this.self.id)) this.#listingUs.add(from)
     else this.#listingUs.delete(from)

@@ -4,8 +4,10 @@ import { Alarm, type Runtime } from './runtime.js'
 import type { LinkEvents, Transport } from './transport.js'
 
 const answerTicks = 3
-/** A relayed link tries for a direct one this often. */
+/** A relayed link tries for a direct one this often, */
 const redialTicks = 20
+/** and this often at first, since the dial that failed may be older than the other node's start. */
+const eagerRedialTicks = 2
 /** A relayed link may itself carry another, up to this many layers. */
 const maxDepth = 4
 /** Of the circuits that a node is the go-between of. Further callers are refused, and ask another. */
@@ -117,8 +119,9 @@ export class Relays<Message extends { readonly type: string }> implements Transp
   tick(): void {
     for (const circuit of this.#circuits.values()) {
       circuit.ticks++
+      const pauseTicks = circuit.ticks < redialTicks ? eagerRedialTicks : redialTicks
       if (circuit.state === 'calling' && circuit.ticks >= answerTicks) this.#end(circuit)
-      else if (circuit.ticks % redialTicks === 0 && !circuit.member.leaf) this.transport.dial(circuit.member)
+      else if (circuit.ticks % pauseTicks === 0 && !circuit.member.leaf) this.transport.dial(circuit.member)
     }
   }
 

@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import { minute, second } from '../../overlay/runtime.js'
 import { numbered, rolesFor, staticMesh, stream, watch } from '../broker/stories.js'
 
@@ -66,4 +66,31 @@ test('two nodes that cannot connect find each other through one that joins later
   mesh.join({ through: a })
   await mesh.advance(12_000)
   expect(mesh.nodes.map(({ neighbours }) => neighbours.length)).toEqual([2, 2, 2])
+})
+
+describe('a leaf, which nobody can dial, and a neighbour that comes back', () => {
+  async function afterOutage(stop, outageMs) {
+    const mesh = await staticMesh({ nodes: 2 })
+    const leaf = mesh.join({ leaf: true })
+    await mesh.settle()
+    const [returning, staying] = mesh.nodes
+    returning[stop]()
+    await mesh.advance(outageMs)
+    returning.start()
+    await mesh.advance(7 * second)
+    return { mesh, leaf, returning, staying }
+  }
+  const outagesMs = [4100, 6600, 12_500, 16_700]
+
+  test.each(outagesMs)('need no relay for dials that were refused during %i ms', async (outageMs) => {
+    const { leaf, returning } = await afterOutage('kill', outageMs)
+    expect([leaf.neighbours.includes(returning.id), leaf.counters.relayedLinks]).toEqual([true, 0])
+  })
+
+  test.each(outagesMs)('soon do without the other node, after a power cut of %i ms', async (outageMs) => {
+    const { mesh, leaf, returning, staying } = await afterOutage('cutPower', outageMs)
+    staying.kill()
+    await mesh.until(() => !leaf.neighbours.includes(staying.id))
+    expect(leaf.neighbours).toEqual([returning.id])
+  })
 })
