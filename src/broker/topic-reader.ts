@@ -45,8 +45,8 @@ export class TopicReader implements Need, ValueHost {
   /** Meanwhile pushes wait, so that the new messages of one origin do not overtake the old of another. */
   isInHistory = false
   readonly #cursors = new Map<Origin, Cursor>()
-  /** The first sequence of each track in the pull under way. */
-  #asked: Map<Origin, number | undefined> | undefined
+  /** What the pull under way asks of each track. */
+  #asked: Map<Origin, Wanted> | undefined
   /** Counts the fruitless pulls, which ask the closest three nodes in turn and then an origin. */
   #turn = 0
   /** A node whose cache has what comes next. It is asked for as long as it gives any. */
@@ -209,7 +209,7 @@ export class TopicReader implements Need, ValueHost {
     this.#askedStore = undefined
     if (value) return { topic: this.topic, wanted: [value], source: (this.#value?.tries ?? 0) % (sourceCount - 1) }
     const wanted = this.#wanted(timeoutMs)
-    this.#asked = new Map(wanted.map(({ origin, ranges }) => [origin, ranges[0]?.first]))
+    this.#asked = new Map(wanted.map((track) => [track.origin, track]))
     const [first] = wanted
     if (first !== undefined) {
       const sharedAs = this.#shares ? `${first.origin} ${first.ranges[0]?.first} ${this.topic}` : undefined
@@ -309,7 +309,12 @@ export class TopicReader implements Need, ValueHost {
 
   #takeRuns({ copies, bounds, expecting, isStore }: Pulled): boolean {
     const served = new Set<Origin>()
-    for (const bound of bounds) if (this.cursor(bound.origin).passTooOld(bound)) served.add(bound.origin)
+    for (const bound of bounds) {
+      const cursor = this.cursor(bound.origin)
+      // The node may since have learned that it was asleep, or of an older link. Then it asks again.
+      const isOutdated = bound.tooOld > 0 && (this.#asked?.get(bound.origin)?.maxAgeMs ?? Infinity) < cursor.maxAgeMs
+      if (isOutdated || cursor.passTooOld(bound)) served.add(bound.origin)
+    }
     for (const copy of copies) if (this.#take(copy, true)) served.add(copy.run.origin)
     // What a store lacks is no evidence of a loss.
     if (this.#askedStore) {
@@ -322,7 +327,8 @@ export class TopicReader implements Need, ValueHost {
       const bound = this.#stores?.hasLostStore ? { ...given, floor: 0 } : given
       const cursor = this.cursor(bound.origin)
       // A push may have filled the hole while the pull was under way.
-      if (served.has(bound.origin) || cursor.wanted(0)?.ranges[0]?.first !== this.#asked?.get(bound.origin)) continue
+      const asked = this.#asked?.get(bound.origin)?.ranges[0]?.first
+      if (served.has(bound.origin) || cursor.wanted(0)?.ranges[0]?.first !== asked) continue
       // A node that claims ranges and gives nothing at all has only damaged runs.
       if (cursor.notGiven(copies.length > 0 ? bound : { ...bound, ranges: [] }, expecting)) served.add(bound.origin)
       isStalled ||= cursor.isStalled
