@@ -100,6 +100,30 @@ test.each([
   expect(new Set(relay.payloads)).toEqual(new Set(['seen', 'owed']))
 })
 
+// Both islands write on one line, where the later takeover replaces a header that it has never seen.
+test.fails('a filter that was added on one island outlasts a takeover of an older copy on another', async () => {
+  const mesh = await staticMesh({ nodes: 6 })
+  const options = { clientId: 'relay', persistent: true }
+  const { primary, secondary } = rolesFor(mesh, record)
+  const relay = mesh.device(options)
+  await relay.connect(primary)
+  await mesh.advance(second)
+  mesh.partition([secondary])
+  await mesh.advance(10 * second)
+  const subscribing = mesh.device({ ...options, filters: ['feeder/#'] })
+  relay.disconnect()
+  await subscribing.connect(primary)
+  await mesh.until(() => subscribing.subscribedMs !== undefined)
+  subscribing.disconnect()
+  await mesh.advance(second)
+  await relay.connect(secondary)
+  await mesh.heal()
+  await relay.connect(primary)
+  await primary.publish('feeder/7', 'owed')
+  await mesh.advance(5 * second)
+  expect(relay.payloads).toEqual(['owed'])
+})
+
 test('each topic keeps the positions of the line that had it first', () => {
   const lineOf = (line, starts, last) => ({
     value: { line, stamp: 1, ageMs: 0 },
