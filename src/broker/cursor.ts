@@ -112,6 +112,10 @@ export class Cursor {
     return sequence <= this.#known
   }
 
+  get hasBegun(): boolean {
+    return this.#hasBegun
+  }
+
   get isStalled(): boolean {
     return this.#stall !== undefined
   }

@@ -369,7 +369,9 @@ export class FollowedTopics implements Follower {
   #fateOf(origin: Origin, { topic, sequence }: Predecessor, ageMs: number): Fate {
     const known = this.#topics.get(topic) ?? this.#unpark(topic)
     const routes = known?.routes ?? this.ports.routesOf(topic)
-    if (routes.isEmpty || !this.#mayRead(topic) || ageMs > routes.maxAgeMs(true) + routes.graceMs) return 'clear'
+    // A cursor that has begun passes over nothing for its age, even if only a younger link is left.
+    const isTooOld = ageMs > routes.maxAgeMs(true) + routes.graceMs && !known?.reader.hasBegun(origin)
+    if (routes.isEmpty || !this.#mayRead(topic) || isTooOld) return 'clear'
     const followed = known ?? this.#open(topic, routes, this.ports.watermarks.of(topic))
     const cursor = followed.reader.cursor(origin)
     const isAwaited = this.#handout.isPaused || cursor.expects(sequence)

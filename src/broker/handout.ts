@@ -98,7 +98,9 @@ export class Handout {
     if (maxAgeMs < this.context.settings.gapWaitMs && !routes.isResumed)
       this.#stragglers ??= new Stragglers(this.context, () => this.#forgetStragglers())
     const stragglers = this.#stragglers
-    return stragglers && ageMs > maxAgeMs ? messages.map((message) => stragglers.marked(message)) : messages
+    // A link allows no grace, so what is older than the link has come by an earlier one.
+    const seemsOlder = ageMs > maxAgeMs && routes.reaches === undefined
+    return stragglers && seemsOlder ? messages.map((message) => stragglers.marked(message)) : messages
   }
 
   #forgetStragglers(): void {

@@ -124,6 +124,10 @@ export class TopicReader implements Need, ValueHost {
     for (const cursor of this.#cursors.values()) cursor.passIfExpired()
   }
 
+  hasBegun(origin: Origin): boolean {
+    return this.#cursors.get(origin)?.hasBegun === true
+  }
+
   cursor(origin: Origin): Cursor {
     const cursor = this.#cursors.get(origin) ?? this.#newCursor(origin)
     cursor.heardMs = this.host.nowMs()

@@ -103,6 +103,32 @@ describe('a change of the graph', () => {
     },
   )
 
+  async function pausedWhileOnlyAYoungerPathIsLeft(topics) {
+    const mesh = await staticMesh({ nodes: 1 })
+    const [node] = mesh.nodes
+    await node.link(['a', 'old'], ['b', 'old'], ['old', 'feeder/9'])
+    const feeder = await node.subscribe('feeder/9')
+    for (const [place, topic] of topics.entries()) {
+      if (place === 2) await mesh.advance(second).then(() => feeder.pause())
+      await node.publish(topic, String(place))
+    }
+    await mesh.advance(second)
+    await node.link(['a', 'feeder/9'], ['b', 'feeder/9'])
+    await node.unlink(['old', 'feeder/9'])
+    feeder.resume()
+    await mesh.advance(5 * second)
+    return { payloads: feeder.payloads, late: feeder.messages.filter(({ late }) => late) }
+  }
+
+  test("that leaves only a younger path keeps a connection's order in what a paused subscriber is owed", async () => {
+    expect(await pausedWhileOnlyAYoungerPathIsLeft([...'ababab'])).toEqual({ payloads: numbered(6), late: [] })
+  })
+
+  test('that leaves only a younger path makes nothing late, also where other topics break that order', async () => {
+    const { payloads, late } = await pausedWhileOnlyAYoungerPathIsLeft([...'abaxbxa'])
+    expect([payloads.toSorted(), late]).toEqual([[...'01246'], []])
+  })
+
   test('gives a new reader of history all that its present parents hold', async () => {
     const mesh = await linkedMesh()
     const [node] = mesh.nodes
