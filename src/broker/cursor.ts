@@ -74,7 +74,7 @@ export class Cursor {
   #unreachable: Ranges = []
   /** Passed over in silence, as older than the subscription. */
   #tooOld: Ranges = []
-  /** The skipped ranges that once seemed too old, and of which the subscriber has not been told. */
+  /** Once seemed too old, and were wanted again. */
   #reopened: Ranges = []
   /** What an earlier subscription has dealt with. Its ranges may end in the middle of a run. */
   readonly #done: Ranges
@@ -214,7 +214,7 @@ export class Cursor {
     const ranges = without(this.#tooOld, this.#done)
     if (ranges.length === 0) return
     this.#tooOld = []
-    this.#reopened = union(intersection(this.#reopened, this.#skipped), ranges)
+    this.#reopened = union(this.#untold, ranges)
     this.#skipped = union(this.#skipped, ranges)
     this.#turnedUp = union(this.#turnedUp, ranges)
     this.host.reopened(this.origin, ranges)
@@ -284,6 +284,11 @@ export class Cursor {
     return !this.isStalled
   }
 
+  /** The skipped ranges of which the subscriber has not been told. */
+  get #untold(): Ranges {
+    return intersection(this.#skipped, this.#reopened)
+  }
+
   #notice({ run, ageMs }: Copy): void {
     this.#known = Math.max(this.#known, lastOf(run))
     if (this.#hasBegun) return
@@ -321,7 +326,7 @@ export class Cursor {
     const last = lastOf(copy.run)
     if (last > this.#next && (this.#hasBegun || this.host.fromMs < 0)) this.#passOver(last - 1, 'superseded')
     this.#skipTo(last)
-    this.#skipped = intersection(this.#skipped, this.#reopened)
+    this.#skipped = this.#untold
     this.#turnedUp = intersection(this.#turnedUp, this.#skipped)
     this.#deliver(copy)
   }
@@ -379,7 +384,7 @@ export class Cursor {
 
   #passOver(last: number, reason: Gap['reason']): void {
     this.#skipped = this.host.latestOnly
-      ? union(intersection(this.#skipped, this.#reopened), span(last, last))
+      ? union(this.#untold, span(last, last))
       : union(this.#skipped, span(this.#next, last)).slice(-maxSkippedRanges)
     if (reason === 'unreachable') this.#unreachable = union(this.#unreachable, span(this.#next, last))
     this.host.missed({ origin: this.origin, first: this.#next, count: last - this.#next + 1, reason })
