@@ -11,8 +11,10 @@ const connackMs = 10 * second
 
 export interface DeviceOptions {
   readonly clientId: string
-  /** Whether its session lasts for a day after each connection. */
+  /** Whether its session lasts after each connection. */
   readonly persistent?: boolean
+  /** For how long it does. By default, a day. */
+  readonly sessionSeconds?: number
   /** Its payload is the client id and the number of the connection. */
   readonly will?: { readonly topic: string; readonly retain?: boolean; readonly delaySeconds?: number }
   /** It subscribes to them at QoS 2 whenever it finds no session. */
@@ -149,14 +151,14 @@ export class SimulatedDevice {
   }
 
   #connectPacket(): IConnectPacket {
-    const { clientId, persistent = false, will } = this.options
+    const { clientId, persistent = false, sessionSeconds = day / second, will } = this.options
     return {
       cmd: 'connect',
       protocolVersion: 5,
       clientId,
       clean: !persistent,
       keepalive: keepAliveSeconds,
-      properties: { sessionExpiryInterval: persistent ? day / second : 0 },
+      properties: { sessionExpiryInterval: persistent ? sessionSeconds : 0 },
       will: will && {
         topic: will.topic,
         payload: Buffer.from(`${clientId} ${this.visits.length - 1}`),

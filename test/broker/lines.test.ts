@@ -4,7 +4,7 @@ import { minute, second } from '../../overlay/runtime.js'
 import { inherit } from '../../src/broker/records/inheritance.js'
 import { sessionRecord } from '../../src/broker/records/names.js'
 import { isValueTrack, valueIn } from '../../src/broker/values.js'
-import { lose, rolesFor, staticMesh } from './stories.js'
+import { lose, numbered, rolesFor, staticMesh } from './stories.js'
 
 const record = sessionRecord({ clientId: 'relay' })
 
@@ -68,9 +68,8 @@ test('a holder of the first release finds its copy on the one line that it knows
   await mesh.device({ clientId: 'relay', persistent: true }).connect(others[0])
   others[0].pause()
   await mesh.advance(minute)
-  const tracks = primary.disk.runs().flatMap(({ run }) => (run.topic === record ? run.origin : []))
-  const values = tracks.filter(isValueTrack).map((track) => valueIn(track, 0))
-  expect(values.filter(({ lifeSeconds }) => lifeSeconds !== 0).map(({ line }) => line)).toEqual(['keeper'])
+  const headers = valuesOn(primary).filter(({ lifeSeconds }) => lifeSeconds !== 0)
+  expect(headers.map(({ line }) => line)).toEqual(['keeper'])
 })
 
 test.each([
@@ -100,28 +99,102 @@ test.each([
   expect(new Set(relay.payloads)).toEqual(new Set(['seen', 'owed']))
 })
 
-// Both islands write on one line, where the later takeover replaces a header that it has never seen.
-test.fails('a filter that was added on one island outlasts a takeover of an older copy on another', async () => {
+/** A session without filters, of which the secondary has taken a copy to an island. */
+async function copiedToIsland({ isHeld }) {
   const mesh = await staticMesh({ nodes: 6 })
-  const options = { clientId: 'relay', persistent: true }
   const { primary, secondary } = rolesFor(mesh, record)
-  const relay = mesh.device(options)
+  const relay = mesh.device({ clientId: 'relay', persistent: true })
   await relay.connect(primary)
+  if (!isHeld) relay.disconnect()
   await mesh.advance(second)
   mesh.partition([secondary])
   await mesh.advance(10 * second)
-  const subscribing = mesh.device({ ...options, filters: ['feeder/#'] })
   relay.disconnect()
-  await subscribing.connect(primary)
-  await mesh.until(() => subscribing.subscribedMs !== undefined)
-  subscribing.disconnect()
+  return { mesh, relay, primary, island: secondary }
+}
+
+async function subscribeAndLeave(mesh, gateway, filter) {
+  const visitor = mesh.device({ clientId: 'relay', persistent: true, filters: [filter] })
+  await visitor.connect(gateway)
+  visitor.disconnect()
   await mesh.advance(second)
-  await relay.connect(secondary)
+}
+
+/** The record's values on a node's disk. */
+function valuesOn(node) {
+  const tracks = node.disk.runs().flatMap(({ run }) => (run.topic === record ? run.origin : []))
+  return tracks.filter(isValueTrack).map((track) => valueIn(track, 0))
+}
+
+test.each([
+  ['was held', true],
+  ['had been released', false],
+])('a filter that was added on one island outlasts a takeover of an older copy that %s', async (_, isHeld) => {
+  const { mesh, relay, primary, island } = await copiedToIsland({ isHeld })
+  await subscribeAndLeave(mesh, primary, 'feeder/#')
+  expect(await relay.connect(island)).toBe(true)
   await mesh.heal()
   await relay.connect(primary)
   await primary.publish('feeder/7', 'owed')
   await mesh.advance(5 * second)
   expect(relay.payloads).toEqual(['owed'])
+})
+
+test('a filter that was added on both islands is owed all since the first time', async () => {
+  const { mesh, relay, primary, island } = await copiedToIsland({ isHeld: false })
+  await subscribeAndLeave(mesh, primary, 'feeder/#')
+  await primary.publish('feeder/7', 'owed')
+  await mesh.advance(20 * second)
+  await subscribeAndLeave(mesh, island, 'feeder/#')
+  await mesh.heal()
+  await relay.connect(primary)
+  await mesh.advance(5 * second)
+  expect(relay.payloads).toEqual(['owed'])
+})
+
+test('a session that has expired on one island only is not replaced by the one that begins there', async () => {
+  const mesh = await staticMesh({ nodes: 6 })
+  const { primary, secondary: island } = rolesFor(mesh, record)
+  const relay = mesh.device({ clientId: 'relay', persistent: true, sessionSeconds: 60, filters: ['feeder/#'] })
+  await relay.connect(primary)
+  mesh.partition([island])
+  await mesh.advance(2 * minute)
+  relay.disconnect()
+  await mesh.advance(second)
+  await primary.publish('feeder/7', 'owed')
+  await mesh.advance(10 * second)
+  expect(await relay.connect(island)).toBe(false)
+  await mesh.heal()
+  await relay.connect(primary)
+  await mesh.advance(5 * second)
+  expect(relay.payloads).toEqual(['owed'])
+})
+
+test('a client that keeps adding filters leaves a bounded number of markers, and loses no filter', async () => {
+  const mesh = await staticMesh({ nodes: 6 })
+  const { primary, others } = rolesFor(mesh, record)
+  for (const number of numbered(40)) await subscribeAndLeave(mesh, others[number % 2], `feeder/${number}`)
+  expect(valuesOn(primary)).toHaveLength(17)
+  const relay = mesh.device({ clientId: 'relay', persistent: true })
+  await relay.connect(primary)
+  for (const number of numbered(40)) await primary.publish(`feeder/${number}`, number)
+  await mesh.advance(5 * second)
+  expect(relay.payloads.toSorted()).toEqual(numbered(40).toSorted())
+  expect(mesh.nodes.map(({ counters }) => counters.sessionMerges)).toEqual(mesh.nodes.map(() => 0))
+})
+
+test('a line whose marker is delayed is not taken for a second copy of the session', async () => {
+  const mesh = await staticMesh({ nodes: 6 })
+  const { primary, others } = rolesFor(mesh, record)
+  await mesh.advance(10 * second)
+  lose(mesh, ({ type, value }) => type === 'publish' && value?.lifeSeconds === 0)
+  const relay = mesh.device({ clientId: 'relay', persistent: true, filters: ['feeder/#'] })
+  relay.dial(others[0])
+  await mesh.advance(4 * second)
+  expect(valuesOn(primary).map(({ lifeSeconds }) => lifeSeconds)).toEqual([undefined, undefined])
+  lose(mesh, () => false)
+  await mesh.advance(10 * second)
+  expect([relay.isReady, primary.counters.sessionMerges]).toEqual([true, 0])
 })
 
 test('each topic keeps the positions of the line that had it first', () => {

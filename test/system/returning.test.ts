@@ -116,6 +116,32 @@ test('the first node that is back after all were killed waits for the others, an
   expect((await sessions).map(({ sessionPresent }) => sessionPresent)).toEqual(ids.map(() => true))
 })
 
+test('a filter outlasts the takeover of an older copy, at a node that was off when it was added', async () => {
+  const config = join(scratchFolder(), 'sedax.toml')
+  writeFileSync(config, '[mesh]\nrejoin_wait = "1s"\n')
+  const before = await startCluster(['--nodes', '2', '--data', scratchFolder(), '--config', config])
+  await (await session(before.nodes[0], 'relay')).connection.endAsync()
+  await killAll(before)
+  const [west, east] = before.nodes.map(({ data }) => ['--data', data])
+
+  const first = await startNodeProcess(west)
+  const { connection } = await session(first, 'relay')
+  await connection.subscribeAsync('feeder/#', { qos: 1 })
+  await connection.endAsync()
+  await first.process.stop()
+
+  const second = await startNodeProcess(east)
+  const older = await session(second, 'relay')
+  expect(older.sessionPresent).toBe(true)
+  await older.connection.endAsync()
+  await startNodeProcess(west)
+  await untilWhole(2, second)
+  const { inbox } = await session(second, 'relay')
+  await (await client(second)).publishAsync('feeder/7', 'owed', { qos: 1 })
+  await until(() => inbox.length > 0)
+  expect(inbox).toEqual(['feeder/7 owed'])
+})
+
 test('a subscriber on a leaf gets a topic that began while the leaf was suspended', async () => {
   const [node] = (await startCluster(['--nodes', '1'])).nodes
   const { invitation } = await sedaxJson(['invite', '--data', node.data, '--at', '52.39,13.06', '--leaf'])

@@ -4,6 +4,7 @@ import type { Outbox } from '../outbox.js'
 import type { Parcel } from '../outgoing-track.js'
 import type { Nomination } from '../values.js'
 import { changeBodies, type Header, headerBody } from './format.js'
+import type { SpareLines } from './lines.js'
 import type { Notes } from './notes.js'
 
 /** How long changes may wait that nobody is waiting for. What a subscriber confirms in this time may come again. */
@@ -12,6 +13,13 @@ const lazyMs = 200
 const leastBytes = 64 * kibibyte
 const runOverheadBytes = 128
 
+export interface Place {
+  readonly topic: string
+  readonly line: string
+  readonly term: number
+  readonly spareLines: SpareLines
+}
+
 /**
  * Writes one holder's record, with one write under way at a time. Each beginning is a new track, so the last one stands
  * until the next is whole.
@@ -19,6 +27,8 @@ const runOverheadBytes = 128
 export class Journal {
   /** Of the last header that was written. */
   stamp: number | undefined
+  #line: string
+  #isLineToChange = false
   #send: ((parcel: Parcel) => void) | undefined
   #roomBytes = 0
   #isHeaderDue = false
@@ -33,16 +43,17 @@ export class Journal {
   constructor(
     context: Context,
     private readonly outbox: Outbox,
-    private readonly place: { readonly topic: string; readonly line: string; readonly term: number },
+    private readonly place: Place,
     private readonly notes: Notes,
     private readonly header: () => Omit<Header, 'version'> | undefined,
   ) {
+    this.#line = place.line
     this.#flush = new Alarm(context.clock, () => this.#write())
     notes.changed = () => this.#flush.within(lazyMs)
   }
 
   get line(): string {
-    return this.place.line
+    return this.#line
   }
 
   get isIdle(): boolean {
@@ -52,6 +63,12 @@ export class Journal {
   headerChanged(): void {
     this.#isHeaderDue = true
     this.#flush.within(lazyMs)
+  }
+
+  /** The next header has something that no older copy may write over, so it goes on another line. */
+  changeLine(): void {
+    this.#isLineToChange = true
+    this.headerChanged()
   }
 
   /** Writes all of it again, so that it outranks all of `values`, and clears those on other lines that it `replaces`. */
@@ -102,9 +119,10 @@ export class Journal {
     const bodies = this.#isCleared ? [] : changeBodies(changes, hasHeader)
     const parcels = bodies.map((body) => parcelOf(body, undefined))
     if (hasHeader) {
+      if (this.#isLineToChange && header !== undefined) this.#leaveLine()
       // By twos, so that a keeper's marker for one header never ties with the next.
       this.stamp = (this.stamp ?? this.place.term) + 2
-      const value = { stamp: this.stamp, line: this.place.line, lifeSeconds: header === undefined ? 0 : undefined }
+      const value = { stamp: this.stamp, line: this.#line, lifeSeconds: header === undefined ? 0 : undefined }
       parcels.push(parcelOf(headerBody(header), value))
       for (const { stamp, line } of this.#rivals)
         parcels.push(parcelOf(headerBody(undefined), { stamp: stamp + 1, line, lifeSeconds: 0 }))
@@ -115,6 +133,12 @@ export class Journal {
     this.#roomBytes = isBeginning ? Math.max(leastBytes, bytes) : this.#roomBytes - bytes
     if (isBeginning) this.#send = this.outbox.journal(this.place.topic)
     return parcels
+  }
+
+  #leaveLine(): void {
+    this.#isLineToChange = false
+    this.#rivals = [...this.#rivals, { stamp: this.stamp ?? this.place.term, line: this.#line }]
+    this.#line = this.place.spareLines.exchange(this.#line)
   }
 }
 

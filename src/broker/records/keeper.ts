@@ -5,9 +5,9 @@ import type { Context } from '../context.js'
 import { Deadlines } from '../deadlines.js'
 import type { Origin } from '../run.js'
 import type { Shelf } from '../shelf.js'
-import { type AgedValue, hasLapsed, valuesIn } from '../values.js'
+import { type AgedValue, valuesIn } from '../values.js'
 import { headerIn } from './format.js'
-import { isKeeperLine } from './lines.js'
+import { isKeeperLine, liveLinesIn } from './lines.js'
 import { isRecord } from './names.js'
 import type { RollCall } from './roll-call.js'
 import type { Tenures } from './tenures.js'
@@ -120,7 +120,7 @@ export class Keeper {
 
   async #read(topic: string, watch: Watch): Promise<void> {
     const { clock, log } = this.context
-    const values = valuesIn(this.shelf.summaryOf(topic).tracks).filter((value) => !hasLapsed(value))
+    const values = liveLinesIn(valuesIn(this.shelf.summaryOf(topic).tracks))
     const [value] = values
     watch.revision = this.shelf.topics.get(topic)?.revision ?? -1
     watch.lines = values.length

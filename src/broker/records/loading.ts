@@ -5,8 +5,9 @@ import type { Need, Puller } from '../puller.js'
 import { without } from '../ranges.js'
 import type { Copy } from '../run.js'
 import { rangesOf } from '../track-record.js'
-import { type AgedValue, hasLapsed } from '../values.js'
+import type { AgedValue } from '../values.js'
 import { changesIn, type Header, headerIn } from './format.js'
+import { liveLinesIn } from './lines.js'
 import type { Stakes } from './messages.js'
 import type { Change } from './notes.js'
 
@@ -29,7 +30,7 @@ export class Loading {
     private readonly stakes: readonly Stakes[],
     values: readonly AgedValue[],
   ) {
-    this.#values = values.filter((value) => !hasLapsed(value))
+    this.#values = liveLinesIn(values)
   }
 
   /** Whether the holders gave all that they had named. */

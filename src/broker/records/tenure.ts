@@ -14,7 +14,7 @@ import { Estate } from './estate.js'
 import type { Header, KeptFilter, KeptWill, Will } from './format.js'
 import { type Inheritance, inherit } from './inheritance.js'
 import { Journal } from './journal.js'
-import { isCopyOf, isKeeperLine, keeperLineOf, newLine, originalOf, sharedKeeperLine } from './lines.js'
+import { isCopyOf, isKeeperLine, keeperLineOf, newLine, originalOf, sharedKeeperLine, SpareLines } from './lines.js'
 import { type Claim, type Evict, type Evicted, isLater, type Manner, type Outdated } from './messages.js'
 import { Notes } from './notes.js'
 
@@ -145,9 +145,11 @@ export class Tenure {
   /** A filter that it has already keeps its start. */
   keepFilter(filter: string, options?: unknown): void {
     const { meshClock, clock } = this.parts.context
-    const { sinceMs = meshClock.nowMs, addedMs = clock.nowMs() } = this.#filters.get(filter) ?? {}
+    const kept = this.#filters.get(filter)
+    const { sinceMs = meshClock.nowMs, addedMs = clock.nowMs() } = kept ?? {}
     this.#filters.set(filter, { filter, sinceMs, addedMs, options })
-    this.#journal?.headerChanged()
+    if (kept === undefined && this.isPersistent) this.#journal?.changeLine()
+    else this.#journal?.headerChanged()
   }
 
   dropFilter(filter: string): void {
@@ -258,11 +260,12 @@ export class Tenure {
     for (const [key, value] of heritage.changes) this.notes.set(key, value)
 
     if (this.isPersistent || this.#wills.length > 0 || lines.length > 0) {
-      const line = this.#lineFor(heritage, values)
+      const spareLines = new SpareLines(values, context.random)
+      const line = this.#lineFor(heritage, values, spareLines)
       if (isKeeper) this.#heirOf = line
       const hasOldHolder = lines.length === 1 && lines.every(({ header }) => header.holder && !header.knowsKeeperLines)
       const keeperLine = hasOldHolder ? sharedKeeperLine : keeperLineOf(line)
-      const place = { topic: this.topic, line: isKeeper ? keeperLine : line, term: this.claim.term }
+      const place = { topic: this.topic, line: isKeeper ? keeperLine : line, term: this.claim.term, spareLines }
       this.#journal = new Journal(context, outbox, place, this.notes, () => this.#header())
       this.#journal.beginAnew(values)
     }
@@ -271,8 +274,12 @@ export class Tenure {
     this.whenSaved(() => this.isHeld && this.events.held())
   }
 
-  /** A session that begins anew takes up the line of the last one, or each would leave a marker of its own. */
-  #lineFor({ isResumed, line }: Inheritance, values: Found['values']): string {
+  /**
+   * A session that begins anew takes up the line of the last one, or each would leave a marker of its own. But one that was to be
+   * resumed may have ended on this island only.
+   */
+  #lineFor({ isResumed, line }: Inheritance, values: Found['values'], spareLines: SpareLines): string {
+    if (!isResumed && !this.terms.isClean && this.terms.expiryMs > 0) return spareLines.take()
     const known = isResumed ? line : values.map((value) => originalOf(value.line)).findLast(Boolean)
     return known ?? newLine(this.parts.context.random)
   }
