@@ -55,7 +55,7 @@ interface Bucket {
  * grow with its topics. Where those differ, they offer each other what has changed, and only after that the rest.
  */
 export class Digests {
-  /** How many of the topics that this node leads should have a second copy, and are not known to. */
+  /** How many of the topics that this node answers for should have a second copy, and are not known to. */
   #shortfall = 0
   readonly #buckets = new Map<NodeId, Map<number, Bucket>>()
   readonly #changed = new Set<Topic>()
@@ -87,7 +87,8 @@ export class Digests {
       comparison.confirmedBy = undefined
       this.shelf.forgetPartnerFloors(topic)
     }
-    this.#file(topic)
+    const bucket = this.#file(topic)
+    if (bucket !== undefined && arrived.has(bucket.partner.id)) this.#countShortfall(topic, true)
   }
 
   viewChanged(): void {
@@ -258,11 +259,12 @@ export class Digests {
     bucket.hash = (bucket.hash - hash + comparison.hash) | 0
   }
 
-  #countShortfall(topic: Topic): void {
+  /** The primary counts a topic. So does a secondary that has been apart from it, since the primary may not know of the topic. */
+  #countShortfall(topic: Topic, wasApart = comparisonOf(topic).isShort): void {
     const comparison = comparisonOf(topic)
-    const { isPrimary, partner } = this.context.placement.of(topic.name)
+    const { isPrimary, isReplica, partner } = this.context.placement.of(topic.name)
     const lacksCopy = this.context.level > 1 && (partner === undefined || comparison.confirmedBy !== partner.id)
-    const isShort = topic.bytes > 0 && isPrimary && lacksCopy
+    const isShort = topic.bytes > 0 && (isPrimary || (isReplica && wasApart)) && lacksCopy
     this.#shortfall += Number(isShort) - Number(comparison.isShort)
     comparison.isShort = isShort
   }

@@ -47,6 +47,15 @@ export class Handovers {
     this.#review = new Alarm(context.clock, () => this.review())
   }
 
+  /** How many topics it has yet to hand over. After a time on an island, it may have their only copy. */
+  get shortfall(): number {
+    if (this.context.level === 1) return 0
+    let count = 0
+    for (const name of new Set([...this.#underWay.keys(), ...this.#waiting]))
+      if (!isEntry(name) && this.isDue(name)) count++
+    return count
+  }
+
   /** Whether this node has something of the topic that belongs elsewhere. */
   isDue(name: string): boolean {
     const topic = this.shelf.topics.get(name)

@@ -61,7 +61,7 @@ export interface NodeStatus {
   readonly diskFullness: number
   /** Its wall clock, in milliseconds since 1970. */
   readonly wallMs: number
-  /** The topics that it is the primary of, and whose second copy is not known to be whole. */
+  /** The topics that it leads, or may have the only copy of, and whose second copy is not known to be whole. */
   readonly shortfall: number
   /** A digest of the users, rules, revocations and seals that it has. It is the same on all nodes, once they have heard. */
   readonly policy: string

@@ -351,7 +351,7 @@ export interface Report {
   readonly policy: string
   /** The topics that this node is the primary of, summed by their closest three nodes. */
   readonly shares: readonly Share[]
-  /** How many of those are not known to have all their copies. */
+  /** How many of those, and of the topics that it may have the only copy of, are not known to have all their copies. */
   readonly shortfall: number
   /** Its former neighbours that it cannot reach. */
   readonly lost: readonly Pick<Member, 'id' | 'name'>[]

@@ -46,7 +46,7 @@ export class Reporter {
 
   report(): Report {
     const { overlay, counters, settings, policy, stock, clock } = this.context
-    const { shelf, meter, digests, tenancy, room } = this.parts
+    const { shelf, meter, digests, handovers, tenancy, room } = this.parts
     return {
       type: 'report',
       member: overlay.self,
@@ -66,7 +66,7 @@ export class Reporter {
       storeFilters: stock.filters,
       storeBytes: stock.bytes,
       shares: this.parts.balancing.shares,
-      shortfall: digests.shortfall,
+      shortfall: digests.shortfall + handovers.shortfall,
       lost: overlay.lost.map(({ id, name }) => ({ id, name })),
       fullness: room.fullness,
       diskFullness: shelf.diskFullness,

@@ -64,7 +64,7 @@ export const metrics: readonly Metric[] = [
   metric('sedax_topics', 'The topics that it holds, in any role.', ({ report }) => report.topics),
   metric(
     'sedax_underreplicated_topics',
-    'Those that it leads, and whose second copy is not known to be whole.',
+    'Those that it leads or may have the only copy of, and whose second copy is not known to be whole.',
     ({ report }) => report.shortfall,
   ),
   metric('sedax_stored_bytes', 'What it holds.', ({ report }) => report.bytes),

@@ -107,6 +107,30 @@ test('a lone gateway acknowledges its one copy, and shows the shortfall until it
   expect(await shortfall()).toBe(0)
 })
 
+test.each([
+  ['primary', 'stays up'],
+  ['secondary', 'stays up'],
+  ['secondary', 'restarts'],
+  ['tertiary', 'stays up'],
+  ['tertiary', 'restarts'],
+])('what the %s took in alone shows as a shortfall until it is copied, if that node %s', async (role, fate) => {
+  const mesh = await staticMesh({ nodes: 6 })
+  const { [role]: island, others } = rolesFor(mesh, topic)
+  const shortfall = async () => (await others[0].status()).nodes.reduce((sum, node) => sum + node.shortfall, 0)
+  mesh.partition([island])
+  await mesh.advance(10 * second)
+  await island.publish(topic, 'open')
+  lose(mesh, ({ type }) => type === 'pull')
+  if (fate === 'restarts') island.kill()
+  mesh.reconnect()
+  if (fate === 'restarts') island.start()
+  await mesh.advance(minute)
+  expect([holdersOf(mesh, topic), await shortfall()]).toEqual([[island.id], 1])
+  lose(mesh, () => false)
+  await mesh.advance(minute)
+  expect([holdersOf(mesh, topic).length, await shortfall()]).toEqual([2, 0])
+})
+
 test('a lone gateway that must have two copies waits for company', async () => {
   const mesh = await staticMesh({ nodes: 1, settings: { minimumCopies: 2 } })
   mesh.nodes[0].send(topic, 'open')
