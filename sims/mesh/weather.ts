@@ -113,6 +113,19 @@ async function hasAllCopies(mesh: SimulatedMesh): Promise<boolean> {
   if (mesh.nodes.length < 2 || mesh.world.level < 3) return false
   await mesh.settle()
   const { publications } = mesh.world
+  const deadlineMs = mesh.nowMs + recopyMs
+  const hasSingleCopy = watchSingleCopies(mesh)
   await mesh.advance(second)
+  while (hasSingleCopy() && mesh.nowMs < deadlineMs) await mesh.advance(second)
   return publications.every(({ acknowledgedMs, heldSinceMs }) => acknowledgedMs === undefined || heldSinceMs.size > 1)
+}
+
+/**
+ * Devices' messages, sessions and values are not among the publications, so they are looked for on the disks. The function that is
+ * returned tells whether any run that is on one disk alone now still is.
+ */
+export function watchSingleCopies({ nodes }: SimulatedMesh): () => boolean {
+  const isSingle = (stored: StoredRun): boolean => nodes.filter(({ disk }) => disk.holds(stored)).length === 1
+  const singles = nodes.flatMap(({ disk }) => disk.runs()).filter(isSingle)
+  return () => singles.some(isSingle)
 }

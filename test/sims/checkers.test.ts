@@ -3,7 +3,7 @@ import { kibibyte, minute, second } from '../../overlay/runtime.js'
 import { checkIslandsKeepWorking } from '../../sims/checkers/islands-keep-working.js'
 import { checkLossIsNeverSilent } from '../../sims/checkers/loss-is-never-silent.js'
 import { runSeeds } from '../../sims/index.js'
-import { watchSpareCopies } from '../../sims/mesh/weather.js'
+import { watchSingleCopies, watchSpareCopies } from '../../sims/mesh/weather.js'
 import { Random } from '../../sims/random.js'
 import { Handovers } from '../../src/broker/handovers.js'
 import { Receipts } from '../../src/broker/receipts.js'
@@ -168,6 +168,21 @@ test.each([
   const hasHitSpareCopy = watchSpareCopies(mesh)
   victimOf(roles).kill()
   expect(hasHitSpareCopy()).toBe(isWithout)
+})
+
+test("a device's message that a gateway took in alone is watched until it has been copied", async () => {
+  const mesh = await staticMesh({ nodes: 6 })
+  const [island] = rolesFor(mesh, topic).others
+  mesh.partition([island])
+  await mesh.advance(10 * second)
+  const device = mesh.device({ clientId: 'relay' })
+  await device.connect(island)
+  await device.publish(topic, 'open')
+  const hasSingleCopy = watchSingleCopies(mesh)
+  expect(hasSingleCopy()).toBe(true)
+  await mesh.heal()
+  await mesh.advance(10 * second)
+  expect(hasSingleCopy()).toBe(false)
 })
 
 test('retention that never runs', async () => {
