@@ -1,4 +1,4 @@
-import { type Coordinate, squaredDistance } from '../../overlay/plane.js'
+import { type Coordinate, sameCoordinate, squaredDistance } from '../../overlay/plane.js'
 import { Alarm, second } from '../../overlay/runtime.js'
 import { isHeld, type Topic } from './catalogue.js'
 import { type Context, serials } from './context.js'
@@ -118,6 +118,8 @@ export class Handovers {
     const { overlay, placement } = this.context
     const handover = this.#underWay.get(topic)
     if (handover?.receipt !== receipt || handover.isReleasing) return
+    // While views change, its offer may come back to it as to a replica.
+    if (sameCoordinate(replica, overlay.self.at)) return
     // Only closer nodes can relieve this one. So whatever each node believes, two never let go on each other's word.
     const { at } = placement.of(topic)
     if (overlay.ownsCell && squaredDistance(replica, at) > squaredDistance(overlay.self.at, at)) return

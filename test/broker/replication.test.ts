@@ -1,5 +1,6 @@
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { mebibyte, minute, second } from '../../overlay/runtime.js'
+import { Handovers } from '../../src/broker/handovers.js'
 import { encodePacket } from '../../src/network/codec.js'
 import { holdersOf, lose, messagesOn, numbered, rolesFor, staticMesh, stream, watch } from './stories.js'
 
@@ -129,6 +130,29 @@ test.each([
   lose(mesh, () => false)
   await mesh.advance(minute)
   expect([holdersOf(mesh, topic).length, await shortfall()]).toEqual([2, 0])
+})
+
+// While views change, its offer can come back to it at a moment when it takes itself for a replica.
+test('a node that hands a topic over does not let go on its own receipt', async () => {
+  const mesh = await staticMesh({ nodes: 6 })
+  const { primary, tertiary: island } = rolesFor(mesh, topic)
+  mesh.partition([island])
+  await mesh.advance(10 * second)
+  await island.publish(topic, 'open')
+  const changed = vi.spyOn(Handovers.prototype, 'topicChanged')
+  onTestFinished(() => changed.mockRestore())
+  let receipt
+  lose(mesh, (message) => {
+    if (message.type === 'offer' && message.leaving) receipt = message.receipt
+    return message.type === 'offer'
+  })
+  mesh.reconnect()
+  await mesh.advance(20 * second)
+  const handovers = changed.mock.contexts.find((each) => each.isDue(topic))
+  handovers.coveredArrived({ topic, receipt, partner: island.at }, primary.at)
+  handovers.coveredArrived({ topic, receipt, partner: primary.at }, island.at)
+  await mesh.advance(second)
+  expect(holdersOf(mesh, topic)).toEqual([island.id])
 })
 
 test('a lone gateway that must have two copies waits for company', async () => {
