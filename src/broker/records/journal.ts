@@ -13,7 +13,7 @@ const lazyMs = 200
 const leastBytes = 64 * kibibyte
 const runOverheadBytes = 128
 
-export interface Place {
+interface Destination {
   readonly topic: string
   readonly line: string
   readonly term: number
@@ -43,7 +43,7 @@ export class Journal {
   constructor(
     context: Context,
     private readonly outbox: Outbox,
-    private readonly place: Place,
+    private readonly place: Destination,
     private readonly notes: Notes,
     private readonly header: () => Omit<Header, 'version'> | undefined,
   ) {
