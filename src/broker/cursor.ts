@@ -74,6 +74,8 @@ export class Cursor {
   #unreachable: Ranges = []
   /** Passed over in silence, as older than the subscription. */
   #tooOld: Ranges = []
+  /** They were all published before this, by the host's clock. */
+  #tooOldBeforeMs = -Infinity
   /** Once seemed too old, and were wanted again. */
   #reopened: Ranges = []
   /** What an earlier subscription has dealt with. Its ranges may end in the middle of a run. */
@@ -209,11 +211,15 @@ export class Cursor {
     this.#hasBegun = false
   }
 
-  /** The subscription has turned out to reach further back. What it is owed of the runs that seemed too old comes late. */
+  /**
+   * The subscription has turned out to reach further back. What it is owed of the runs that seemed too old comes late.
+   * They are judged again only if it reaches back to them, since a holder that has been off gives them lower ages.
+   */
   reconsider(): void {
     const ranges = without(this.#tooOld, this.#done)
-    if (ranges.length === 0) return
+    if (ranges.length === 0 || this.#startMs >= this.#tooOldBeforeMs) return
     this.#tooOld = []
+    this.#tooOldBeforeMs = -Infinity
     this.#reopened = union(this.#untold, ranges)
     this.#skipped = union(this.#skipped, ranges)
     this.#turnedUp = union(this.#turnedUp, ranges)
@@ -287,6 +293,11 @@ export class Cursor {
   /** The skipped ranges of which the subscriber has not been told. */
   get #untold(): Ranges {
     return intersection(this.#skipped, this.#reopened)
+  }
+
+  /** By the host's clock: what was published before this is not for the subscription. */
+  get #startMs(): number {
+    return this.host.nowMs() - this.host.maxAgeMs()
   }
 
   #notice({ run, ageMs }: Copy): void {
@@ -372,6 +383,7 @@ export class Cursor {
 
   #passAsTooOld(ranges: Ranges): void {
     this.#tooOld = union(this.#tooOld, ranges).slice(-maxSkippedRanges)
+    this.#tooOldBeforeMs = Math.max(this.#tooOldBeforeMs, this.#startMs)
     this.host.passed(this.origin, ranges, false)
   }
 

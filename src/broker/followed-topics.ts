@@ -134,15 +134,15 @@ export class FollowedTopics implements Follower {
   /** A topic that can no longer be read keeps its reader, so that nothing comes twice if it can be again. */
   policyChanged(renew: (routes: Routes) => void): void {
     for (const [topic, { reader, routes }] of this.#topics) {
-      const [wasCutOff, linkedSinceMs] = [routes.isEmpty, routes.linkedSinceMs]
-      if (routes.reaches !== undefined || wasCutOff || this.context.namespace.has(topic)) renew(routes)
+      const former = routes.copy()
+      if (routes.reaches !== undefined || former.isEmpty || this.context.namespace.has(topic)) renew(routes)
       if (routes.isEmpty) reader.close()
-      else if (wasCutOff) {
+      else if (former.isEmpty) {
         reader.restart()
         if (routes.wantsValues) reader.wantValue()
       }
       // An island has made a path to the subscriber before the one that it knew of.
-      if (routes.linkedSinceMs < linkedSinceMs) reader.reconsider()
+      if (routes.reachFurtherBackThan(former, this.window.fromMs === undefined)) reader.reconsider()
       reader.review()
     }
     this.#parking?.unseal((topic) => this.#mayRead(topic))

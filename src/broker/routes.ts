@@ -29,11 +29,6 @@ export class Routes {
     return this.#all.every(({ link }) => link) ? this.#all[0]?.link?.name : undefined
   }
 
-  /** By the mesh's clock: since when the topic has reached the subscription by links. */
-  get linkedSinceMs(): number {
-    return this.#all.reduce((first, { link }) => Math.min(first, link?.sinceMs ?? Infinity), Infinity)
-  }
-
   get hasStarted(): boolean {
     return this.#all.some(({ filter }) => filter.hasStarted)
   }
@@ -82,6 +77,17 @@ export class Routes {
       const linkAgeMs = link ? Math.max(0, this.context.meshClock.nowMs - link.sinceMs) * clockDrift : Infinity
       return Math.max(most, linkAgeMs < filter.maxAgeMs ? linkAgeMs : isLive ? filter.maxAgeMs : Infinity)
     }, 0)
+  }
+
+  /** The others are measured last, so that the time between the two readings of the clock cannot decide. */
+  reachFurtherBackThan(others: Routes, isLive: boolean): boolean {
+    return this.maxAgeMs(isLive) > others.maxAgeMs(isLive)
+  }
+
+  copy(): Routes {
+    const copy = new Routes(this.context, this.topic, this.mayRead)
+    copy.#all = [...this.#all]
+    return copy
   }
 
   /** Returns whether the topic reaches the filter. */

@@ -103,6 +103,31 @@ describe('a change of the graph', () => {
     },
   )
 
+  test.each([
+    ['a link that is made again', ['feeder/9'], ['shed/2', 'feeder/9']],
+    ['a link beside a filter that matches the topic', ['shed/2', 'feeder/2'], ['shed/2', 'feeder/2']],
+  ])('brings nothing old by %s, though a holder that has been off thinks it young', async (_, filters, link) => {
+    const mesh = await staticMesh({ nodes: 2, level: 1, settings: { cacheBytes: 0 } })
+    const [holder, gateway] = mesh.closestTo('shed/2')
+    await gateway.link(['shed/2', 'feeder/9'])
+    await holder.publish('shed/2', 'old')
+    await mesh.advance(2 * second)
+    const subscriber = mesh.device({ clientId: 'relay', filters })
+    await subscriber.connect(gateway)
+    await holder.publish('shed/2', 'new')
+    await mesh.until(() => subscriber.payloads.includes('new'), 2 * second)
+    holder.kill()
+    await mesh.advance(20 * second)
+    await gateway.unlink(['shed/2', 'feeder/9'])
+    await gateway.link(link)
+    await mesh.advance(15 * second)
+    holder.start()
+    await mesh.advance(2 * second)
+    await holder.publish('shed/2', 'newest')
+    await mesh.advance(10 * second)
+    expect(subscriber.payloads).toEqual(['new', 'newest'])
+  })
+
   async function pausedWhileOnlyAYoungerPathIsLeft(topics) {
     const mesh = await staticMesh({ nodes: 1 })
     const [node] = mesh.nodes
