@@ -1,5 +1,6 @@
 import { Acquaintances } from './acquaintances.js'
 import { Deferrals } from './deferrals.js'
+import { Directory } from './directory.js'
 import { Links, tickMs } from './links.js'
 import { closest, type Member, type NodeId } from './member.js'
 import { Neighbourhood } from './neighbourhood.js'
@@ -64,6 +65,7 @@ export class Overlay<Message extends { readonly type: string }> {
   readonly #links: Links<Message>
   readonly #neighbourhood: Neighbourhood<Message>
   readonly #acquaintances: Acquaintances<Message>
+  readonly #directory: Directory<Message>
   readonly #router: Router<Message>
   readonly #shortcuts: Shortcuts<Message>
   readonly #surveys: Surveys<Message>
@@ -91,6 +93,7 @@ export class Overlay<Message extends { readonly type: string }> {
     })
     this.#links = new Links(this.#transport)
     this.#acquaintances = new Acquaintances(peers, this.#links, runtime, options.remember)
+    this.#directory = new Directory(self, this.#links, runtime.clock, (id) => user.isRevoked(id))
     this.#neighbourhood = new Neighbourhood(self, this.#links, runtime.clock, {
       changed: (arrived) => this.#viewChanged(arrived),
       estranged: (member) => this.#introduce({ type: 'introduce', member, thorough: false }),
@@ -195,6 +198,7 @@ export class Overlay<Message extends { readonly type: string }> {
   expelRevoked(): void {
     for (const { id } of this.#links.members()) if (this.user.isRevoked(id)) this.#expel(id)
     this.#acquaintances.forget((id) => this.user.isRevoked(id))
+    this.#directory.forgetRevoked()
   }
 
   /** Whether the neighbours agree with this node or, if it has none, nobody is being dialled. */
@@ -266,12 +270,14 @@ export class Overlay<Message extends { readonly type: string }> {
     this.#ways = undefined
     if (failed) this.#acquaintances.linkFailed(id)
     this.#shortcuts.linkClosed(id)
+    this.#directory.linkClosed(id)
     this.#neighbourhood.linkClosed(id, failed)
   }
 
   #viewChanged(arrived: readonly Member[]): void {
     this.#ways = undefined
     this.#acquaintances.neighboursArrived(arrived, this.neighbours)
+    this.#directory.neighboursChanged(this.neighbours)
     this.user.viewChanged(arrived)
     const [first] = this.neighbours
     // A node that was alone may be unable to reach the others, while its first new neighbour can.
@@ -301,6 +307,8 @@ export class Overlay<Message extends { readonly type: string }> {
       this.#neighbourhood.listArrived(from, message)
       this.#ways = undefined
     } else if (message.type === 'introduce') this.#introduce(message)
+    else if (message.type === 'listMembers') this.#directory.questionArrived(from, message.known)
+    else if (message.type === 'members') this.#directory.membersArrived(from, message.members)
     else if (message.type === 'echo') this.#surveys.echoArrived(message, from)
     else if (message.type === 'heartbeat') {
       if (this.#links.isTheirShortcut(from) !== (message.use === 'shortcut')) this.#ways = undefined
@@ -369,6 +377,7 @@ export class Overlay<Message extends { readonly type: string }> {
     this.#transport.tick()
     this.#neighbourhood.tick()
     this.#acquaintances.redialLost()
+    this.#directory.tick(this.neighbours, this.ownsCell)
     if (this.isSettled && !this.self.leaf) this.#shortcuts.aim(this.neighbours)
     this.#shortcuts.tick()
     this.#surveys.tick()

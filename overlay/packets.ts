@@ -31,7 +31,8 @@ export interface Wave {
 /** Why a node keeps a link: not at all, for its triangulation, as a long link or direct connection, or for a circuit. */
 export type LinkUse = 'none' | 'neighbour' | 'shortcut' | 'relay'
 
-export type OverlayMessage = Heartbeat | Neighbours | Introduce | Seek | Found | Echo | Answered | CircuitMessage
+export type OverlayMessage =
+  Heartbeat | Neighbours | Introduce | ListMembers | Members | Seek | Found | Echo | Answered | CircuitMessage
 
 type CircuitMessage = Connect | Connected | Disconnect
 
@@ -39,6 +40,8 @@ const overlayTypes: Record<OverlayMessage['type'], true> = {
   heartbeat: true,
   neighbours: true,
   introduce: true,
+  listMembers: true,
+  members: true,
   seek: true,
   found: true,
   echo: true,
@@ -58,7 +61,7 @@ export function isAboutCircuit(message: { readonly type: string }): message is C
 
 /** The nodes that a message tells of. */
 export function membersIn(message: OverlayMessage): readonly Member[] {
-  return message.type === 'neighbours' ? message.members : 'member' in message ? [message.member] : []
+  return 'members' in message ? message.members : 'member' in message ? [message.member] : []
 }
 
 export interface Heartbeat {
@@ -81,6 +84,18 @@ export interface Introduce {
   readonly thorough: boolean
   /** The sender has lost it, and asks the receiver itself to try. */
   readonly lost?: boolean
+}
+
+/** Asks for the nodes in the receiver's directory, and for those that it learns of while the link lasts. */
+export interface ListMembers {
+  readonly type: 'listMembers'
+  /** Where those stand that the sender has. */
+  readonly known: readonly Coordinate[]
+}
+
+export interface Members {
+  readonly type: 'members'
+  readonly members: readonly Member[]
 }
 
 /** Asks who owns the coordinate that the packet is routed to. */

@@ -40,6 +40,8 @@ export const messages: Packet<BrokerMessage>['message'][] = [
   { type: 'heartbeat', use: 'shortcut' },
   { type: 'neighbours', members: [member, { ...member, addresses: [] }], hasCell: false },
   { type: 'introduce', member, thorough: false },
+  { type: 'listMembers', known: [at] },
+  { type: 'members', members: [member] },
   { type: 'seek', target: at },
   { type: 'found', target: at, member },
   { type: 'echo', asker: at, survey: big, answers: 0 },
