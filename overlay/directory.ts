@@ -1,6 +1,7 @@
 import type { Links } from './links.js'
-import { isCloser, type Member, type NodeId } from './member.js'
+import type { Member, NodeId } from './member.js'
 import { type Coordinate, keyOf } from './plane.js'
+import type { Router } from './router.js'
 import { type Clock, minute, second } from './runtime.js'
 
 /** A full directory takes no more. Two nodes find each other if either lists the other. */
@@ -34,6 +35,7 @@ export class Directory<Message> {
   constructor(
     private readonly self: Member,
     private readonly links: Links<Message>,
+    private readonly router: Router<Message>,
     private readonly clock: Clock,
     private readonly isRevoked: (id: NodeId) => boolean,
   ) {}
@@ -66,10 +68,10 @@ export class Directory<Message> {
     for (const id of this.#listed.keys()) if (this.isRevoked(id)) this.#listed.delete(id)
   }
 
-  tick(neighbours: readonly Member[], ownsCell: boolean): void {
+  tick(neighbours: readonly Member[]): void {
     this.#ask(neighbours)
     for (const id of this.#readersBehind) this.#answer(id)
-    if (this.#isMissingStale) this.#findMissing(neighbours, ownsCell)
+    if (this.#isMissingStale) this.#findMissing(neighbours)
     if (this.#missing.size > 0) this.#dialMissing()
   }
 
@@ -94,15 +96,15 @@ export class Directory<Message> {
 
   #answer(id: NodeId): void {
     const known = this.#readers.get(id)
-    const lacking = known && known.size <= maxListed ? [...this.#listed.values()] : []
-    const members = lacking.filter(({ at }) => !known?.has(keyOf(at))).slice(0, membersPerTick)
+    if (known === undefined || known.size > maxListed) return void this.#readersBehind.delete(id)
+    const members = [...this.#listed.values()].filter(({ at }) => !known.has(keyOf(at))).slice(0, membersPerTick)
     if (members.length < membersPerTick) this.#readersBehind.delete(id)
-    for (const { at } of members) known?.add(keyOf(at))
+    for (const { at } of members) known.add(keyOf(at))
     if (members.length > 0) this.links.send(id, { message: { type: 'members', members } })
   }
 
-  #findMissing(neighbours: readonly Member[], ownsCell: boolean): void {
-    const isInCell = ({ at }: Member): boolean => ownsCell && !neighbours.some((each) => isCloser(each, this.self, at))
+  #findMissing(neighbours: readonly Member[]): void {
+    const isInCell = ({ at }: Member): boolean => this.router.nextHop(at, neighbours) === undefined
     const fresh = { pauseMs: firstPauseMs, nextDialMs: this.clock.nowMs() + firstPauseMs }
     const missing = [...this.#listed.values()].filter(isInCell)
     this.#missing = new Map(missing.map(({ id }) => [id, this.#missing.get(id) ?? { ...fresh }]))

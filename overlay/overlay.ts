@@ -93,7 +93,6 @@ export class Overlay<Message extends { readonly type: string }> {
     })
     this.#links = new Links(this.#transport)
     this.#acquaintances = new Acquaintances(peers, this.#links, runtime, options.remember)
-    this.#directory = new Directory(self, this.#links, runtime.clock, (id) => user.isRevoked(id))
     this.#neighbourhood = new Neighbourhood(self, this.#links, runtime.clock, {
       changed: (arrived) => this.#viewChanged(arrived),
       estranged: (member) => this.#introduce({ type: 'introduce', member, thorough: false }),
@@ -107,6 +106,7 @@ export class Overlay<Message extends { readonly type: string }> {
       send,
       arrived: (packet) => this.#arrived(packet),
     })
+    this.#directory = new Directory(self, this.#links, this.#router, runtime.clock, (id) => user.isRevoked(id))
     this.#shortcuts = new Shortcuts(self, lattice, this.#links, this.#router, runtime)
     this.#deferrals = new Deferrals(runtime.clock)
     this.#surveys = new Surveys(self, this.#router, runtime, {
@@ -377,7 +377,7 @@ export class Overlay<Message extends { readonly type: string }> {
     this.#transport.tick()
     this.#neighbourhood.tick()
     this.#acquaintances.redialLost()
-    this.#directory.tick(this.neighbours, this.ownsCell)
+    this.#directory.tick(this.neighbours)
     if (this.isSettled && !this.self.leaf) this.#shortcuts.aim(this.neighbours)
     this.#shortcuts.tick()
     this.#surveys.tick()

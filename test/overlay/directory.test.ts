@@ -1,10 +1,11 @@
 import { expect, test } from 'vitest'
+import { squaredDistance } from '../../overlay/plane.js'
 import { minute, second } from '../../overlay/runtime.js'
 import { simulatedMesh } from '../../sims/index.js'
 import { watch } from '../broker/stories.js'
 
-const distance = (a, b) => Math.hypot(a.at.x - b.at.x, a.at.y - b.at.y)
-const farthestFrom = (node, nodes) => nodes.toSorted((a, b) => distance(node, b) - distance(node, a))[0]
+const farthestFrom = (node, nodes) =>
+  nodes.toSorted((a, b) => squaredDistance(node.at, b.at) - squaredDistance(node.at, a.at))[0]
 const ofDirectory = (sent) => sent.filter(({ message }) => ['listMembers', 'members'].includes(message.type))
 
 test.each([1, 2, 3])('two strangers that are cut off together form one island: seed %i', async (seed) => {
