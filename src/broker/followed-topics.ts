@@ -133,16 +133,10 @@ export class FollowedTopics implements Follower {
 
   /** A topic that can no longer be read keeps its reader, so that nothing comes twice if it can be again. */
   policyChanged(renew: (routes: Routes) => void): void {
-    for (const [topic, { reader, routes }] of this.#topics) {
-      const former = routes.copy()
-      if (routes.reaches !== undefined || former.isEmpty || this.context.namespace.has(topic)) renew(routes)
-      if (routes.isEmpty) reader.close()
-      else if (former.isEmpty) {
-        reader.restart()
-        if (routes.wantsValues) reader.wantValue()
-      }
-      // An island has made a path to the subscriber before the one that it knew of.
-      if (routes.reachFurtherBackThan(former, this.window.fromMs === undefined)) reader.reconsider()
+    for (const followed of this.#topics.values()) {
+      const { topic, reader, routes } = followed
+      if (routes.reaches !== undefined || routes.isEmpty || this.context.namespace.has(topic))
+        this.#reroute(followed, renew)
       reader.review()
     }
     this.#parking?.unseal((topic) => this.#mayRead(topic))
@@ -245,6 +239,18 @@ export class FollowedTopics implements Follower {
     if (this.phase === 'closed') return 0
     const parkedBytes = this.#parking?.heapBytes ?? 0
     return this.#topics.size * readerHeapBytes + parkedBytes + this.#earlyBytes
+  }
+
+  #reroute({ reader, routes }: FollowedTopic, renew: (routes: Routes) => void): void {
+    const former = routes.copy()
+    renew(routes)
+    if (routes.isEmpty) reader.close()
+    else if (former.isEmpty) {
+      reader.restart()
+      if (routes.wantsValues) reader.wantValue()
+    }
+    // An island has made a path to the subscriber before the one that it knew of.
+    if (routes.reachFurtherBackThan(former, this.window.fromMs === undefined)) reader.reconsider()
   }
 
   #reviewSoon(topic: string): void {
