@@ -152,12 +152,15 @@ export interface WorkViolation {
 export function owedTo(subscriber: SubscriberRecord, { publications, calms, links = [] }: ClientRecord): Publication[] {
   const { gateway, filter, readsHistory, startedMs = Infinity, closedMs, completeUpToMs = Infinity } = subscriber
   // One that has left is owed nothing by a link from another island, unless the islands had time to merge before.
+  // A gateway that sleeps is on no island, so the others can be whole without it.
   const couldBeHeard = (link: LinkRecord): boolean =>
     closedMs === undefined ||
     !wasMadeApart(link, gateway, calms) ||
     calms.some(
       ({ fromMs, untilMs, islands }) =>
-        islands.length === 1 && Math.max(fromMs, link.fromMs) + recoveryMs <= Math.min(untilMs, closedMs),
+        islands.length === 1 &&
+        islands.flat().includes(gateway) &&
+        Math.max(fromMs, link.fromMs) + recoveryMs <= Math.min(untilMs, closedMs),
     )
   const standing = links.filter((link) => link.untilMs === Infinity && couldBeHeard(link))
   const verdicts = new Map<string, number>()

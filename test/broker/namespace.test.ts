@@ -205,6 +205,28 @@ describe('a change of the graph', () => {
     },
   )
 
+  test('that a gateway slept through brings what its own, younger link had passed over', async () => {
+    const mesh = await staticMesh({ nodes: 2 })
+    const [sleeper, other] = mesh.nodes
+    const feeder = await sleeper.subscribe('feeder/7')
+    sleeper.suspend()
+    await mesh.advance(10 * second)
+    await other.link(['shed/2', 'substation/north'], ['substation/north', 'feeder/7'])
+    await mesh.advance(20 * second)
+    mesh.partition([sleeper])
+    sleeper.resume()
+    await sleeper.publish('shed/2', 'between the links')
+    await mesh.advance(10 * second)
+    await sleeper.link(['shed/2', 'feeder/7'])
+    await sleeper.publish('shed/2', 'after both')
+    await mesh.advance(second)
+    expect(feeder.payloads).toEqual(['after both'])
+    await mesh.heal()
+    await mesh.advance(15 * second)
+    expect(feeder.payloads).toEqual(['after both', 'between the links'])
+    expect(feeder.messages.map(({ late }) => late)).toEqual([false, true])
+  })
+
   test('that closes a cycle between islands leaves delivery single', async () => {
     const mesh = await linkedMesh([['a', 'b']])
     const [west, east] = mesh.partition()

@@ -1,4 +1,4 @@
-import { afterEach, expect, test, vi } from 'vitest'
+import { afterEach, describe, expect, test, vi } from 'vitest'
 import { kibibyte, minute, second } from '../../overlay/runtime.js'
 import { checkIslandsKeepWorking } from '../../sims/checkers/islands-keep-working.js'
 import { checkLossIsNeverSilent } from '../../sims/checkers/loss-is-never-silent.js'
@@ -101,8 +101,8 @@ test('passing over expired messages in silence', async () => {
   ).toEqual(['4 silent'])
 })
 
-/** Two messages at 30 s, and a subscriber to `crew` at `west`. `east` is cut off until 40 s. */
-function onIslands(subscriber, links) {
+/** Two messages at 30 s, and a subscriber to `crew` at `west`. Until 40 s there are these islands, and then one. */
+function onIslands(subscriber, links, islands = [['west', 'north'], ['east']]) {
   const times = { publishedMs: 30 * second, acknowledgedMs: 30 * second }
   return {
     settings: defaultSettings,
@@ -110,19 +110,24 @@ function onIslands(subscriber, links) {
     subscribers: [{ gateway: 'west', filter: 'crew', startedMs: 0, gaps: [], ...subscriber }],
     links: links.map((link) => ({ parent: topic, child: 'crew', fromMs: 20 * second, untilMs: Infinity, ...link })),
     calms: [
-      { fromMs: 0, untilMs: 40 * second, islands: [['west', 'north'], ['east']] },
+      { fromMs: 0, untilMs: 40 * second, islands },
       { fromMs: 40 * second, untilMs: 90 * second, islands: [['west', 'north', 'east']] },
     ],
   }
 }
 
-test.each([
-  ['stays', undefined, ['4 silent']],
-  ['leaves long after the merge', 60 * second, ['4 silent']],
-  ['leaves before its gateway can have heard of the link', 41 * second, []],
-])('passing over what a link from another island brings, to a subscriber that %s', (_, closedMs, found) => {
-  const record = onIslands({ closedMs, deliveries: [{ id: 1 }] }, [{ madeAt: 'east' }])
-  expect(kinds([...checkLossIsNeverSilent(record)])).toEqual(found)
+describe.each([
+  ['on another island', [['west', 'north'], ['east']]],
+  ['while the gateway slept', [['north', 'east']]],
+])('passing over what a link brings that was made %s', (_, islands) => {
+  test.each([
+    ['stays', undefined, ['4 silent']],
+    ['leaves long after the merge', 60 * second, ['4 silent']],
+    ['leaves before its gateway can have heard of the link', 41 * second, []],
+  ])('to a subscriber that %s', (_, closedMs, found) => {
+    const record = onIslands({ closedMs, deliveries: [{ id: 1 }] }, [{ madeAt: 'east' }], islands)
+    expect(kinds([...checkLossIsNeverSilent(record)])).toEqual(found)
+  })
 })
 
 test.each([
