@@ -67,7 +67,7 @@ function* checkLateness({
       const made = reaches === undefined ? [] : links.filter(({ fromMs }) => fromMs <= atMs)
       const path = linksBetween(topic, subscriber.filter, made)
       if (path.some((link) => wasMadeApart(link, subscriber.gateway, calms))) continue
-      if (isOvertakenStraggler(publication, subscriber, publications)) continue
+      if (isOvertakenStraggler(publication, subscriber, { publications, settings })) continue
       const wasInReach = (skippedMs: number): boolean => {
         const waitedFromMs = skippedMs - settings.gapWaitMs
         const calm = calms.find(({ fromMs, untilMs }) => fromMs <= waitedFromMs && skippedMs <= untilMs)
@@ -91,12 +91,17 @@ function linksBetween(topic: string, filter: string, links: readonly LinkRecord[
   )
 }
 
-/** It was published before the subscription began, and has come after a later message of its connection. */
+/**
+ * It was published before the subscription began, and has come after a later message of its connection. A gateway that was suspended
+ * while it watched for stragglers cannot tell them from what was published until it woke.
+ */
 function isOvertakenStraggler(
   { id, connection, publishedMs }: Publication,
-  { startedMs = Infinity, deliveries }: SubscriberRecord,
-  publications: readonly Publication[],
+  { startedMs = Infinity, suspension, deliveries }: SubscriberRecord,
+  { publications, settings }: Pick<ClientRecord, 'publications' | 'settings'>,
 ): boolean {
   const first = deliveries.find((each) => each.id >= id && publications[each.id]?.connection === connection)
-  return publishedMs <= startedMs && first?.id !== id
+  const { fromMs = Infinity, untilMs = -Infinity } = suspension ?? {}
+  const maySeemOlder = publishedMs <= startedMs || (fromMs < startedMs + settings.gapWaitMs && publishedMs <= untilMs)
+  return maySeemOlder && first?.id !== id
 }

@@ -73,6 +73,8 @@ export interface SubscriberRecord {
   startedMs?: number
   /** When it was closed, or its gateway went down. It is owed nothing more. */
   closedMs?: number
+  /** The first time that its gateway's clock stood still unnoticed. */
+  suspension?: { readonly fromMs: number; untilMs?: number }
   /** When it asked for everything until now, if it did and has come to the end. */
   completeUpToMs?: number
   readonly deliveries: {

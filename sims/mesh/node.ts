@@ -18,7 +18,7 @@ import { planning, type StorePlan } from '../../src/broker/stores/plan.js'
 import { isState } from '../../src/broker/track-record.js'
 import { Clients } from '../../src/mqtt/clients.js'
 import { defaultMqttSettings } from '../../src/mqtt/settings.js'
-import type { NodeRecord, Publication } from '../checkers/record.js'
+import type { NodeRecord, Publication, SubscriberRecord } from '../checkers/record.js'
 import { simulatedVerifier } from '../mqtt/verifier.js'
 import { Wire, type WireEvents } from '../mqtt/wire.js'
 import type { Random } from '../random.js'
@@ -342,6 +342,7 @@ export class SimulatedNode {
   /** As a virtual machine is: it is frozen, and its monotonic clock stands still until `resume`. */
   suspend(): void {
     this.#boot?.process.suspend()
+    for (const subscriber of this.#subscribers) subscriber.suspension ??= { fromMs: this.world.timeline.nowMs }
     this.#disturb('is suspended')
   }
 
@@ -353,6 +354,7 @@ export class SimulatedNode {
 
   resume(): void {
     this.#boot?.process.resume()
+    for (const { suspension } of this.#subscribers) if (suspension) suspension.untilMs ??= this.world.timeline.nowMs
     this.#disturb('resumes')
   }
 
@@ -441,10 +443,12 @@ export class SimulatedNode {
     this.#boot = undefined
     const fate = this.disk.interrupt(this.random)
     if (fate !== undefined) this.world.trace(this.id, `has a commit under way, which ends up ${fate}`)
-    for (const subscriber of this.world.subscribers) {
-      if (subscriber.gateway === this.id) subscriber.closedMs ??= this.world.timeline.nowMs
-    }
+    for (const subscriber of this.#subscribers) subscriber.closedMs ??= this.world.timeline.nowMs
     this.#disturb(how)
+  }
+
+  get #subscribers(): SubscriberRecord[] {
+    return this.world.subscribers.filter(({ gateway }) => gateway === this.id)
   }
 
   #disturb(how: string): void {

@@ -158,6 +158,17 @@ test.each([
 })
 
 test.each([
+  ['just after it had subscribed', [1, 35], [1, 0], []],
+  ['just then, but nothing had overtaken it', [1, 35], [0, 1], ['3 late']],
+  ['just then, but woke before the message was published', [1, 25], [1, 0], ['3 late']],
+  ['long after it had subscribed', [20, 35], [1, 0], ['3 late']],
+])("a late message, if its subscriber's gateway was suspended %s", (_, [from, until], order, found) => {
+  const deliveries = order.map((id) => ({ id, atMs: 45 * second, late: id === 0 }))
+  const suspension = { fromMs: from * second, untilMs: until * second }
+  expect(kinds([...checkIslandsKeepWorking(onIslands({ deliveries, suspension }, []))])).toEqual(found)
+})
+
+test.each([
   ['the other replica', ({ secondary }) => secondary, true],
   ['the damaged node itself', ({ primary }) => primary, false],
   ['a node without a copy', ({ others }) => others[0], false],
