@@ -38,8 +38,10 @@ export class Intake {
     const { shelf, directory, feeds, rejoining } = this.parts
     const { run, ageMs, validMs, acknowledged, round } = publish
     const hasMoved = directory.reconcile(run.topic, publish.delegation, gateway)
-    const { at, isPrimary, partner, delegation } = placement.of(run.topic)
+    const { at, isPrimary, isReplica, partner, delegation } = placement.of(run.topic)
     if (hasMoved && !isPrimary) return overlay.sendToOwner(at, { ...publish, delegation, gateway })
+    // It has no partner, so its receipt would pass for a lone node's. The origin sends the run again.
+    if (!isReplica) return
     if (overlay.neighbours.length === 0 && !rejoining.isOver) return
     if (!this.#admits(run, acknowledged, round, gateway)) return
     const copy = { run, ageMs, validMs, stamp: shelf.nextStamp() }

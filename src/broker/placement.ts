@@ -130,9 +130,10 @@ export class Placement {
     const nodes = this.overlay.closest(at, 3)
     // The two replicas are always neighbours, and a neighbour is known to be alive.
     const [nearest] = closest(neighbours, at, 1)
-    const key = [...nodes, nearest ?? self].map((node) => keyOf(node.at)).join()
+    const isPrimary = nearest === undefined || (ownsCell && isCloser(self, nearest, at))
+    // The closest three do not tell who is primary: after a failure, they may all be out of reach.
+    const key = `${[...nodes, nearest ?? self].map((node) => keyOf(node.at)).join()} ${isPrimary}`
     return entry(this.#regions, key, () => {
-      const isPrimary = nearest === undefined || (ownsCell && isCloser(self, nearest, at))
       const isReplica = isPrimary || (this.level > 1 && nodes[1] === self)
       const partner = isReplica && this.level > 1 ? nearest : undefined
       return { nodes, isPrimary, isReplica, partner, view: this.#view }

@@ -17,6 +17,21 @@ test.each([
   expect(holdersOf(mesh, topic).sort()).toEqual(replicas.map(({ id }) => id).sort())
 })
 
+test('a node that is no replica does not vouch for a run that ends up there', async () => {
+  const mesh = await staticMesh({ nodes: 8 })
+  const [gateway, bystander] = rolesFor(mesh, topic).others
+  let publish
+  lose(mesh, (message) => message.type === 'publish' && (publish = message))
+  gateway.send(topic, 'open')
+  await mesh.until(() => publish !== undefined)
+  const sent = watch(mesh)
+  gateway.broker.overlay.sendToNode(bystander.at, publish)
+  await mesh.rest()
+  const receipts = sent.filter(({ message }) => message.type === 'stored')
+  const replicas = mesh.closestTo(topic).slice(0, 2)
+  expect(new Set(receipts.map(({ route }) => route.from))).toEqual(new Set(replicas.map(({ at }) => at)))
+})
+
 test.each(['kill', 'cutPower', 'loseDisk'])('a stream survives %s of one primary after another', async (fail) => {
   const mesh = await staticMesh({ nodes: 12 })
   const [publisher, reader] = rolesFor(mesh, topic).others.toReversed()
