@@ -6,9 +6,11 @@ import { RealMesh } from './rig/mesh.js'
 
 const topics = ['pole/voltage', 'pole/current', 'pole/frequency', 'pole/phase']
 const messages = sized({ short: 10_000, full: 1_000_000 })
-/** By three tenths of the messages, the heap and the caches have their working size. Flat is at most a quarter more. */
-const [warmedUpShare, allowedGrowth] = [0.3, 1.25]
 const rowsEachPhase = 10
+/** Three tenths into a phase, the heap and the caches have their working size for it. Flat is at most 15% more. */
+const [warmUpRows, allowedGrowth] = [3, 1.15]
+/** Delivering takes about 20 MiB more than taking in, however little is spooled. An object for each message would pass this. */
+const allowedStep = 32 * mebibyte
 /** A node fits its heap to its memory. With all of a large machine's, the heap would go on growing for want of a reason to collect. */
 const gatewayMemory = 'limits.memory = "256MiB"'
 
@@ -69,7 +71,10 @@ faultTest('a leaf that is cut off, and killed meanwhile, delivers all that it to
       ]
     }),
   )
+  if (!isFull) return
   const peakOf = (rows: typeof memory) => Math.max(...rows.flatMap(({ own }) => own))
-  if (isFull)
-    expect(peakOf(memory)).toBeLessThan(allowedGrowth * peakOf(memory.slice(0, warmedUpShare * rowsEachPhase)))
+  const [takingIn, delivering] = [memory.slice(0, rowsEachPhase), memory.slice(rowsEachPhase)]
+  for (const phase of [takingIn, delivering])
+    expect(peakOf(phase)).toBeLessThan(allowedGrowth * peakOf(phase.slice(0, warmUpRows)))
+  expect(peakOf(delivering) - peakOf(takingIn)).toBeLessThan(allowedStep)
 })
