@@ -40,7 +40,7 @@ export class Intake {
     const hasMoved = directory.reconcile(run.topic, publish.delegation, gateway)
     const { at, isPrimary, isReplica, partner, delegation } = placement.of(run.topic)
     if (hasMoved && !isPrimary) return overlay.sendToOwner(at, { ...publish, delegation, gateway })
-    // It has no partner, so its receipt would pass for a lone node's. The origin sends the run again.
+    // A node that is no replica has no partner, so its receipt would pass for a lone node's. The origin sends the run again.
     if (!isReplica) return
     if (overlay.neighbours.length === 0 && !rejoining.isOver) return
     if (!this.#admits(run, acknowledged, round, gateway)) return

@@ -9,7 +9,7 @@ const messages = sized({ short: 10_000, full: 1_000_000 })
 const rowsEachPhase = 10
 /** Three tenths into a phase, the heap and the caches have their working size for it. Flat is at most 15% more. */
 const [warmUpRows, allowedGrowth] = [3, 1.15]
-/** Delivering takes about 20 MiB more than taking in, however little is spooled. An object for each message would pass this. */
+/** Delivering takes about 20 MiB more than taking in, however little is spooled. An object for each message would exceed this. */
 const allowedStep = 32 * mebibyte
 /** A node fits its heap to its memory. With all of a large machine's, the heap would go on growing for want of a reason to collect. */
 const gatewayMemory = 'limits.memory = "256MiB"'
