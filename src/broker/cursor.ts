@@ -126,9 +126,14 @@ export class Cursor {
     return highest(this.#tooOld)
   }
 
-  /** Older runs are not for this subscription. */
+  /** The age limit of the last message that it knows of. No earlier one has a higher limit. */
   get maxAgeMs(): number {
-    return this.host.maxAgeMs() + (this.#next > this.#listed ? this.host.graceMs : 0)
+    return this.maxAgeMsOf(this.#known)
+  }
+
+  /** If the message is older, it is not for this subscription. */
+  maxAgeMsOf(sequence: number): number {
+    return this.host.maxAgeMs() + (sequence > this.#listed ? this.host.graceMs : 0)
   }
 
   get hasEarly(): boolean {
@@ -176,7 +181,7 @@ export class Cursor {
 
   learn(summary: TrackSummary): void {
     this.#known = Math.max(this.#known, endOf(summary))
-    if (!this.#hasBegun && summary.ageMs > this.maxAgeMs) this.#skipTo(endOf(summary) + 1)
+    if (!this.#hasBegun && summary.ageMs > this.maxAgeMsOf(endOf(summary))) this.#skipTo(endOf(summary) + 1)
     this.#turnedUp = union(this.#turnedUp, intersection(this.#skipped, summary.ranges))
   }
 
@@ -303,9 +308,8 @@ export class Cursor {
   #notice({ run, ageMs }: Copy): void {
     this.#known = Math.max(this.#known, lastOf(run))
     if (this.#hasBegun) return
-    const { maxAgeMs } = this
-    if (ageMs > maxAgeMs || run.timeMs < this.host.fromMs) this.#skipTo(lastOf(run) + 1)
-    else if (ageMs + run.idleMs > maxAgeMs) this.#skipTo(run.first)
+    if (ageMs > this.maxAgeMsOf(lastOf(run)) || run.timeMs < this.host.fromMs) this.#skipTo(lastOf(run) + 1)
+    else if (ageMs + run.idleMs > this.maxAgeMsOf(run.first - 1)) this.#skipTo(run.first)
   }
 
   /** History does not wait for what lies before its start. The reader is told, unless that is older than it asked for. */
@@ -350,7 +354,7 @@ export class Cursor {
       return false
     }
     const { host } = this
-    const isOwed = copy.ageMs <= this.maxAgeMs && run.timeMs >= host.fromMs && run.timeMs <= host.untilMs
+    const isOwed = copy.ageMs <= this.maxAgeMsOf(lastOf(run)) && run.timeMs >= host.fromMs && run.timeMs <= host.untilMs
     // What follows a run that is owed is owed too, and need not be fetched to tell.
     if (isOwed && host.latestOnly) this.#supersede(intersection(this.#skipped, span(run.first, this.#known - 1)))
     this.#stopWanting(range)

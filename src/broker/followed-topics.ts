@@ -323,6 +323,7 @@ export class FollowedTopics implements Follower {
     const { tail = Infinity } = this.window
     const waitedMs = clock.nowMs() - heardMs
     const aged = tracks.map((track) => ({ ...track, ageMs: track.ageMs + waitedMs }))
+    if (!routes.isListed) reader.list(aged)
     reader.surveyed(aged, store, (cursor, track) => {
       cursor.startAt(highest(track.ranges) - tail + 1)
       if (isOfHistory) cursor.startWithin(track, clock.wallMs() - track.ageMs)
@@ -335,20 +336,24 @@ export class FollowedTopics implements Follower {
     const watermark = this.ports.watermarks.of(topic)
     const tracks = summaryOf(wasParked ? watermark : { ...watermark, value: undefined }, this.context.clock.nowMs())
     const isValueOld = wasParked && (tracks.at(-1)?.ageMs ?? 0) > routes.maxAgeMs(true)
-    if (this.phase === 'open') reader.recalled(tracks, isValueOld, wasParked)
+    if (this.phase === 'open') reader.recalled(tracks, isValueOld)
     reader.review()
   }
 
-  #park({ topic, at, answers }: Parked, isReadable: boolean): void {
+  #park({ topic, at, listed, answers }: Parked, isReadable: boolean): void {
     const parking = (this.#parking ??= new Parking())
     if (parking.size === 0) this.wake()
     parking.park(topic, at, isReadable)
+    if (listed) parking.list(topic, listed)
     for (const answer of answers) parking.keep(topic, answer)
   }
 
   #keep(topic: string, news: News): void {
     if (news.kind !== 'surveyed') return
-    this.#mayOweParkedValues ||= this.ports.watermarks.of(topic).value !== undefined
+    const watermark = this.ports.watermarks.of(topic)
+    this.#mayOweParkedValues ||= watermark.value !== undefined
+    const routes = this.ports.routesOf(topic)
+    if (news.tracks.some(({ ageMs }) => routes.needsListing(ageMs))) this.#parking?.list(topic, watermark)
     const saysMore = news.store !== undefined || !news.tracks.every((track) => isMemorable(this.context, track))
     if (!this.#knowsHistory || this.phase !== 'open' || saysMore) this.#parking?.keep(topic, news)
   }
@@ -362,6 +367,7 @@ export class FollowedTopics implements Follower {
       return undefined
     }
     const followed = this.#open(topic, routes, parked.at)
+    if (parked.listed) followed.reader.list(summaryOf(parked.listed, this.context.clock.nowMs()))
     for (const answer of parked.answers) this.#showAnswer(followed, answer, this.window.fromMs !== undefined)
     if (this.#knowsHistory) followed.reader.passExpiredTracks()
     this.#showWatermark(followed, true)

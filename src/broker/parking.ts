@@ -12,6 +12,8 @@ export interface Parked {
   readonly topic: string
   /** Where the subscription stands in it. */
   readonly at: Watermark
+  /** How far it had come when the subscription's survey listed it, if that matters. */
+  readonly listed?: Watermark | undefined
   readonly answers: readonly Surveyed[]
 }
 
@@ -20,6 +22,8 @@ export class Parking {
   readonly #waiting = new Map<string, Watermark>()
   /** Those under a seal that the gateway cannot open. */
   readonly #sealedOff = new Map<string, Watermark>()
+  /** Only the topics that had news in the seconds before the survey. */
+  readonly #listed = new Map<string, Watermark>()
   /** What a reader of history needs of the holders' answers is more than a watermark has. */
   readonly #answers = new Map<string, readonly Surveyed[]>()
   #answerBytes = 0
@@ -30,7 +34,7 @@ export class Parking {
   }
 
   get heapBytes(): number {
-    return (this.#waiting.size + this.#sealedOff.size) * weights.topic + this.#answerBytes
+    return (this.#waiting.size + this.#sealedOff.size + this.#listed.size) * weights.topic + this.#answerBytes
   }
 
   get topics(): string[] {
@@ -51,6 +55,10 @@ export class Parking {
     ;(isReadable ? this.#waiting : this.#sealedOff).set(topic, at)
   }
 
+  list(topic: string, watermark: Watermark): void {
+    this.#listed.set(topic, watermark)
+  }
+
   keep(topic: string, answer: Surveyed): void {
     const kept = this.#answers.get(topic) ?? []
     // The two replicas mostly say the same.
@@ -67,9 +75,11 @@ export class Parking {
     const at = this.#waiting.get(topic) ?? this.#sealedOff.get(topic)
     if (at === undefined) return undefined
     const answers = this.#answers.get(topic) ?? []
+    const listed = this.#listed.get(topic)
     if (!this.#waiting.delete(topic)) this.#sealedOff.delete(topic)
+    this.#listed.delete(topic)
     this.#setAnswers(topic, [])
-    return { topic, at, answers }
+    return { topic, at, listed, answers }
   }
 
   /** The gateway may have been granted a seal. */

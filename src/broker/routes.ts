@@ -61,9 +61,19 @@ export class Routes {
     return Math.max(this.firstSerial, this.valuesSerial)
   }
 
-  /** A new link has had no survey that could tell its topic's old runs from the new. */
+  /** Whether a survey has told the topic's old runs from the new, so that later ones must not. A new link has had none. */
+  get isListed(): boolean {
+    return this.#all.some(({ filter, link }) => filter.isListed && !link && !filter.isResumed)
+  }
+
   get graceMs(): number {
-    return this.#all.every(({ filter, link }) => filter.isListed && !link && !filter.isResumed) ? unnoticedSleepMs : 0
+    return this.isListed ? unnoticedSleepMs : 0
+  }
+
+  /** Whether the grace would let in a run of this age, unless the survey under way lists it. */
+  needsListing(ageMs: number): boolean {
+    if (this.isListed) return false
+    return this.#all.some(({ filter }) => !filter.isResumed && ageMs <= filter.maxAgeMs + unnoticedSleepMs)
   }
 
   /** Whether none of its filters wants every message. */

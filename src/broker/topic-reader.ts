@@ -91,7 +91,7 @@ export class TopicReader implements Need, ValueHost {
     if (hasCome) return ageMs <= this.host.maxAgeMs()
     if (ageMs > this.host.maxAgeMs() + this.host.graceMs) return false
     const cursor = this.cursor(origin)
-    return ageMs <= cursor.maxAgeMs && !cursor.hasPassed(last)
+    return ageMs <= cursor.maxAgeMsOf(last) && !cursor.hasPassed(last)
   }
 
   standsAt(watermark: Watermark): boolean {
@@ -109,9 +109,13 @@ export class TopicReader implements Need, ValueHost {
     learn: (cursor: Cursor, track: TrackSummary) => void,
   ): void {
     if (store) this.#storeChoice.heardOf(store)
-    this.#list(tracks)
     for (const track of tracks) if (this.#reads(track.origin)) learn(this.cursor(track.origin), track)
     this.#summaryArrived(tracks, true)
+  }
+
+  /** These may have existed when the subscription began, so their ages get no grace. */
+  list(tracks: readonly TrackSummary[]): void {
+    for (const track of tracks) if (this.#reads(track.origin)) this.cursor(track.origin).list(track)
   }
 
   /** The gateway had heard of the track up to here before the subscription began. */
@@ -140,9 +144,8 @@ export class TopicReader implements Need, ValueHost {
   }
 
   /** What the gateway's watermark says. `isAtStart` says that the topic had its value before the subscription began. */
-  recalled(tracks: readonly TrackSummary[], isAtStart: boolean, wasParked: boolean): void {
+  recalled(tracks: readonly TrackSummary[], isAtStart: boolean): void {
     this.#value?.heard(tracks, isAtStart)
-    if (wasParked) this.#list(tracks)
     this.#learn(tracks, undefined)
   }
 
@@ -156,10 +159,6 @@ export class TopicReader implements Need, ValueHost {
       ({ origin, last }) => !tracks.some((track) => track.origin === origin && endOf(track) >= last),
     )
     this.#value?.heard(tracks, isAtStart)
-  }
-
-  #list(tracks: readonly TrackSummary[]): void {
-    for (const track of tracks) if (this.#reads(track.origin)) this.cursor(track.origin).list(track)
   }
 
   #learn(tracks: readonly TrackSummary[], cache: Coordinate | undefined): void {

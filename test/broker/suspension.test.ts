@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import { hour, minute, second } from '../../overlay/runtime.js'
 import { lose, staticMesh } from './stories.js'
 
@@ -69,6 +69,81 @@ test('a sleep that is too short to break a link loses nothing either', async () 
   sleeper.resume()
   await mesh.advance(minute)
   expect(subscriber.payloads).toEqual(['meanwhile'])
+})
+
+describe('a sleep that is too short to be noticed, while the subscriber has stopped reading', () => {
+  // More than such a subscriber has readers for, so that most are parked.
+  const feeders = Array.from({ length: 12 }, (_, number) => `feeder/${number + 10}`)
+  const onEach = (payload) => feeders.map(() => payload)
+
+  async function withPausedSubscriber() {
+    const { mesh, sleeper, gateway } = await withSleeper(true)
+    const payloads = []
+    let isReading = false
+    const deliver = (messages) => {
+      payloads.push(...messages.map(({ payload }) => Buffer.from(payload).toString()))
+      return isReading
+    }
+    const meter = mesh.device({ clientId: 'meter' })
+    await meter.connect(gateway)
+    const following = sleeper.broker.follow({}, { deliver })
+    const story = {
+      async subscribe(filter, withValues = false) {
+        let hasStarted = false
+        following.add(filter, { withValues, started: () => (hasStarted = true) })
+        await mesh.until(() => hasStarted)
+      },
+      async publish(payload, options) {
+        for (const topic of feeders) await meter.publish(topic, payload, { qos: 1, ...options })
+        await mesh.advance(100)
+      },
+      async sleepThrough(payload) {
+        sleeper.suspend()
+        await mesh.advance(500)
+        await story.publish(payload)
+        await mesh.advance(1.5 * second)
+        sleeper.resume()
+        await mesh.advance(second)
+      },
+      async readAll() {
+        isReading = true
+        following.resume()
+        await mesh.advance(minute)
+        return payloads.toSorted()
+      },
+    }
+    await story.subscribe('alarm')
+    await gateway.publish('alarm', 'the last that it takes')
+    await mesh.until(() => payloads.length === 1)
+    payloads.length = 0
+    // Otherwise the gateway would have the runs in its cache, with ages by its own clock.
+    lose(mesh, ({ type }) => type === 'push')
+    return story
+  }
+
+  test('loses nothing', async () => {
+    const story = await withPausedSubscriber()
+    await story.subscribe('feeder/#')
+    await story.sleepThrough('meanwhile')
+    expect(await story.readAll()).toEqual(onEach('meanwhile'))
+  })
+
+  test('brings nothing from just before the subscription', async () => {
+    const story = await withPausedSubscriber()
+    await story.publish('too early')
+    await story.publish('value', { retain: true })
+    await story.subscribe('feeder/#', true)
+    await story.sleepThrough('meanwhile')
+    expect(await story.readAll()).toEqual([...onEach('meanwhile'), ...onEach('value')])
+  })
+
+  test.each(['feeder/#', 'feeder/+'])('loses nothing if it then subscribes to %s as well', async (filter) => {
+    const story = await withPausedSubscriber()
+    await story.subscribe('feeder/#')
+    await story.sleepThrough('meanwhile')
+    await story.subscribe(filter)
+    expect(await story.readAll()).toEqual(onEach('meanwhile'))
+  })
 })
 
 test('the time for which a gateway was off is not taken for sleep', async () => {
