@@ -9,6 +9,9 @@ interface Route {
   readonly link?: { readonly name: string; readonly sinceMs: number }
 }
 
+/** No survey has listed the old runs behind a new link, and a resumed filter has a wider margin of its own. */
+const getsGrace = ({ filter, link }: Route): boolean => !link && !filter.isResumed
+
 /** The ways by which one topic reaches one subscription: each a filter that matches the topic, or a name below it. */
 export class Routes {
   #all: Route[] = []
@@ -61,13 +64,14 @@ export class Routes {
     return Math.max(this.firstSerial, this.valuesSerial)
   }
 
-  /** Whether a survey has told the topic's old runs from the new, so that later ones must not. A new link has had none. */
+  /** Whether the first survey has ended. It has listed the topic's old runs, and a later one would list new ones too. */
   get isListed(): boolean {
-    return this.#all.some(({ filter, link }) => filter.isListed && !link && !filter.isResumed)
+    return this.#all.some((route) => getsGrace(route) && route.filter.wasSurveyed)
   }
 
+  /** It holds from the start, since the survey may be slow or stay incomplete. */
   get graceMs(): number {
-    return this.isListed ? unnoticedSleepMs : 0
+    return this.#all.some((route) => getsGrace(route) && route.filter.hasStarted) ? unnoticedSleepMs : 0
   }
 
   /** Whether the grace would let in a run of this age, unless the survey under way lists it. */

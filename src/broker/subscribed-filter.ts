@@ -17,8 +17,6 @@ export class SubscribedFilter {
   /** Since it was last added, and ever. */
   isSurveyed = false
   wasSurveyed = false
-  /** A survey has been complete, so any run that it did not list is new, or has come from another island. */
-  isListed = false
   /** Of the gateway's watermarks, when values were last asked for. */
   valuesSerial = 0
   readonly #addedMs: number

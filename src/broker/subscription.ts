@@ -151,7 +151,6 @@ export class Subscription implements Following {
     if (!complete && (wasLast || !this.#topics.knowsHistory)) this.ports.survey(this, text)
     this.#countingValues(filter, () => (filter.isSurveyed = true))
     filter.wasSurveyed = true
-    filter.isListed ||= complete
     filter.start()
     if (complete) this.#topics.learnedHistory()
   }

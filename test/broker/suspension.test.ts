@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { hour, minute, second } from '../../overlay/runtime.js'
+import { surveyMs } from '../../overlay/surveys.js'
 import { lose, staticMesh } from './stories.js'
 
 async function withSleeper(leaf) {
@@ -69,6 +70,38 @@ test('a sleep that is too short to break a link loses nothing either', async () 
   sleeper.resume()
   await mesh.advance(minute)
   expect(subscriber.payloads).toEqual(['meanwhile'])
+})
+
+test.each([
+  ['is still under way', 0],
+  ['has ended as incomplete', 2 * surveyMs],
+])('nor does it if the survey %s', async (_, waitMs) => {
+  const { mesh, sleeper, gateway } = await withSleeper(true)
+  lose(mesh, ({ type }) => ['answered', 'push', 'heads'].includes(type))
+  const subscriber = await sleeper.subscribe('feeder/#')
+  await gateway.publish('feeder/7', 'after the SUBACK')
+  await mesh.advance(waitMs)
+  sleeper.suspend()
+  await mesh.advance(1.5 * second)
+  sleeper.resume()
+  lose(mesh, () => false)
+  await gateway.publish('feeder/7', 'after the sleep')
+  await mesh.advance(minute)
+  expect(subscriber.payloads).toEqual(['after the SUBACK', 'after the sleep'])
+})
+
+test('an answer that comes after the SUBACK still keeps out what was published just before', async () => {
+  const { mesh, sleeper, gateway } = await withSleeper(true)
+  await gateway.publish('feeder/7', 'too early')
+  await mesh.advance(100)
+  const others = mesh.nodes.filter((node) => node !== sleeper)
+  for (const node of others) node.pause()
+  const subscriber = await sleeper.subscribe('feeder/#')
+  for (const node of others) node.resume()
+  await mesh.advance(second)
+  await gateway.publish('feeder/7', 'in time')
+  await mesh.advance(minute)
+  expect(subscriber.payloads).toEqual(['in time'])
 })
 
 describe('a sleep that is too short to be noticed, while the subscriber has stopped reading', () => {
