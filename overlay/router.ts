@@ -45,7 +45,9 @@ export class Router<Message> {
       const endMs = clock.nowMs() + sliceMs
       let handled = 0
       for (const packet of packets) {
-        ports.arrived(packet)
+        // What is for an owner is routed again, since its target may be in another node's cell by now.
+        if (packet.route.exact) ports.arrived(packet)
+        else this.received(packet)
         if (++handled < packets.length && clock.nowMs() >= endMs) break
       }
       if (handled === packets.length) return
