@@ -31,6 +31,8 @@ export class Neighbourhood<Message> {
   isSettled = true
   /** Without a cell the node is in nobody's triangulation, and stays linked to the nodes that would be its neighbours. */
   hasCell: boolean
+  /** When the cell last took in coordinates that were another node's, or began. */
+  cellGrewMs: number
   /** The linked nodes that have no cell. */
   readonly lodgers = new Map<NodeId, Member>()
 
@@ -56,6 +58,7 @@ export class Neighbourhood<Message> {
   ) {
     this.view = [self]
     this.hasCell = !self.leaf
+    this.cellGrewMs = clock.nowMs()
     this.#review = new Alarm(clock, () => this.#update())
   }
 
@@ -67,6 +70,7 @@ export class Neighbourhood<Message> {
   setCell(hasCell: boolean): void {
     if (hasCell === this.hasCell) return
     this.hasCell = hasCell
+    if (hasCell) this.cellGrewMs = this.clock.nowMs()
     this.#informed.clear()
     for (const { id } of this.links.members()) this.#inform(id)
     this.#hasNews = true
@@ -104,8 +108,10 @@ export class Neighbourhood<Message> {
   listArrived(from: NodeId, { members, hasCell }: Neighbours): void {
     const member = this.links.member(from)
     if (member === undefined) return
-    if (!hasCell || member.leaf) this.lodgers.set(from, member)
-    else if (this.lodgers.delete(from)) this.#newlyLinked.push(member)
+    const isLodger = !hasCell || member.leaf
+    const isBack = !isLodger && this.lodgers.delete(from)
+    if (isLodger) this.lodgers.set(from, member)
+    if (isBack) this.#newlyLinked.push(member)
     // A node that a list names anew has come back, so a dial may work now.
     const named = idsOf(this.#lists.get(from) ?? members)
     for (const { id } of members) if (!named.includes(id)) this.#barredUntilMs.delete(id)
@@ -113,8 +119,8 @@ export class Neighbourhood<Message> {
     if (members.some(({ id }) => id === this.self.id)) this.#listingUs.add(from)
     else this.#listingUs.delete(from)
     this.#noteNews()
-    // At once, or the packets that it passes back would be sent to it again.
-    if (!hasCell && this.has(from)) this.#update()
+    // At once, or the next packet would go to a node that only passes it back, or miss one that is no lodger any more.
+    if (isBack || (isLodger && this.has(from))) this.#update()
   }
 
   /** When there are too many, the oldest hint goes. The periodic check brings it back if it mattered. */
@@ -137,7 +143,9 @@ export class Neighbourhood<Message> {
     const isEligible = (member: Member): boolean =>
       this.links.member(member.id) === member && !this.lodgers.has(member.id)
     const newcomers = [...new Set(this.#newlyLinked.splice(0))].filter(isEligible)
-    this.neighbours = before.every(isEligible)
+    const hasLostNone = before.every(isEligible)
+    if (!hasLostNone) this.cellGrewMs = this.clock.nowMs()
+    this.neighbours = hasLostNone
       ? neighboursWith(this.self, before, newcomers)
       : neighboursOf(this.self, this.links.members().filter(isEligible))
     const departed = before.filter((member) => !this.neighbours.includes(member))

@@ -163,6 +163,11 @@ export class Overlay<Message extends { readonly type: string }> {
     return this.#neighbourhood.ownsCell
   }
 
+  /** When the cell began, or last grew. A node that stands in the new part may have yet to link to this one. */
+  get cellGrewMs(): number {
+    return this.#neighbourhood.cellGrewMs
+  }
+
   /** A node without a cell owns no coordinate and relays nothing. It still sends, receives and answers surveys. */
   setCell(hasCell: boolean): void {
     this.#neighbourhood.setCell(hasCell && !this.self.leaf)

@@ -292,3 +292,39 @@ test('a node that is back from a power cut does not take its leaf for gone', asy
   expect(await mesh.history('wills')).toEqual(['relay 0'])
   expect(owner.counters.doubtfulTakeovers).toBe(0)
 })
+
+describe('a leaf on a slow link is not taken for gone', () => {
+  /** The leaf and two nodes in a row, so that the one in the middle hides the others from each other. */
+  async function inARow() {
+    const mesh = await staticMesh({ nodes: 24 })
+    const { primary } = rolesFor(mesh, record)
+    const distance = ({ at }) => Math.hypot(at.x - primary.at.x, at.y - primary.at.y)
+    const [{ at }] = mesh.nodes.toSorted((a, b) => distance(b) - distance(a))
+    const place = (x, options = {}) => mesh.join({ at: { x: at.x + x, y: at.y }, ...options })
+    const [leaf, middle, heir] = [place(4000, { leaf: true }), place(3000), place(2000)]
+    await mesh.settle()
+    return { mesh, leaf, middle, heir }
+  }
+
+  async function takeOverAfter(change, { mesh, leaf, heir }) {
+    const relay = mesh.device({ clientId: 'relay', persistent: true, will })
+    await relay.connect(leaf)
+    await mesh.advance(10 * second)
+    mesh.world.network.delaysMs.set(leaf.id, 250)
+    change()
+    await relay.connect(heir)
+    await mesh.advance(10 * second)
+    return { wills: await mesh.history(will.topic), doubtful: heir.counters.doubtfulTakeovers }
+  }
+
+  test('by the heir of its closest node', async () => {
+    const row = await inARow()
+    expect(await takeOverAfter(() => row.middle.kill(), row)).toEqual({ wills: ['relay 0'], doubtful: 0 })
+  })
+
+  test('by a node that takes its cell back', async () => {
+    const row = await inARow()
+    await row.middle.drain()
+    expect(await takeOverAfter(() => row.middle.broker.undrain(), row)).toEqual({ wills: ['relay 0'], doubtful: 0 })
+  })
+})

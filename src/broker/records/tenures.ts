@@ -14,7 +14,7 @@ const renewalsPerTick = 512
 const heapBytes = 14_000
 /** After a change of view, islands may take this long to merge all the way to a record's home. */
 const mergeMs = 3 * second
-/** After this node has lost power, its leaves take this long to notice and to link to it again. */
+/** How long the gateways in a cell take to find its new owner, or to notice that the old one has lost power and come back. */
 const relinkMs = 4 * second
 
 interface Entry {
@@ -105,9 +105,11 @@ export class Tenures {
   /** Whether it is too soon to say that another gateway in this node's cell is gone. The asker will ask again. */
   #cannotTell(boot: Origin): boolean {
     const { clock, overlay } = this.context
-    return (
-      clock.nowMs() - this.#startMs < relinkMs && !sameCoordinate(gatewayOf(boot) ?? overlay.self.at, overlay.self.at)
-    )
+    const at = gatewayOf(boot) ?? overlay.self.at
+    if (sameCoordinate(at, overlay.self.at)) return false
+    // The cell also grows when that very gateway fails, but then this node has seen its link end.
+    const isLost = overlay.lost.some((member) => sameCoordinate(member.at, at))
+    return clock.nowMs() - (isLost ? this.#startMs : overlay.cellGrewMs) < relinkMs
   }
 
   #renew({ topic, claim, stamp }: Tenure, withdrawn: boolean): void {
