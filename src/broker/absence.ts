@@ -1,7 +1,7 @@
 import { type Coordinate, keyOf } from '../../overlay/plane.js'
 import { minute, second } from '../../overlay/runtime.js'
 import type { Context } from './context.js'
-import { earliestWallMs, unnoticedSleepMs } from './mesh-clock.js'
+import { type Correction, earliestWallMs, unnoticedSleepMs } from './mesh-clock.js'
 import type { MeshTime } from './messages.js'
 import type { Rejoining } from './rejoining.js'
 import { longestAbsenceMs } from './settings.js'
@@ -67,17 +67,23 @@ export class Absence {
     const { isFresh, hasMetRunningMesh } = this.rejoining
     // Nobody remembers a leaf, so one may still be missing just after the start.
     const mayLag = this.#hasRunBefore && !hasMetRunningMesh && (this.#unmet.size > 0 || isFresh)
-    return { type: 'time', meshMs: this.context.meshClock.nowMs, isAnswer, isFresh, mayLag }
+    const { nowMs: meshMs, epoch } = this.context.meshClock
+    return { type: 'time', meshMs, epoch, isAnswer, isFresh, mayLag }
   }
 
-  timeArrived({ meshMs, isAnswer, wasOff, mayLag, lostMs }: MeshTime, from: Coordinate): void {
+  /** The first release names no epoch, so each reading of its clock counts as a new one. */
+  timeArrived({ meshMs, epoch = meshMs, isAnswer, wasOff, mayLag, lostMs }: MeshTime, from: Coordinate): void {
+    const { meshClock, expiryClock, overlay } = this.context
     this.#noticeSleep()
-    const behindMs = meshMs - this.context.meshClock.nowMs
+    const behindMs = meshMs - meshClock.nowMs
     const wasAsleep = !this.#unmet.delete(keyOf(from)) && this.#hasCompared && !wasOff
     this.#hasCompared = true
-    if (behindMs < -toleranceMs && !isAnswer) this.context.overlay.sendToNode(from, this.greeting(true))
-    if (behindMs > toleranceMs) this.#catchUp(behindMs, wasAsleep, lostMs ?? (mayLag ? this.#longestOffMs(from) : 0))
-    else this.context.expiryClock.compared(0, { wasAsleep })
+    if (behindMs > toleranceMs)
+      return this.#catchUp(behindMs, { wasAsleep, epoch }, lostMs ?? (mayLag ? this.#longestOffMs(from) : 0))
+    expiryClock.compared(0, { wasAsleep })
+    if (behindMs >= -toleranceMs) {
+      if (meshClock.agreeWith(epoch)) this.#tellNeighbours()
+    } else if (!isAnswer) overlay.sendToNode(from, this.greeting(true))
   }
 
   tick(): void {
@@ -93,7 +99,7 @@ export class Absence {
     const sleptMs = (this.context.clock.sleptMs?.() ?? 0) - this.#sleptMs
     if (sleptMs <= toleranceMs) return
     this.#sleptMs += sleptMs
-    this.#catchUp(sleptMs, true)
+    this.#catchUp(sleptMs, { wasAsleep: true })
   }
 
   /** A neighbour that has just come back cannot have been off for longer than it was silent. */
@@ -101,8 +107,9 @@ export class Absence {
     return (this.context.overlay.missedMs(neighbour) ?? 0) + unnoticedSleepMs
   }
 
-  #catchUp(behindMs: number, wasAsleep: boolean, lostMs = 0): void {
-    this.context.meshClock.advance(behindMs, { wasAsleep })
+  #catchUp(behindMs: number, correction: Correction, lostMs = 0): void {
+    const { wasAsleep = false } = correction
+    this.context.meshClock.advance(behindMs, correction)
     this.context.meshClock.mayHaveLost(lostMs)
     this.context.expiryClock.compared(behindMs, { wasAsleep })
     this.#tellNeighbours({ wasOff: !wasAsleep, ...(lostMs > 0 && { lostMs }) })

@@ -278,6 +278,8 @@ export interface Cached {
 export interface MeshTime {
   readonly type: 'time'
   readonly meshMs: number
+  /** See `MeshClock`. */
+  readonly epoch?: number
   /** It is not answered in turn, or two nodes on a slow link would go on correcting each other. */
   readonly isAnswer: boolean
   /** The sender has only just started. See `Rejoining`. */

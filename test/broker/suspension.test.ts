@@ -232,3 +232,37 @@ test('the time for which a whole site was off is not taken for sleep', async () 
   await mesh.advance(minute)
   expect(subscribers.map(({ payloads }) => payloads)).toEqual([['since'], ['since']])
 })
+
+describe('a gateway that wakes beside a neighbour which has been off, and hears of the mesh only through it', () => {
+  async function wakeBesideIt({ mesh, sleeper, gateway }, isOffFirst) {
+    const neighbour = mesh.nodes[1]
+    const subscriber = await sleeper.subscribe('feeder/#')
+    const stops = [() => neighbour.cutPower(), () => sleeper.suspend()]
+    for (const stop of isOffFirst ? stops : stops.toReversed()) {
+      stop()
+      await mesh.advance(20 * second)
+    }
+    await gateway.publish('feeder/7', 'meanwhile')
+    await mesh.advance(5 * minute)
+    mesh.partition([sleeper, neighbour])
+    neighbour.start()
+    sleeper.resume()
+    await mesh.advance(minute)
+    for (const node of mesh.nodes) if (node !== sleeper && node !== neighbour) mesh.sever(sleeper, node)
+    mesh.reconnect()
+    await mesh.advance(2 * minute)
+    return subscriber.payloads
+  }
+
+  test.each([true, false])('does not take its sleep for that time off (off first: %s)', async (isOffFirst) => {
+    expect(await wakeBesideIt(await withSleeper(false), isOffFirst)).toEqual(['meanwhile'])
+  })
+
+  test('nor after all nodes have been off', async () => {
+    const story = await withSleeper(false)
+    for (const node of story.mesh.nodes) node.cutPower()
+    for (const node of story.mesh.nodes) node.start()
+    await story.mesh.advance(minute)
+    expect(await wakeBesideIt(story, false)).toEqual(['meanwhile'])
+  })
+})

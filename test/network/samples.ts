@@ -118,6 +118,7 @@ export const messages: Packet<BrokerMessage>['message'][] = [
   },
   { type: 'deal', member: 'm', term: 4, after: 3, messages: Uint8Array.of(0x90), isLast: false },
   { type: 'time', isAnswer: true, meshMs: 0.5 },
+  { type: 'time', isAnswer: false, meshMs: 9, epoch: 2.5 },
   { type: 'time', isAnswer: false, meshMs: 9, isFresh: true, wasOff: true, mayLag: true, lostMs: 4000.5 },
   { type: 'connect', circuit: big, callee: 'b', caller: { ...member, leaf: true } },
   { type: 'connected', circuit: big, callee: member },
