@@ -29,6 +29,14 @@ async function session({ mqtt }, clientId) {
   return { connection, inbox, sessionPresent }
 }
 
+async function suspendableLeaf({ data }, query = '') {
+  const { invitation } = await sedaxJson(['invite', '--data', data, '--at', '52.39,13.06', '--leaf'])
+  const env = { NODE_OPTIONS: `--import ${new URL(`stopping-clock.js${query}`, import.meta.url)}` }
+  const args = ['node', '--json', '--data', scratchFolder(), '--join', invitation, ...onLoopback]
+  const running = startSedax(args, { env })
+  return { leaf: await running.json(), running }
+}
+
 async function killAll(cluster) {
   for (const { pid } of cluster.nodes) process.kill(pid, 'SIGKILL')
   await cluster.process.stop('SIGKILL')
@@ -144,12 +152,7 @@ test('a filter outlasts the takeover of an older copy, at a node that was off wh
 
 test('a subscriber on a leaf gets a topic that began while the leaf was suspended', async () => {
   const [node] = (await startCluster(['--nodes', '1'])).nodes
-  const { invitation } = await sedaxJson(['invite', '--data', node.data, '--at', '52.39,13.06', '--leaf'])
-  const env = { NODE_OPTIONS: `--import ${new URL('stopping-clock.js', import.meta.url)}` }
-  const running = startSedax(['node', '--json', '--data', scratchFolder(), '--join', invitation, ...onLoopback], {
-    env,
-  })
-  const leaf = await running.json()
+  const { leaf, running } = await suspendableLeaf(node)
   const inbox = await inboxAt(leaf, 'feeder/#')
   running.child.kill('SIGSTOP')
   await untilWhole(1, node)
@@ -159,6 +162,39 @@ test('a subscriber on a leaf gets a topic that began while the leaf was suspende
   await until(() => Date.now() > olderThanSubscriptionMs)
   running.child.kill('SIGCONT')
   await until(async () => (await (await AdminClient.of(node.data)).status()).nodes.length === 2)
+  await publisher.publishAsync('feeder/7', 'since', { qos: 1 })
+  await until(() => inbox.includes('since'))
+  expect(inbox).toEqual(['meanwhile', 'since'])
+})
+
+test('also if it cannot tell for how long, and wakes beside a node that has been off', async () => {
+  const sites = join(scratchFolder(), 'sites.csv')
+  writeFileSync(sites, 'name,latitude,longitude\nother,52.3,13\nsteady,54,15\n')
+  const [other, steady] = (await startCluster(['--sites', sites, '--data', scratchFolder()])).nodes
+  const { leaf, running } = await suspendableLeaf(other, '?uptime')
+  const inbox = await inboxAt(leaf, 'feeder/#')
+  await untilWhole(3, steady)
+  running.child.kill('SIGSTOP')
+  process.kill(other.pid, 'SIGKILL')
+  await untilWhole(1, steady)
+  await (await client(steady)).publishAsync('feeder/7', 'meanwhile', { qos: 1 })
+  const olderThanSubscriptionMs = Date.now() + 20_000
+  await until(() => Date.now() > olderThanSubscriptionMs)
+
+  process.kill(steady.pid, 'SIGSTOP')
+  onTestFinished(() => void process.kill(steady.pid, 'SIGCONT'))
+  const restarted = await startNodeProcess(['--data', other.data])
+  running.child.kill('SIGCONT')
+  await until(async () => (await (await AdminClient.of(restarted.data)).status()).nodes.length === 2)
+  // The leaf is held until the two have met, or it would hear the time at first hand.
+  const probe = await inboxAt(restarted, 'probe')
+  running.child.kill('SIGSTOP')
+  process.kill(steady.pid, 'SIGCONT')
+  const publisher = await client(steady)
+  await publisher.publishAsync('probe', 'met', { qos: 1 })
+  await until(() => probe.includes('met'))
+  running.child.kill('SIGCONT')
+  await untilWhole(3, steady)
   await publisher.publishAsync('feeder/7', 'since', { qos: 1 })
   await until(() => inbox.includes('since'))
   expect(inbox).toEqual(['meanwhile', 'since'])

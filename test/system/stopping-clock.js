@@ -1,4 +1,7 @@
 // Loaded before a node's own code. Its monotonic clock then stands still from a SIGSTOP to the SIGCONT, as in a suspension.
+// With `?uptime` so does its system's uptime, as in some virtual machines.
+import { syncBuiltinESMExports } from 'node:module'
+import os from 'node:os'
 import { performance } from 'node:perf_hooks'
 
 const read = performance.now.bind(performance)
@@ -10,3 +13,8 @@ performance.now = () => {
   return nowMs - lostMs
 }
 setInterval(() => performance.now(), 100).unref()
+
+if (import.meta.url.endsWith('?uptime')) {
+  os.uptime = () => performance.now() / 1000
+  syncBuiltinESMExports()
+}
