@@ -66,7 +66,7 @@ export class Handovers {
     return !isReplica && !this.keeps(name) && !(this.#confirmed.has(topic) && stock.keeps(name))
   }
 
-  /** This node is about to take in a run that may be on no other disk. */
+  /** This node has synced a run that may be on no other disk. No earlier offer has listed it, since offers list only what is synced. */
   doubt(name: string): void {
     const topic = this.context.stock.keeps(name) ? this.shelf.topics.get(name) : undefined
     if (topic === undefined) return

@@ -21,6 +21,8 @@ export interface IntakeParts {
   readonly meter: Meter
   readonly feeds: Feeds
   readonly rejoining: Rejoining
+  /** A run of the topic has been synced, and its origin is told so. */
+  vouched(topic: string): void
 }
 
 /**
@@ -108,9 +110,10 @@ export class Intake {
   #vouch({ topic, origin, first }: Run, round: number, gateway: Coordinate, partner: Coordinate | undefined): void {
     // Sync before acknowledging: once acknowledged, the origin drops its copy.
     this.parts.shelf.whenSynced((synced) => {
+      if (!synced) return
+      this.parts.vouched(topic)
       const runBytes = this.parts.feeds.multicast?.runBytesOf(topic)
-      if (synced)
-        this.context.overlay.sendToNode(gateway, { type: 'stored', topic, origin, first, round, partner, runBytes })
+      this.context.overlay.sendToNode(gateway, { type: 'stored', topic, origin, first, round, partner, runBytes })
     })
   }
 }

@@ -149,7 +149,15 @@ export class Parts {
       caches.passed(copy)
       this.received({ type: 'push', copy }, sender)
     })
-    this.#intake = new Intake(context, { shelf, directory, room, meter, rejoining, feeds: this.#feeds })
+    this.#intake = new Intake(context, {
+      shelf,
+      directory,
+      room,
+      meter,
+      rejoining,
+      feeds: this.#feeds,
+      vouched: (topic) => this.#handovers.doubt(topic),
+    })
 
     const offers = (this.#offers = new Offers(
       context,
@@ -230,10 +238,8 @@ export class Parts {
     const message = afterStall(arrival, this.context)
     switch (message.type) {
       case 'publish':
-        this.#handovers.doubt(message.run.topic)
         return this.#intake.publishArrived(message, message.gateway ?? from)
       case 'replicate':
-        this.#handovers.doubt(message.copy.run.topic)
         return this.#intake.replicateArrived(message, from)
       case 'stored':
         return this.outbox.storedArrived(message, from)

@@ -4,7 +4,7 @@ import { homeOf } from '../../overlay/plane.js'
 import { minute, second } from '../../overlay/runtime.js'
 import { Random } from '../../sims/random.js'
 import { demandOf, meanHopsOf } from '../../src/broker/stores/measured.js'
-import { holdersOf, messagesOn, numbered, staticMesh, stream, watch } from './stories.js'
+import { holdersOf, lose, messagesOn, numbered, staticMesh, stream, watch } from './stories.js'
 
 const topic = 'pmu/7'
 const short = { retentionMs: 20 * second, cacheBytes: 0, windowBytes: 2000 }
@@ -115,6 +115,25 @@ test('a store that is a replica too offers its partner nothing that has aged, an
   await store.drain()
   expect(mesh.nodes.map((node) => messagesOn(node, topic)).filter(Boolean)).toEqual([5, 5, 105])
   expect(await mesh.nodes[1].history(topic)).toEqual(numbered(105))
+})
+
+test('a store hands over what it took in alone, though its disk had yet to sync that when the mesh came back', async () => {
+  const mesh = await rowWith([0, 8], { retentionMs: 10 * minute })
+  const replicas = mesh.record().replicasOf(topic)
+  const store = [mesh.nodes[0], mesh.nodes[8]].find(({ id }) => !replicas.includes(id))
+  await store.publish(topic, 'before')
+  const others = mesh.nodes.filter((node) => node !== store)
+  for (const node of others) node.kill()
+  await mesh.advance(15 * second)
+  store.disk.syncMs = 5 * second
+  const acknowledged = store.publish(topic, 'alone')
+  await mesh.advance(100)
+  // Its own receipt comes before the run is sent again.
+  lose(mesh, ({ type }) => type === 'publish')
+  for (const node of others) node.start()
+  await acknowledged
+  await mesh.advance(minute)
+  expect(mesh.nodes.filter(({ id }) => replicas.includes(id)).map((node) => messagesOn(node, topic))).toEqual([2, 2])
 })
 
 test('a store has room of its own, gives up its oldest when that is full, and counts in the load', async () => {
