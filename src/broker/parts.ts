@@ -52,6 +52,7 @@ import { inSlices, visiting } from './slices.js'
 import { Steering } from './steering.js'
 import { Steward } from './stores/steward.js'
 import { Stocker } from './stores/stocker.js'
+import { StoreRepair } from './stores/store-repair.js'
 import { Subscriptions } from './subscriptions.js'
 import { Supplier } from './supplier.js'
 import { Tenancy } from './tenancy.js'
@@ -72,6 +73,7 @@ export class Parts {
   readonly steward: Steward
   readonly rejoining: Rejoining
   readonly #stocker: Stocker
+  readonly #storeRepair: StoreRepair
   readonly #rendezvous: Rendezvous
   readonly #traffic: Traffic
   readonly #usher: Usher
@@ -168,6 +170,7 @@ export class Parts {
       (topic) => carries(topic) || context.stock.wants(topic),
     ))
     this.#stocker = new Stocker(context, { shelf, offers, room, meter }, newOrigin())
+    this.#storeRepair = new StoreRepair(context, shelf)
     this.steward = new Steward(context, shelf)
     this.#carrier = new Carrier(context, shelf, offers, carries, newOrigin())
     this.#supplier = new Supplier(context, shelf, caches, directory, (topic) => offers.isCopying(topic))
@@ -220,6 +223,7 @@ export class Parts {
       damaged: ({ topic, origin }, ranges) => {
         counters.damaged += sizeOf(ranges)
         for (const part of [this.#stocker, this.#carrier]) part.doubt()
+        this.#storeRepair.damaged({ topic, origin }, ranges)
         log.error(
           { topic, origin, ranges },
           'found damaged messages in the store, and will copy them from the other replica',
@@ -425,7 +429,7 @@ export class Parts {
     for (const part of [this.tenures, this.#claims, this.#keeper, this.sharing, this.herald]) part.tick()
     for (const part of [this.#rendezvous, this.#traffic, this.seating, this.#feeds.rates]) part.tick()
     if (this.#stockRevision !== this.context.stock.revision) this.#reviewTopics()
-    for (const part of [this.context.adverts, this.#stocker]) part.tick()
+    for (const part of [this.context.adverts, this.#stocker, this.#storeRepair]) part.tick()
     if (!this.balancing.isPaused) for (const part of [this.#usher, this.#splitter, this.steward]) part.tick()
   }
 

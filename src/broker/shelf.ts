@@ -194,7 +194,7 @@ export class Shelf {
   }
 
   get mended(): Mended {
-    return this.store.mended ?? { mendings: 0, messagesLost: 0 }
+    return this.store.mended ?? { mendings: 0, messagesLost: 0, losses: [] }
   }
 
   get diskFullness(): number {

@@ -26,7 +26,15 @@ export interface Store {
 export interface Mended {
   readonly mendings: number
   readonly messagesLost: number
+  /** What the last mending knows to be lost, of at most `maxLosses` tracks. */
+  readonly losses: readonly Loss[]
 }
+
+export interface Loss extends TrackName {
+  readonly ranges: Ranges
+}
+
+export const maxLosses = 16_384
 
 /** The records come in pages, since all at once they would take many times the heap that the node keeps them in. */
 export interface Contents {

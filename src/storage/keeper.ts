@@ -1,10 +1,12 @@
 import { mkdir } from 'node:fs/promises'
 import type { Log } from '../../overlay/runtime.js'
+import type { Loss } from '../broker/store.js'
 import { hasPrivateParts } from '../network/private-parts.js'
 import { isDamage, isLostTable, NoRoomError } from './errors.js'
 import { Lock } from './lock.js'
 import { openDatabase } from './opening.js'
 import { ReadOnlyDatabase } from './read-only.js'
+import type { Tally } from './reconcile.js'
 import type { Database, Operation, Readable } from './records.js'
 import { demandRoom, sizeOfLogs } from './room.js'
 
@@ -18,6 +20,7 @@ export class Keeper {
   mendings = 0
   /** As far as the mendings could tell. One that cannot counts one. */
   messagesLost = 0
+  losses: readonly Loss[] = []
   readonly #lock: Lock
   readonly #users = new Set<Promise<unknown>>()
   #db: Database | ReadOnlyDatabase | undefined
@@ -96,8 +99,9 @@ export class Keeper {
     await Promise.allSettled(this.#users)
     await old?.close()
     this.#hasFailedWrite = false
-    const mended = (messagesLost: number): void => {
+    const mended = ({ messagesLost, losses }: Tally): void => {
       this.mendings++
+      this.losses = losses
       this.messagesLost += Math.max(1, messagesLost)
     }
     this.#db = await openDatabase({ folder: this.folder, lock: this.#lock, log: this.log, mended }, seemsDamaged)

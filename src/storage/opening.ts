@@ -8,7 +8,7 @@ import { inspect } from './leveldb/inspection.js'
 import { preventMappings } from './leveldb/mappings.js'
 import type { Lock } from './lock.js'
 import { ReadOnlyDatabase } from './read-only.js'
-import { reconcile } from './reconcile.js'
+import { reconcile, type Tally } from './reconcile.js'
 import type { Database } from './records.js'
 import { keepReserve, makeRoom, sizeOfLogs } from './room.js'
 import { restoreLogs, salvage, setAside } from './salvage.js'
@@ -23,8 +23,8 @@ export interface Opening {
   readonly folder: string
   readonly lock: Lock
   readonly log: Log
-  /** Told of each mending, with the messages that are known to be lost. */
-  readonly mended: (messagesLost: number) => void
+  /** Told of each mending. */
+  readonly mended: (tally: Tally) => void
 }
 
 /**
@@ -84,8 +84,12 @@ async function openSound({ folder, log, mended }: Opening): Promise<Database> {
     if (names.includes(mendingFile)) {
       const tally = await reconcile(db)
       await rm(join(folder, mendingFile))
-      mended(tally.messagesLost)
-      log.warn(tally, 'The damaged store is mended. What it has lost is refilled from the other replicas')
+      mended(tally)
+      const { messagesKept, messagesLost } = tally
+      log.warn(
+        { messagesKept, messagesLost },
+        'The damaged store is mended. What it has lost is refilled from the other replicas',
+      )
     }
     await keepReserve(folder)
     return db

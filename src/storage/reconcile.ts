@@ -2,7 +2,7 @@ import { mebibyte } from '../../overlay/runtime.js'
 import { isEntry } from '../broker/delegation/delegation.js'
 import { type Ranges, sizeOf, without } from '../broker/ranges.js'
 import { lastOf } from '../broker/run.js'
-import type { Ledger, StoredRun, TrackRecord } from '../broker/store.js'
+import { type Ledger, type Loss, maxLosses, type StoredRun, type TrackRecord } from '../broker/store.js'
 import { emptyRecord, isVoid, withRun } from '../broker/track-record.js'
 import { allDelegationKeys, allRunKeys, allTrackKeys, delegationKey, onlyLedgerKey, trackKey } from './keys.js'
 import {
@@ -19,6 +19,13 @@ import {
 
 const recordsPerBatch = 1024
 
+/** What is left after a mending, and what a track's record still names but is not. */
+export interface Tally {
+  readonly messagesKept: number
+  readonly messagesLost: number
+  readonly losses: readonly Loss[]
+}
+
 interface Rebuilt {
   record: TrackRecord
   readonly wasHeld: Ranges
@@ -27,10 +34,8 @@ interface Rebuilt {
 /**
  * Makes a database agree with itself after some of it was lost. Any record may be damaged, missing or an older one that
  * the loss has uncovered. A run never changes, so the runs are believed and the rest is made to fit them.
- *
- * Returns how many messages are left, and how many that a track's record still names are not.
  */
-export async function reconcile(db: Database): Promise<{ messagesKept: number; messagesLost: number }> {
+export async function reconcile(db: Database): Promise<Tally> {
   let ledger: Ledger = { boots: 0, uptimeMs: 0, stamp: 0 }
   for await (const entry of sound(db, onlyLedgerKey)) ledger = ledgers.decode(entry)
 
@@ -49,15 +54,19 @@ export async function reconcile(db: Database): Promise<{ messagesKept: number; m
     messagesKept += stored.run.count
   }
   const operations: Operation[] = []
+  const losses: Loss[] = []
   for await (const { record, wasHeld } of rebuiltTracks(db, count)) {
-    messagesLost += sizeOf(without(wasHeld, record.held))
+    const ranges = without(wasHeld, record.held)
+    messagesLost += sizeOf(ranges)
+    if (ranges.length > 0 && losses.length < maxLosses)
+      losses.push({ topic: record.topic, origin: record.origin, ranges })
     if (!isVoid(record)) withoutTracks.delete(record.topic)
     operations.push(isVoid(record) ? remove(trackKey(record)) : trackRecords.put(record))
     if (operations.length === recordsPerBatch) await db.batch(operations.splice(0), { sync: true })
   }
   for (const name of withoutTracks) await db.del(delegationKey(name))
   await db.batch([...operations, ledgers.put({ ...ledger, uptimeMs, stamp })], { sync: true })
-  return { messagesKept, messagesLost }
+  return { messagesKept, messagesLost, losses }
 }
 
 /**

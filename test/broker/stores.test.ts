@@ -136,6 +136,50 @@ test('a store hands over what it took in alone, though its disk had yet to sync 
   expect(mesh.nodes.filter(({ id }) => replicas.includes(id)).map((node) => messagesOn(node, topic))).toEqual([2, 2])
 })
 
+describe('damage at a replica', () => {
+  async function withFlippedBits() {
+    const mesh = await rowWith([0, 8], { retentionMs: 10 * minute })
+    await mesh.nodes[4].move(topic, mesh.nodes[4])
+    await stream(mesh, mesh.nodes[4], topic, numbered(30))
+    await mesh.advance(10 * second)
+    const replicas = () => mesh.nodes.filter(({ id }) => mesh.record().replicasOf(topic).includes(id))
+    const [primary, secondary] = [mesh.nodes[4], replicas().find((node) => node !== mesh.nodes[4])]
+    const runs = primary.disk.runs().filter(({ run }) => run.topic === topic)
+    for (const place of [0, 7, 29]) primary.disk.flipBit(runs[place], mesh.random)
+    return { mesh, primary, secondary, held: () => replicas().map((node) => messagesOn(node, topic)) }
+  }
+
+  test('is mended from a store when the other replica has lost its disk', async () => {
+    const { mesh, primary, secondary, held } = await withFlippedBits()
+    secondary.loseDisk()
+    await mesh.advance(minute)
+    expect([primary.counters.damaged, held()]).toEqual([3, [30, 30]])
+  })
+
+  test('also if the topic has moved on, and the stores were out of reach at first', async () => {
+    const { mesh, primary, secondary, held } = await withFlippedBits()
+    mesh.partition([mesh.nodes[0], mesh.nodes[8]])
+    secondary.loseDisk()
+    await mesh.until(() => primary.counters.damaged === 3)
+    await primary.move(topic, mesh.nodes[2])
+    await mesh.advance(20 * second)
+    expect(held()).toEqual([27, 27])
+    mesh.heal()
+    await mesh.advance(minute)
+    expect(held()).toEqual([30, 30])
+  })
+
+  test('costs the stores nothing when the other replica mends it', async () => {
+    const { mesh, primary, held } = await withFlippedBits()
+    const sent = watch(mesh)
+    primary.kill()
+    primary.start()
+    await mesh.advance(minute)
+    const isOfStore = ({ message }) => message.type === 'offer' && [row[0].x, row[8].x].includes(message.holder.x)
+    expect([primary.counters.damaged, held(), sent.filter(isOfStore)]).toEqual([3, [30, 30], []])
+  })
+})
+
 test('a store has room of its own, gives up its oldest when that is full, and counts in the load', async () => {
   const mesh = await rowWith([8], { nodeBytes: 60_000, retentionMs: 2 * second }, { 8: { storeBytes: 100_000 } })
   for (const number of numbered(150)) {

@@ -1,3 +1,6 @@
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { ClassicLevel } from 'classic-level'
 import { expect, test } from 'vitest'
 import { Planner } from '../../balancer/stores/planner.js'
 import { Topology } from '../../balancer/stores/topology.js'
@@ -5,11 +8,12 @@ import { randomRates } from '../../sims/demands.js'
 import { Random } from '../../sims/random.js'
 import { AdminClient } from '../../src/daemon/admin-client.js'
 import { readEdges } from '../../src/formats/edges.js'
+import { allRunKeys } from '../../src/storage/keys.js'
 import { scratchFile } from '../formats/scratch.js'
 import { client, history, numbered } from '../support/clients.js'
 import { sized } from '../support/form.js'
-import { bystanders } from '../support/mesh.js'
-import { sedax, sedaxJson, startCluster, startSedax, until } from '../support/processes.js'
+import { bystanders, untilWhole } from '../support/mesh.js'
+import { isRunning, sedax, sedaxJson, startCluster, startNodeProcess, startSedax, until } from '../support/processes.js'
 import { dataFile } from './data.js'
 
 const [topic, count] = ['pmu/7', sized({ short: 50_000, full: 1_000_000 })]
@@ -60,6 +64,53 @@ test(`a store is killed in a read of ${count} messages that the replicas have le
   await (await client(gateway)).publishAsync(topic, 'live', { qos: 1 })
   await until(() => reader.stdout.length >= lines.length + 'first\nlive\n'.length, 200_000)
   expect([reader.stdout === `first\n${lines}live\n`, reader.stderr.includes('Missed')]).toEqual([true, false])
+})
+
+test.each(['scrub', 'mending'])('a run that both replicas miss in their %s comes back from a store', async (finder) => {
+  const config = scratchFile('[balancing]\nstrategy = "none"\n[delivery]\ncache_size = "0B"\n')
+  const { nodes } = await startCluster(['--nodes', '5', '--config', config])
+  const publisher = await client(nodes[0])
+  for (const payload of numbered(5)) await publisher.publishAsync(topic, payload, { qos: 1 })
+  await history(topic, nodes[0])
+  const { at, primary, secondary } = await (await AdminClient.of(nodes[0].data)).locate(topic)
+  const { nodes: members } = await untilWhole(5, nodes[0])
+  const distanceOf = (member) => Math.hypot(member.at[0] - at[0], member.at[1] - at[1])
+  const farthest = members.toSorted((a, b) => distanceOf(a) - distanceOf(b)).at(-1)
+  const store = nodes.find(({ id }) => id === farthest.id)
+  const plan = ['plan', 'stores', '--stores', '1', '--capacity', '1', '--replicas', '1', '--at', store.name, '--apply']
+  await sedaxJson([...plan, '--data', nodes[0].data])
+  const admin = await AdminClient.of(store.data)
+  const [{ bytes }] = await admin.topics()
+  await until(async () => (await untilWhole(5, store)).nodes.some((node) => node.store?.bytes === bytes))
+
+  const replicas = nodes.filter(({ id }) => id === primary || id === secondary)
+  for (const { pid } of replicas) process.kill(pid, 'SIGKILL')
+  await until(() => !replicas.some(({ pid }) => isRunning(pid)))
+  for (const { data } of replicas) {
+    const database = new ClassicLevel<Buffer, Buffer>(join(data, 'store'), {
+      keyEncoding: 'buffer',
+      compression: false,
+    })
+    // The lock goes with the last thread of the process.
+    await until(() =>
+      database.open().then(
+        () => true,
+        () => false,
+      ),
+    )
+    const keys = await database.keys(allRunKeys).all()
+    await database.del(keys.filter((key) => key.includes(topic))[2])
+    await database.close()
+    if (finder === 'mending') writeFileSync(join(data, 'store/mending'), '')
+  }
+  const [witness] = await Promise.all(replicas.map(({ data }) => startNodeProcess(['--data', data])))
+  await until(async () => {
+    const { nodes } = await admin.status()
+    return nodes.filter(({ counters }) => counters.damaged > 0 && counters.repaired > 0).length === 2
+  })
+  process.kill(store.pid, 'SIGKILL')
+  await untilWhole(4, witness)
+  expect(await history(topic, witness)).toEqual(numbered(5))
 })
 
 test.each(['Abilene', 'Geant2012', 'Dfn'])('on %s, best is ahead of seq and wrr', async (name) => {
