@@ -137,6 +137,8 @@ test('a store hands over what it took in alone, though its disk had yet to sync 
 })
 
 describe('damage at a replica', () => {
+  const isOfferOfStore = ({ type, holder }) => type === 'offer' && [row[0].x, row[8].x].includes(holder.x)
+
   async function withFlippedBits() {
     const mesh = await rowWith([0, 8], { retentionMs: 10 * minute })
     await mesh.nodes[4].move(topic, mesh.nodes[4])
@@ -156,15 +158,16 @@ describe('damage at a replica', () => {
     expect([primary.counters.damaged, held()]).toEqual([3, [30, 30]])
   })
 
-  test('also if the topic has moved on, and the stores were out of reach at first', async () => {
+  test('also if the topic has moved on, and the first offers were lost', async () => {
     const { mesh, primary, secondary, held } = await withFlippedBits()
-    mesh.partition([mesh.nodes[0], mesh.nodes[8]])
+    let isLossy = true
+    lose(mesh, (message) => isLossy && isOfferOfStore(message))
     secondary.loseDisk()
     await mesh.until(() => primary.counters.damaged === 3)
     await primary.move(topic, mesh.nodes[2])
     await mesh.advance(20 * second)
     expect(held()).toEqual([27, 27])
-    mesh.heal()
+    isLossy = false
     await mesh.advance(minute)
     expect(held()).toEqual([30, 30])
   })
@@ -175,8 +178,8 @@ describe('damage at a replica', () => {
     primary.kill()
     primary.start()
     await mesh.advance(minute)
-    const isOfStore = ({ message }) => message.type === 'offer' && [row[0].x, row[8].x].includes(message.holder.x)
-    expect([primary.counters.damaged, held(), sent.filter(isOfStore)]).toEqual([3, [30, 30], []])
+    const offers = sent.filter(({ message }) => isOfferOfStore(message))
+    expect([primary.counters.damaged, held(), offers]).toEqual([3, [30, 30], []])
   })
 })
 
