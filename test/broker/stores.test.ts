@@ -139,15 +139,16 @@ test('a store hands over what it took in alone, though its disk had yet to sync 
 describe('damage at a replica', () => {
   const isOfferOfStore = ({ type, holder }) => type === 'offer' && [row[0].x, row[8].x].includes(holder.x)
 
-  async function withFlippedBits() {
+  async function withFlippedBits(role = 'primary') {
     const mesh = await rowWith([0, 8], { retentionMs: 10 * minute })
     await mesh.nodes[4].move(topic, mesh.nodes[4])
     await stream(mesh, mesh.nodes[4], topic, numbered(30))
     await mesh.advance(10 * second)
     const replicas = () => mesh.nodes.filter(({ id }) => mesh.record().replicasOf(topic).includes(id))
     const [primary, secondary] = [mesh.nodes[4], replicas().find((node) => node !== mesh.nodes[4])]
-    const runs = primary.disk.runs().filter(({ run }) => run.topic === topic)
-    for (const place of [0, 7, 29]) primary.disk.flipBit(runs[place], mesh.random)
+    const { disk } = role === 'primary' ? primary : secondary
+    const runs = disk.runs().filter(({ run }) => run.topic === topic)
+    for (const place of [0, 7, 29]) disk.flipBit(runs[place], mesh.random)
     return { mesh, primary, secondary, held: () => replicas().map((node) => messagesOn(node, topic)) }
   }
 
@@ -172,14 +173,14 @@ describe('damage at a replica', () => {
     expect(held()).toEqual([30, 30])
   })
 
-  test('costs the stores nothing when the other replica mends it', async () => {
-    const { mesh, primary, held } = await withFlippedBits()
+  test("is not offered in the stores' names when the other replica mends it", async () => {
+    const { mesh, secondary, held } = await withFlippedBits('secondary')
     const sent = watch(mesh)
-    primary.kill()
-    primary.start()
+    secondary.kill()
+    secondary.start()
     await mesh.advance(minute)
     const offers = sent.filter(({ message }) => isOfferOfStore(message))
-    expect([primary.counters.damaged, held(), offers]).toEqual([3, [30, 30], []])
+    expect([secondary.counters.damaged, held(), offers]).toEqual([3, [30, 30], []])
   })
 })
 
