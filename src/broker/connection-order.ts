@@ -13,7 +13,8 @@ const throttleBytes = mebibyte
 const maxBytes = 16 * mebibyte
 /** Or with this much, once the node has no room for buffers. */
 const modestBytes = 8 * kibibyte
-const overheadBytes = 400
+/** What a waiting message takes beside its payload. A gateway may hold hundreds of thousands, so every field of `Held` counts. */
+const overheadBytes = 450
 const releasedAtOnce = 256
 /** Longer than it takes for a summary to show a lost push. */
 const shortestWaitMs = 2 * second
@@ -34,21 +35,24 @@ interface Held {
   dueMs: number
   /** On the expiry clock, for a message that can expire. */
   readonly heldMs: number | undefined
+  readonly isBacklog: boolean
   /** For as long as it waits. */
   line: Line | undefined
-  /** Messages of its topic that came before it and wait too. */
-  earlier: readonly Held[]
+  /** The messages of its topic that it must not overtake: the one before it from its gateway, */
+  afterOwn: Held | undefined
+  /** and the last that came as part of a backlog. */
+  afterBacklog: Held | undefined
   /** The lines whose first messages wait for it. */
-  followers?: Set<Line>
+  followers: Set<Line> | undefined
 }
 
 /** The messages of one topic that wait. */
 interface Waiting {
   count: number
   /** Those that a newcomer may have to follow: the last of each gateway, */
-  last: readonly Held[]
+  readonly last: readonly Held[]
   /** and the last that came as part of a backlog. */
-  lastOfBacklog?: Held | undefined
+  readonly lastOfBacklog: Held | undefined
 }
 
 /** The messages of one connection that wait. */
@@ -67,7 +71,8 @@ export class ConnectionOrder {
   /** A release has stopped before it had looked at all. Whoever goes on with it resets this. */
   hasMore = false
   readonly #lines = new Map<string, Line>()
-  readonly #heldByTopic = new Map<string, Waiting>()
+  /** Nearly every topic has only one, which stands for itself to save memory. */
+  readonly #heldByTopic = new Map<string, Held | Waiting>()
   /** By topic: the lines whose first message waits for one of that topic. */
   readonly #awaiting = new Map<string, Set<Line>>()
   /** The topics whose readers have been told to wait. */
@@ -111,13 +116,25 @@ export class ConnectionOrder {
     for (const message of messages) {
       const name = connectionOf(message)
       const heldMs = message.properties?.expirySeconds === undefined ? undefined : this.context.expiryClock.nowMs
-      const held: Held = { message, bornMs, dueMs, heldMs, line: undefined, earlier: this.#earlierThan(message) }
+      const waiting = this.#waitingOn(message.topic)
+      const held: Held = {
+        message,
+        bornMs,
+        dueMs,
+        heldMs,
+        isBacklog,
+        line: undefined,
+        afterOwn: waiting?.last.find((other) => isSameGateway(other.message.origin, message.origin)),
+        afterBacklog: waiting?.lastOfBacklog,
+        followers: undefined,
+      }
       if (!this.#lines.has(name) && this.#mayGo(held, nowMs)) free.push(message)
       else {
         held.line = entry(this.#lines, name, () => newLine(name))
         held.line.held.push(held)
         touched.add(held.line)
-        this.#hold(held, isBacklog)
+        this.#heldByTopic.set(message.topic, waiting ? joinedBy(held, waiting) : held)
+        this.#count(message, 1)
       }
     }
     if (this.hasMore && this.#bytes <= 2 * maxBytes) return free
@@ -190,26 +207,16 @@ export class ConnectionOrder {
     return true
   }
 
-  #earlierThan({ topic, origin }: Delivery): Held[] {
-    const { last = [], lastOfBacklog } = this.#heldByTopic.get(topic) ?? {}
-    const own = last.filter(({ message }) => isSameGateway(message.origin, origin))
-    return lastOfBacklog === undefined ? own : [...own, lastOfBacklog]
-  }
-
-  #hold(held: Held, isBacklog: boolean): void {
-    const { topic, origin } = held.message
-    const waiting = entry(this.#heldByTopic, topic, (): Waiting => ({ count: 0, last: [] }))
-    waiting.count++
-    waiting.last = [...waiting.last.filter(({ line, message }) => line && !isSameGateway(message.origin, origin)), held]
-    if (isBacklog) waiting.lastOfBacklog = held
-    this.#count(held.message, 1)
+  #waitingOn(topic: string): Waiting | undefined {
+    const found = this.#heldByTopic.get(topic)
+    if (found === undefined || 'count' in found) return found
+    return { count: 1, last: [found], lastOfBacklog: found.isBacklog ? found : undefined }
   }
 
   #letGo(held: Held): Delivery {
     const { message, heldMs } = held
-    const waiting = this.#heldByTopic.get(message.topic)
-    held.line = undefined
-    held.earlier = []
+    const waiting = this.#waitingOn(message.topic)
+    held.line = held.afterOwn = held.afterBacklog = undefined
     if (waiting && --waiting.count === 0) {
       this.#heldByTopic.delete(message.topic)
       this.#letOn(message.topic)
@@ -236,7 +243,8 @@ export class ConnectionOrder {
         !isSameGateway(held.message.origin, blockerOf(held)?.message.origin ?? '')
       const held = circle.find(followsStranger) ?? circle[0]
       const blocker = held && blockerOf(held)
-      if (held) held.earlier = held.earlier.filter((other) => other !== blocker)
+      if (held && held.afterOwn === blocker) held.afterOwn = undefined
+      if (held && held.afterBacklog === blocker) held.afterBacklog = undefined
     }
   }
 
@@ -251,8 +259,15 @@ export function connectionOf({ origin, connection }: Delivery): string {
   return `${origin} ${connection}`
 }
 
-function blockerOf({ earlier }: Held): Held | undefined {
-  return earlier.find(({ line }) => line !== undefined)
+function blockerOf({ afterOwn, afterBacklog }: Held): Held | undefined {
+  if (afterOwn?.line) return afterOwn
+  return afterBacklog?.line ? afterBacklog : undefined
+}
+
+function joinedBy(held: Held, { count, last, lastOfBacklog }: Waiting): Waiting {
+  const others = last.filter(({ line, message }) => line && !isSameGateway(message.origin, held.message.origin))
+  // Unlike a spread, `concat` leaves no spare room in the array.
+  return { count: count + 1, last: others.concat(held), lastOfBacklog: held.isBacklog ? held : lastOfBacklog }
 }
 
 function newLine(name: string): Line {
